@@ -89,3 +89,21 @@ def test_a_bad_download_leaves_the_folder_as_it_was_and_keeps_the_link_secret(
         client.download(ID, 7, tmp_path / "copy")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
     assert "MARKED" not in "".join(traceback.format_exception(raised.value))
+
+
+def test_a_netrc_login_goes_neither_to_a_link_nor_across_its_redirect(server, client, tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_text("default login someone password dummy\n")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    client._api._http.trust_env = True  # As it is everywhere but on an emulator.
+    server.on("GET", "/bucket/1", Reply(status=307, headers={"Location": "/bucket/2"}))
+    server.on("GET", "/bucket/2", Reply('{"speed": NaN}'))
+    server.api("GET", RECORDS, page({"id": "1", "data": None, "data_url": f"{server.url}/bucket/1"}))
+    assert [record.text for record in client.records(ID, "assets")] == ['{"speed": null}']
+    assert [request.headers.get("Authorization") for request in server.requests[-2:]] == [None, None]
+
+
+def test_no_header_that_a_proxy_may_change_is_signed(server, client, monkeypatch):
+    monkeypatch.setattr("botocore.auth.SIGNED_HEADERS_BLACKLIST", [])  # boto3 1.40's lacks `Connection`.
+    server.api("GET", RECORDS, page())
+    list(client.records(ID, "assets"))
+    assert "SignedHeaders=host;x-amz-date," in server.requests[-1].headers["Authorization"]

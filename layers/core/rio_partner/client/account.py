@@ -71,6 +71,17 @@ def aws_errors() -> Iterator[None]:
         raise AwsNotConfigured(f"{str(error).rstrip('.')}. {LOGIN_ADVICE}") from error
 
 
+class _Session(requests.Session):
+    """Takes proxies from the environment, but no login from .netrc, whose `default` entry fits any host."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.auth = lambda request: request
+
+    def rebuild_auth(self, prepared_request: requests.PreparedRequest, response: requests.Response) -> None:
+        prepared_request.headers.pop("Authorization", None)
+
+
 class Account:
     def __init__(self, session: boto3.Session | None = None, endpoint_url: str | None = None) -> None:
         self._endpoint_url = endpoint_url
@@ -112,7 +123,7 @@ class Account:
 
     def http(self, retries: int) -> requests.Session:
         """A session for what boto3 has no call for: the stack's API, its webhook and presigned links."""
-        http = requests.Session()
+        http = _Session()
         http.trust_env = self.emulator_url is None
         http.verify = os.environ.get("AWS_CA_BUNDLE") or True
         retry = Retry(

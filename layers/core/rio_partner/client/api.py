@@ -1,6 +1,7 @@
 """Signed calls to the stack's API, and unsigned ones to the links that it hands out."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import TypeVar
 from urllib.parse import quote, urlsplit
 
@@ -42,7 +43,7 @@ class Api:
                 url,
                 params=query,
                 json=body.model_dump(mode="json") if body else None,
-                auth=signer.requests_auth(),
+                auth=partial(_sign, signer),
                 timeout=TIMEOUT,
                 # A redirect would carry the caller's session token to wherever it points.
                 allow_redirects=False,
@@ -78,6 +79,15 @@ def unexpected_reply() -> Unavailable:
         "The API's reply is not what this client expects. "
         "Check for a proxy in between, and that the client and the stack are of the same version."
     )
+
+
+def _sign(signer: SigV4Signer, request: requests.PreparedRequest) -> requests.PreparedRequest:
+    """Leaves requests' own headers unsigned, since a proxy may change them: `Connection` above all."""
+    body = request.body if isinstance(request.body, bytes) else None
+    signed = signer.sign(request.method or "", request.url or "", body=body)
+    request.url = signed.url
+    request.headers.update(signed.headers)
+    return request
 
 
 def _segment(text: str) -> str:

@@ -16,7 +16,7 @@ from rio_partner.client.files import save_verified
 from rio_partner.client.records import Change, ChangeBatch, Record
 from rio_partner.client.stack import Stack
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
-from rio_partner.models.json_text import member_text, split_items
+from rio_partner.models.json_text import member_text, split_items, valid_json
 from rio_partner.models.token import Token
 from rio_partner.models.views import (
     DeliveryDetail,
@@ -147,7 +147,7 @@ class Client:
 
     def _text(self, text: str, item: dict[str, Any]) -> str:
         if link := item.get("data_url"):
-            return b"".join(self._api.follow(link)).decode()
+            return valid_json(b"".join(self._api.follow(link)).decode())
         return member_text(text, "data")
 
     def _pages(self, path: tuple[str, ...], query: Query) -> Iterator[tuple[list[Item], str | None]]:

@@ -21,6 +21,19 @@ EXACT = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=Nu
 
 _CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False, default=lambda n: {"\0": n.text})
 _MARK = re.compile(r"[ \t\r\n]*(.?)[ \t\r\n]*", re.DOTALL)
+_STRING_OR_CONSTANT = re.compile(r'("(?:[^"\\]++|\\.)*+")|NaN|-?Infinity', re.DOTALL)
+
+
+def whole_number(value: object) -> int | None:
+    text = value.text if isinstance(value, Number) else value
+    return int(text) if isinstance(text, str) and text.isdecimal() and len(text) < 19 else None
+
+
+def valid_json(text: str) -> str:
+    """The same text with null for NaN and Infinity, which some servers write although JSON has neither."""
+    if "NaN" not in text and "Infinity" not in text:
+        return text
+    return _STRING_OR_CONSTANT.sub(lambda found: found[1] or "null", text)
 
 
 def content_digest(value: object) -> bytes:

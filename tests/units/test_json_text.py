@@ -1,0 +1,88 @@
+"""`json_text` against the standard parser."""
+
+import json
+from decimal import Decimal
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rio_partner.models.json_text import EXACT, content_digest, member_text, split_items, valid_json
+
+texts = st.text(st.characters(exclude_categories=()), max_size=6) | st.sampled_from(
+    ["items", "NaN", "-Infinity", '\\"', "\\", "]}", ",", '"items":[']
+)
+values = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | texts,
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(texts, inner, max_size=3),
+    max_leaves=8,
+)
+pages = st.builds(
+    lambda before, items, after: before | {"items": items} | after | {"items": items},
+    st.dictionaries(texts, values, max_size=2),
+    st.lists(values, max_size=3),
+    st.dictionaries(texts, values, max_size=2),
+)
+layouts = st.fixed_dictionaries(
+    {
+        "ensure_ascii": st.booleans(),
+        "sort_keys": st.booleans(),
+        "indent": st.sampled_from([None, 0, "\t"]),
+        "separators": st.sampled_from([(",", ":"), (" ,\r\n", " : ")]),
+    }
+)
+
+
+def parsed(text):
+    return json.loads(text, parse_float=Decimal, parse_constant=lambda name: ("constant", name))
+
+
+def item_texts(text):
+    return split_items(text, lambda item, _: item)
+
+
+@given(pages, layouts)
+def test_the_parts_are_those_that_the_standard_parser_finds(page, layout):
+    text = f" {json.dumps(page, **layout)}\n"
+    envelope, items = item_texts(text)
+    expected = parsed(text)
+    assert [*map(parsed, items)] == expected["items"]
+    assert all(item in text for item in items)
+    assert envelope.keys() == expected.keys() - {"items"}
+    assert {name: parsed(member_text(text, name)) for name in expected} == expected
+
+
+@settings(max_examples=500)
+@given(pages, layouts, st.integers(0, 500), st.integers(0, 3), st.text('{}[],:"\\ \x0b0-.eNn', max_size=2))
+def test_a_damaged_text_is_accepted_only_if_the_standard_parser_accepts_it(page, layout, place, cut, put):
+    text = json.dumps(page, **layout)
+    place %= len(text)
+    text = text[:place] + put + text[place + cut :]
+    try:
+        members = json.loads(text, object_pairs_hook=tuple)
+    except ValueError:
+        members = None
+    lists = [value for name, value in members if name == "items"] if isinstance(members, tuple) else []
+    if len(lists) == 1 and isinstance(lists[0], list):
+        assert len(item_texts(text)[1]) == len(lists[0])
+    else:
+        with pytest.raises(ValueError, match=r"."):
+            item_texts(text)
+
+
+@given(values, layouts)
+def test_valid_json_changes_the_constants_and_nothing_else(value, layout):
+    text = json.dumps(value, **layout)
+    assert parsed(valid_json(text)) == json.loads(text, parse_float=Decimal, parse_constant=lambda _: None)
+
+
+@given(values, values, layouts, layouts)
+def test_the_digest_follows_the_content_and_not_the_layout(one, other, first, second):
+    def digest(value, layout):
+        return content_digest(EXACT.decode(json.dumps(value, **layout)))
+
+    def canonical(value):
+        return json.dumps(value, sort_keys=True)
+
+    assert digest(one, first) == digest(one, second)
+    assert (digest(one, first) == digest(other, second)) == (canonical(one) == canonical(other))
