@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import sys
 import tracemalloc
 
@@ -15,6 +16,7 @@ from rio_partner_cli.export.writers import WRITERS, Row
 from rio_partner_cli.terminal import json_line
 from tests.cli.running import run
 from tests.client.scripted import ID, OTHER_ID, Reply, integration, page, stream
+from tests.support.template import ROOT
 
 
 def write(path, *records):
@@ -36,6 +38,34 @@ def test_duckdb_reads_every_format(tmp_path, suffix):
     path = write(tmp_path / f"a.{suffix}", '{"name": "Müller, \\"A\\"\\nB"}', '{\n"other": [1]\n}')
     rows = query(path, "integration_id::text, record_id::text, data::json->>'name'")
     assert rows == [(ID, "0", 'Müller, "A"\nB'), (ID, "1", None)]
+
+
+AWKWARD = [
+    r'{"brand": "x\ud83d", "vin": "a", "speed": NaN}',
+    r'{"brand": "\ud83d\ude00 \\ud83d \uDE00", "VIN": "b", "\ud83d": -Infinity}',
+]
+BRANDS = ["x\\ud83d", "😀 \\ud83d \\uDE00"]
+
+
+def test_the_documented_queries_work_on_awkward_records(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "exported").mkdir()
+    for suffix in WRITERS:
+        write(tmp_path / f"exported/assets.{suffix}", *AWKWARD)
+    queries = re.findall(r"^SELECT .*?;", (ROOT / "docs/command.md").read_text(), re.MULTILINE | re.DOTALL)
+    assert [sorted(duckdb.sql(text).fetchall()) for text in queries] == [[(brand, 1) for brand in BRANDS]] * 2
+
+
+def test_json_lines_are_valid_json(tmp_path):
+    lines = write(tmp_path / "a.jsonl", *AWKWARD).read_text().splitlines()
+    assert json.loads(lines[0], parse_constant=pytest.fail)["data"]["speed"] is None
+    assert json.loads(lines[1], parse_constant=pytest.fail)["data"]["VIN"] == "b"
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+def test_half_a_surrogate_pair_may_be_in_a_key(tmp_path, suffix):
+    WRITERS[suffix]([Row(ID, "k\ud83d", AWKWARD[0])], tmp_path / f"a.{suffix}")
+    assert query(tmp_path / f"a.{suffix}", "record_id, data::json->>'brand'") == [("k\\ud83d", BRANDS[0])]
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])

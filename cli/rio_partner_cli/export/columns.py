@@ -53,7 +53,7 @@ class Columns:
 
     def _free_name(self, path: FieldPath) -> str:
         # Two underscores need no quoting in SQL, and SQL does not tell `VIN` from `vin`.
-        wanted = name = _encodable("__".join(path)).strip() or "_"
+        wanted = name = encodable("__".join(path)).strip() or "_"
         repeat = 1
         while name.casefold() in self._taken:
             repeat += 1
@@ -78,7 +78,7 @@ def _flatten(value: object, path: FieldPath) -> Iterator[tuple[FieldPath, Value]
     elif isinstance(value, Number | bool):
         yield path, value
     elif value is not None:
-        yield path, _encodable(value if isinstance(value, str) else _json(value))
+        yield path, encodable(value if isinstance(value, str) else _json(value))
 
 
 def _json(value: object) -> str:
@@ -90,7 +90,7 @@ def _json(value: object) -> str:
     return value.text if isinstance(value, Number) else json.dumps(value, ensure_ascii=False)
 
 
-def _encodable(text: str) -> str:
+def encodable(text: str) -> str:
     """JSON can spell half of a surrogate pair; UTF-8 cannot."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 

@@ -9,9 +9,9 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import NamedTuple
 
-from rio_partner.models.json_text import Number
+from rio_partner.models.json_text import Number, valid_json
 from rio_partner_cli import terminal
-from rio_partner_cli.export.columns import MAX_COLUMNS, Columns, Kind, Value, as_text
+from rio_partner_cli.export.columns import MAX_COLUMNS, Columns, Kind, Value, as_text, encodable
 
 _ROW_GROUP_ROWS = 10_000
 _ROW_GROUP_CHARACTERS = 4_000_000
@@ -19,6 +19,8 @@ _FORMULA_AHEAD = r'(?=[ "]*[=+\-@\uff1d\uff0b\uff0d\uff20])'
 # Excel splits at semicolons in much of Europe, and then overlooks our quotes: a cell can begin mid-text.
 _FORMULA_START = re.compile(rf"^(?=[\t\r\n])|(?:^|(?<=[;\t\r\n])){_FORMULA_AHEAD}")
 _SEMICOLON_BEFORE_FORMULA = re.compile(f";{_FORMULA_AHEAD}")
+# Every escape is matched, so that an escaped backslash is never taken for the start of one.
+_ESCAPE = re.compile(r"\\(?:ud[89ab]..\\ud[c-f]..|(ud[89a-f]..)|.)", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -30,7 +32,7 @@ class Row(NamedTuple):
 
 def write_jsonl(rows: Iterable[Row], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as output:
-        for row in rows:
+        for row in map(_portable, rows):
             ids = f'"integration_id":{json.dumps(row.integration_id)},"record_id":{json.dumps(row.record_id)}'
             output.write(f'{{{ids},"data":{row.data}}}\n')
 
@@ -82,13 +84,19 @@ def write_parquet(rows: Iterable[Row], path: Path) -> None:
 WRITERS = {"csv": write_csv, "jsonl": write_jsonl, "parquet": write_parquet}
 
 
+def _portable(row: Row) -> Row:
+    """Half of a surrogate pair becomes the text of its escape. DuckDB would refuse the whole file over it."""
+    data = _ESCAPE.sub(lambda found: f"\\{found[0]}" if found[1] else found[0], valid_json(row.data))
+    return Row(row.integration_id, encodable(row.record_id), data)
+
+
 @contextmanager
 def _surveyed(rows: Iterable[Row], path: Path) -> Iterator[tuple[Columns, Iterator[Row]]]:
     """The last record can add a column or change a type, so all wait on disk until the columns are known."""
     columns = Columns()
     # Beside the output, because the system's temporary folder may be held in memory.
     with TemporaryFile("w+", encoding="utf-8", dir=path.parent) as spool:
-        for row in rows:
+        for row in map(_portable, rows):
             columns.learn(row.data)
             spool.write(json.dumps(row) + "\n")
         if columns.overflowed:
