@@ -297,7 +297,7 @@ Resources:
                   - dynamodb:ListStreams
                 Resource: !GetAtt ControlTable.StreamArn
               - Effect: Allow
-                Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
+                Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
                 Resource: !GetAtt ControlTable.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
@@ -361,7 +361,7 @@ Resources:
                 Action: dynamodb:Query
                 Resource: !Sub ${ControlTable.Arn}/index/due
               - Effect: Allow
-                Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
+                Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
                 Resource: !GetAtt ControlTable.Arn
               - Effect: Allow
                 Action: sqs:SendMessage
@@ -918,6 +918,21 @@ Resources:
       TreatMissingData: notBreaching
       AlarmActions: [!Ref AlarmTopic]
 
+  DisputedAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      AlarmDescription: A message ended a booking for which RIO still issues tokens. Run `rio-partner list --status terminated`.
+      Namespace: RioPartner
+      MetricName: Disputed
+      Dimensions: [{Name: service, Value: !Ref AWS::StackName}]
+      Statistic: Sum
+      Period: 3600
+      EvaluationPeriods: 1
+      ComparisonOperator: GreaterThanThreshold
+      Threshold: 0
+      TreatMissingData: notBreaching
+      AlarmActions: [!Ref AlarmTopic]
+
   StaleDataAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
@@ -942,7 +957,7 @@ Resources:
           {"type": "alarm", "width": 24, "height": 3, "properties": {"title": "Alarms", "alarms": [
             "${CredentialsRefusedAlarm.Arn}", "${UnreadableWebhooksAlarm.Arn}", "${WebhookErrorsAlarm.Arn}",
             "${ApiErrorsAlarm.Arn}", "${DeadLettersAlarm.Arn}", "${SchedulerStoppedAlarm.Arn}",
-            "${RevokedAlarm.Arn}", "${StaleDataAlarm.Arn}"]}},
+            "${RevokedAlarm.Arn}", "${DisputedAlarm.Arn}", "${StaleDataAlarm.Arn}"]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {
             "title": "Syncs", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
               ["RioPartner", "Syncs", "service", "${AWS::StackName}"],

@@ -21,6 +21,7 @@ from rio_partner.aws.records import Records
 from rio_partner.aws.table import Table
 from rio_partner.clock import DAY, Clock
 from rio_partner.models import lifecycle
+from rio_partner.models.ordering import Word
 from rio_partner_cli.sandbox import Sandbox, isolation
 from rio_partner_cli.sandbox.emulator import INHERITED
 from rio_partner_cli.simulator import Customer
@@ -97,7 +98,7 @@ class Stack:
         """Booked, and so entitled to tokens, but not synced."""
         customer, now = self.rio.add_customer(), self.now()
         self.integrations.update(
-            customer.integration_id, lambda new: lifecycle.receive(new, "booking", now, now)
+            customer.integration_id, lambda new: lifecycle.receive(new, Word(False, now), now)
         )
         return customer
 

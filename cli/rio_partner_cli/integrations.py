@@ -16,6 +16,14 @@ if TYPE_CHECKING:
 
 POLL_SECONDS = 1.0
 SYNCABLE = ("pending", "active", "revoked")
+DISPUTE = "A message ended the booking, but RIO still issues tokens. Nothing is erased meanwhile."
+
+
+def settling(integration_id: str) -> str:
+    return (
+        f"If the booking stands, run `rio-partner add {integration_id}`; if it is over, `terminate` or "
+        "`erase`. Otherwise it ends when RIO refuses."
+    )
 
 
 def print_overview(views: Iterable[IntegrationView]) -> None:
@@ -33,8 +41,11 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
         terminal.say_json(view.model_dump(mode="json"))
         return
     terminal.say(f"{view.integration_id} is {_status(view)} since {terminal.moment(view.status_since)}.")
+    if view.disputed:
+        terminal.say(f"{DISPUTE} {settling(view.integration_id)}")
     if view.last_error:
-        terminal.say(f"No token: {view.last_error}")
+        lead = "RIO has not confirmed it" if view.status == "terminated" else "No token"
+        terminal.say(f"{lead}: {view.last_error}")
     if view.streams and view.status != "erased":
         terminal.say("")
         terminal.table(
@@ -94,6 +105,8 @@ def _in_state(view: IntegrationView, state: str, only: str | None = None) -> lis
 
 
 def _status(view: IntegrationView) -> str:
+    if view.disputed:
+        return f"{view.status} (disputed)"
     return f"{view.status} (erasing)" if view.erasing else view.status
 
 
@@ -105,8 +118,10 @@ def _age(since: datetime) -> str:
 
 
 def _trouble(view: IntegrationView) -> str:
+    if view.disputed:
+        return "RIO still issues tokens"
     if view.last_error:
-        return "no token"
+        return "end not confirmed" if view.status == "terminated" else "no token"
     failing = _in_state(view, "failing")
     return f"{', '.join(failing)} failing" if failing else ""
 

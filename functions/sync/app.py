@@ -19,18 +19,21 @@ from rio_partner.sync.settings import configured_schedule
 from rio_partner.sync.worker import Worker
 from rio_partner.telemetry import logger
 
+# Seconds for which DynamoDB's throttling is waited out within a job. Nobody is waiting for an answer here.
+PATIENCE = 12
+
 
 @cache
 def wire() -> Worker:
     aws, clock = Clients(), Clock()
-    inbox = Inbox(Table(aws.dynamodb, setting("CONTROL_TABLE"), clock))
-    records = Table(aws.dynamodb, setting("RECORDS_TABLE"), clock)
+    inbox = Inbox(Table(aws.dynamodb, setting("CONTROL_TABLE"), clock, PATIENCE))
+    records = Table(aws.dynamodb, setting("RECORDS_TABLE"), clock, PATIENCE)
     bucket = Bucket(aws.s3, setting("DATA_BUCKET"))
     return Worker(
         inbox.integrations,
         records,
         bucket,
-        TokenFunction(aws.functions, setting("TOKEN_FUNCTION")),
+        TokenFunction(aws.functions, setting("TOKEN_FUNCTION"), for_worker=True),
         Eraser(inbox, records, bucket),
         Transport(),
         require_private_channel(setting("RIO_API_BASE_URL"), "RioApiBaseUrl"),

@@ -6,6 +6,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 
 from rio_partner.aws.clients import Clients
 from rio_partner.aws.integrations import Integrations
+from rio_partner.aws.proven_clients import ProvenClients
 from rio_partner.aws.secrets import Secrets
 from rio_partner.aws.table import Table
 from rio_partner.aws.token_slots import TokenSlots
@@ -23,11 +24,12 @@ def wire() -> Broker:
     aws, clock = Clients(), Clock()
     secrets = Secrets(aws.secrets)
     endpoint = TokenEndpoint(Transport(), require_private_channel(setting("RIO_TOKEN_URL"), "RioTokenUrl"))
+    tokens = Table(aws.dynamodb, setting("TOKEN_TABLE"), clock)
     return Broker(
         Integrations(Table(aws.dynamodb, setting("CONTROL_TABLE"), clock)),
-        TokenSlots(Table(aws.dynamodb, setting("TOKEN_TABLE"), clock)),
+        TokenSlots(tokens),
         Vault(secrets, setting("TOKEN_SECRET_PREFIX"), setting("TOKEN_STORE") == "secretsmanager", clock),
-        Issuer(endpoint, secrets, setting("CREDENTIALS_SECRET_ARN"), clock),
+        Issuer(endpoint, secrets, setting("CREDENTIALS_SECRET_ARN"), ProvenClients(tokens), clock),
         clock,
     )
 

@@ -30,6 +30,17 @@ def test_terminating_says_when_the_data_goes(server):
     assert "erased in 30 days" in run("terminate", ID, typed="n\n").err
 
 
+def test_a_dispute_is_shown_and_terminate_settles_it(server):
+    disputed = integration("terminated", disputed=True)
+    server.api("GET", "/integrations", page(disputed))
+    server.api("GET", CUSTOMER, Reply(disputed))
+    server.api("DELETE", CUSTOMER, Reply(integration("terminated")))
+    assert "terminated (disputed)" in run("list").out
+    assert f"rio-partner add {ID}" in run("show", ID).out
+    assert "disputed" not in run("terminate", ID, "--yes").out
+    assert len(server.api_requests("DELETE")) == 1
+
+
 @pytest.mark.parametrize(
     ("end", "options", "code"),
     [

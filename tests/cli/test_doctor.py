@@ -34,6 +34,42 @@ def test_each_wrong_assumption_about_rio_gets_its_own_remedy(server, reply, resu
 
 
 @pytest.mark.parametrize(
+    ("length", "members", "headers", "second", "result", "words"),
+    [
+        (
+            7,
+            {"pagination": {"hasNextPage": True}},
+            {},
+            None,
+            "failed",
+            "`pagination.hasNextPage` suggests more",
+        ),
+        (7, {"nextToken": "MARKED"}, {}, Reply(status=400), "failed", "`nextToken` suggests more"),
+        (7, {}, {"X-Total-Count": "9"}, None, "failed", "`X-Total-Count` suggests more"),
+        (50, {"zzz": "MARKED"}, {}, None, "failed", "`harmless`"),
+        (7, {"zzz": "MARKED"}, {}, None, "warning", "`zzz`, which is not understood"),
+        (100, {}, {}, None, "warning", "a round number"),
+        (25, {}, {}, Reply(status=400), "warning", "a round number"),
+        (100, {}, {}, Reply({"items": [{"id": "more"}]}), "ok", "100 records"),
+        (100, {}, {}, Reply({"items": []}), "ok", "100 records"),
+        (100, {"next": None}, {}, None, "ok", "100 records"),
+        (100, {"total": 100}, {}, None, "ok", "100 records of 100"),
+        (100, {}, {"Link": '<?page=2>; rel="next"'}, None, "ok", "a link to the next"),
+        (37, {}, {}, None, "ok", "37 records"),
+    ],
+)
+def test_paging_that_is_not_understood_or_not_shown_is_pointed_out(
+    server, length, members, headers, second, result, words
+):
+    first = Reply({"items": [{"id": str(number)} for number in range(length)], **members}, headers=headers)
+    server.on("GET", "/drivers/drivers", first, second or first)
+    finding = probe(STREAMS["drivers"], Bearer(lambda _: Token("MARKED", "bearer", 4e9, "")), server.url)
+    assert finding.result == result
+    assert words in f"{finding.detail} {finding.remedy}"
+    assert "MARKED" not in repr(finding)
+
+
+@pytest.mark.parametrize(
     ("state", "minutes", "words"),
     [
         (stream(), 20, []),

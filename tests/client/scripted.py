@@ -67,6 +67,7 @@ def integration(status: str = "active", **changes: object) -> dict:
         "status": status,
         "booked_at": "2026-03-01T11:00:00Z",
         "status_since": "2026-03-01T11:00:00Z",
+        "disputed": False,
         "erasing": False,
         "erased_at": None,
         "last_error": None,

@@ -104,6 +104,23 @@ def test_delete_terminates(sandbox, client, customer, url):
     await_status(client, customer, "terminated")
 
 
+def test_a_termination_in_a_header_is_disputed_and_a_replay_undoes_it(sandbox, client, customer, url):
+    own, headers = customer.integration_id, {"ce-type": "cloud.rio.integration.terminated", "X-Api-Key": "x"}
+    message = booking(customer, what="booked", timestamp="2026-03-02T00:00:00Z")
+    delivery_id = requests.post(url, json=message, headers=headers).json()["delivery_id"]
+
+    eventually(lambda: client.integration(own).disputed)
+    kept = dict(client.delivery(delivery_id).headers)
+    assert (kept["ce-type"], kept.get("x-api-key")) == (headers["ce-type"], None)
+
+    try:
+        sandbox.deploy(WebhookTypePath="what")
+        assert client.replay(delivery_id).meaning == "booking"
+        await_status(client, customer, "active")
+    finally:
+        sandbox.deploy(WebhookTypePath="")
+
+
 def test_an_older_booking_does_not_undo_a_termination(sandbox, client, customer, url):
     def waiting():
         items = table_items(sandbox, "ControlTable")

@@ -26,6 +26,10 @@ def revoke(stack):
     stack.wait(2 * DAY, every=DAY)
 
 
+def dispute(stack):
+    stack.send(stack.book(), "terminated")
+
+
 def stop_the_workers(stack):
     stack.book()
     stack.sleep(4 * HOUR)
@@ -38,6 +42,7 @@ CAUSES = {
     "WebhookErrorsAlarm": fail_a_webhook,
     "SchedulerStoppedAlarm": lambda stack: stack.invoke("scheduler", {}),
     "RevokedAlarm": revoke,
+    "DisputedAlarm": dispute,
     "StaleDataAlarm": stop_the_workers,
 }
 

@@ -17,6 +17,7 @@ def full_customer(stack):
         customer.put("drivers", {"id": "big", "blob": filler * 40_000})
         stack.sync(stack.book(customer))
     stack.webhook(json.dumps({"unknown_field": customer.integration_id.upper()}).encode("utf-16"))
+    stack.webhook({}, headers={"ce-subject": customer.integration_id})
     return customer
 
 
@@ -25,8 +26,8 @@ def erase(stack, customer):
 
 
 def everything(stack):
-    items = [item for table in ("ControlTable", "RecordsTable", "TokenTable") for item in stack.items(table)]
-    return sorted(map(repr, items + stack.object_versions() + stack.token_secrets()))
+    items = [item for table in ("ControlTable", "RecordsTable") for item in stack.items(table)]
+    return sorted(map(repr, items + stack.token_slots() + stack.object_versions() + stack.token_secrets()))
 
 
 def assert_only_id_and_dates(stack, customer, beside=()):
@@ -166,7 +167,8 @@ def test_a_new_booking_ends_with_a_whole_data_set(stack, moment):
 @pytest.mark.deployed(EraseAfterDays="1")
 def test_a_booking_that_is_stored_but_not_yet_applied_survives_the_erasure(stack):
     customer = stack.book()
-    stack.terminate(customer)
+    stack.api("DELETE", f"/integrations/{customer.integration_id}")
+    stack.settle()
     stack.sleep(DAY + 1)
     stack.webhook({"integration_id": customer.integration_id})
     stack.stream.clear()
@@ -201,4 +203,57 @@ def test_a_late_booking_that_rio_rejects_does_not_call_off_the_erasure(stack):
     stack.wait(28 * DAY, every=7 * DAY)
     assert stack.status(customer) == "rejected"
     stack.wait(3 * DAY, every=3 * DAY)
+    assert_only_id_and_dates(stack, customer)
+
+
+@pytest.mark.parametrize("by", ["order", "time"])
+def test_a_booking_stamped_before_an_erasure_does_not_bring_the_customer_back(stack, by):
+    stack.deploy(EraseAfterDays="1")
+    customer = stack.book()
+    stack.terminate(customer)
+    stack.sleep(MINUTE)
+    stamp = stack.now - 1
+    if by == "order":
+        erase(stack, customer)
+    stack.wait(DAY, every=DAY)
+    customer.booked = True
+    stack.send(customer, "booked", timestamp=stamp)
+    assert_only_id_and_dates(stack, customer)
+    assert stack.send(customer, "booked", timestamp=stack.now) == "active"
+
+
+@pytest.mark.parametrize("days", ["30", "-1"])
+def test_a_booking_after_an_erasure_that_rio_rejects_is_erased_in_its_turn(stack, days):
+    stack.deploy(EraseAfterDays=days)
+    customer = stack.book()
+    stack.rio.terminate(customer, push=False)
+    erase(stack, customer)
+    stack.settle()
+    assert stack.send(customer, "booked", company="Late Haulage") == "pending"
+    stack.wait(2 * DAY, every=DAY / 2)
+    assert_only_id_and_dates(stack, customer)
+
+
+def test_a_customer_who_came_back_after_an_erasure_keeps_its_data_when_rejected_later(stack):
+    customer = stack.book()
+    erase(stack, customer)
+    stack.book(customer)
+    stack.rio.terminate(customer, push=False)
+    stack.wait(3 * DAY, every=DAY)
+    assert stack.send(customer, "booked") == "pending"
+    stack.wait(3 * DAY, every=DAY)
+    assert stack.status(customer) == "rejected"
+    assert stack.records(customer, "drivers") == customer.records("drivers")
+
+
+def test_erasure_reads_past_an_empty_page_of_the_bucket(stack):
+    def empty_at_first(call, send):
+        if call.request.pop("KeyMarker", None) == "onward":
+            return send(call.request)
+        return {"IsTruncated": True, "NextKeyMarker": "onward"}
+
+    customer = stack.book()
+    stack.wire.intercept("ListObjectVersions", empty_at_first, times=None)
+    erase(stack, customer)
+    stack.settle()
     assert_only_id_and_dates(stack, customer)

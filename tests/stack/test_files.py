@@ -1,4 +1,6 @@
+import gzip
 import hashlib
+import zlib
 from collections import Counter
 
 import pytest
@@ -7,6 +9,9 @@ from rio_partner.clock import DAY, HOUR
 from rio_partner_cli.simulator import CutOff, Reply, Simulator
 
 FILES = "tachograph_files"
+BYTES = {"Content-Type": "application/octet-stream"}
+CONTENT = bytes(range(256)) * 4000
+PACKED = gzip.compress(CONTENT)
 pytestmark = pytest.mark.deployed(Streams=FILES)
 
 
@@ -105,8 +110,9 @@ def test_new_metadata_is_stored_without_another_download(stack):
     [
         Reply(200, b"<html>ten!", {"Content-Type": "text/html"}),
         Reply(200, b'{"e":"10"}', {"Content-Type": "application/json"}),
-        Reply(200, b"short", {"Content-Type": "application/octet-stream"}),
-        Reply(200, b"far, far too long", {"Content-Type": "application/octet-stream"}),
+        Reply(200, b"<html>ten!", BYTES),
+        Reply(200, b"short", BYTES),
+        Reply(200, b"far, far too long", BYTES),
         CutOff(),
         Reply(403),
         Reply(404),
@@ -128,15 +134,57 @@ def test_a_bad_file_is_not_stored_holds_up_no_other_and_is_tried_again(stack, fa
     assert stack.file_bytes(customer, bad) == customer.file_bytes(bad)
 
 
-def test_an_error_page_is_recognised_even_where_rio_lists_no_size(stack):
-    customer = stack.rio.add_customer(files=1)
-    [record] = customer.records(FILES).values()
-    customer.put(FILES, record | {"size": None})
-    page = Reply(200, b" <!DOCTYPE HTML>", {"Content-Type": "application/octet-stream"})
-    stack.rio.inject(page, when=lambda request: request.is_download)
-    assert stack.records(stack.book(customer), FILES) == {}
-    stack.sync(customer)
-    stack.assert_current(customer, FILES)
+def test_what_is_not_the_whole_file_is_recognised_even_where_rio_lists_no_size(stack):
+    customer = stack.rio.add_customer(files=0)
+    stack.book(customer)
+    for fault in (
+        Reply(200, b" <!DOCTYPE HTML>", BYTES),
+        Reply(200, b'<?xml version="1.0"?><Fault/>', BYTES),
+        Reply(200, b"Service Unavailable", {"Content-Type": "text/plain"}),
+        Reply(204, b"", BYTES),
+        Reply(200, PACKED[:-8], BYTES | {"Content-Encoding": "gzip"}),
+        Reply(200, PACKED[:200], BYTES | {"Content-Encoding": "gzip"}),
+        Reply(200, PACKED[:-5] + b"?" + PACKED[-4:], BYTES | {"Content-Encoding": "gzip"}),
+        Reply(200, zlib.compress(CONTENT)[:200], BYTES | {"Content-Encoding": "deflate"}),
+        Reply(200, CONTENT, BYTES | {"Content-Encoding": "br"}),
+        Reply(200, CONTENT[:10], BYTES | {"Content-Range": "bytes 0-9/1000"}),
+        Reply(200, CONTENT[:10], BYTES | {"Content-Length": "many"}),
+        Reply(200, b"3\r\nabc\r\n", BYTES | {"Transfer-Encoding": "chunked", "Connection": "close"}),
+        Reply(200, b"3\r\nabc\r\n0\r\n\r\n", BYTES | {"Transfer-Encoding": "gzip, chunked"}),
+    ):
+        file_id = customer.add_file(content=CONTENT)
+        customer.put(FILES, customer.records(FILES)[file_id] | {"size": None})
+        stack.rio.inject(fault, when=lambda request: request.is_download, times=None)
+        stack.sync(customer)
+        assert file_id not in stack.records(customer, FILES), fault
+        stack.rio.clear_faults()
+        stack.sync(customer)
+        assert stack.file_bytes(customer, file_id) == CONTENT
+
+
+@pytest.mark.parametrize(
+    "reply",
+    [
+        Reply(200, PACKED, BYTES | {"Content-Encoding": "gzip"}),
+        Reply(
+            200, gzip.compress(CONTENT[:9]) + gzip.compress(CONTENT[9:]), BYTES | {"Content-Encoding": "gzip"}
+        ),
+        Reply(200, zlib.compress(CONTENT), BYTES | {"Content-Encoding": "deflate"}),
+        Reply(200, zlib.compress(CONTENT, wbits=-15), BYTES | {"Content-Encoding": "deflate"}),
+    ],
+)
+def test_a_file_is_stored_unpacked(stack, reply):
+    customer = stack.rio.add_customer(files=0)
+    file_id = customer.add_file(content=CONTENT)
+    stack.rio.inject(reply, when=lambda request: request.is_download, times=None)
+    assert stack.file_bytes(stack.book(customer), file_id) == CONTENT
+
+
+def test_an_error_page_in_place_of_a_file_is_asked_for_again_in_the_same_sync(stack):
+    stack.rio.inject(
+        Reply(200, b"<html>", {"Content-Type": "text/html"}), lambda request: request.is_download
+    )
+    stack.assert_current(stack.book(), FILES)
 
 
 def test_a_download_may_be_redirected_elsewhere_but_without_the_token(stack):

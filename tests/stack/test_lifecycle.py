@@ -4,15 +4,10 @@ import pytest
 
 from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner.models.lifecycle import TRANSITIONS
+from rio_partner_cli.simulator import Reply
 from tests.support.template import ROOT
 
 pytestmark = pytest.mark.deployed(Streams="tags")
-
-
-def send(stack, customer, kind, **fields):
-    assert stack.webhook({"integration_id": customer.integration_id, "type": kind, **fields}).status == 202
-    stack.settle()
-    return stack.status(customer)
 
 
 def refuse(stack, customer):
@@ -23,9 +18,10 @@ def refuse(stack, customer):
 def test_repeats_are_harmless(stack):
     customer = stack.book()
     requests = len(stack.rio.requests)
-    assert [send(stack, customer, "booked") for _ in range(3)] == ["active"] * 3
+    assert [stack.send(customer, "booked") for _ in range(3)] == ["active"] * 3
     assert len(stack.rio.requests) == requests
-    assert [send(stack, customer, "terminated") for _ in range(2)] == ["terminated"] * 2
+    refuse(stack, customer)
+    assert [stack.send(customer, "terminated") for _ in range(2)] == ["terminated"] * 2
     assert stack.event_names() == ["integration.activated", "stream.changed", "integration.terminated"]
 
 
@@ -39,10 +35,10 @@ def test_repeats_are_harmless(stack):
 )
 def test_an_older_message_never_undoes_a_newer_one(stack, older, newer):
     ended, booked = stack.rio.add_customer(), stack.rio.add_customer()
-    send(stack, ended, "terminated", **newer)
-    assert send(stack, ended, "booked", **older) == "terminated"
-    send(stack, booked, "booked", **newer)
-    assert send(stack, booked, "terminated", **older) == "active"
+    stack.send(ended, "terminated", **newer)
+    assert stack.send(ended, "booked", **older) == "terminated"
+    stack.send(booked, "booked", **newer)
+    assert stack.send(booked, "terminated", **older) == "active"
 
 
 def test_untimed_messages_go_by_arrival_even_if_applied_in_another_order(stack):
@@ -56,21 +52,21 @@ def test_untimed_messages_go_by_arrival_even_if_applied_in_another_order(stack):
 
 def test_a_repeat_of_a_timed_booking_does_not_undo_a_termination_by_hand(stack):
     customer = stack.rio.add_customer()
-    send(stack, customer, "booked", occurred_at="2026-03-01T10:00:00Z")
+    stack.send(customer, "booked", occurred_at="2026-03-01T10:00:00Z")
     stack.api("DELETE", f"/integrations/{customer.integration_id}")
-    assert send(stack, customer, "booked", occurred_at="2026-03-01T10:00:00Z") == "terminated"
+    assert stack.send(customer, "booked", occurred_at="2026-03-01T10:00:00Z") == "terminated"
 
 
 def test_an_unknown_type_may_start_a_check_but_neither_ends_nor_revives(stack):
     customer = stack.rio.add_customer()
-    statuses = [send(stack, customer, kind) for kind in ("ping", "vehicle.deleted", "terminated", "ping")]
+    statuses = [stack.send(customer, kind) for kind in ("ping", "vehicle.deleted", "terminated", "ping")]
     assert statuses == ["active", "active", "terminated", "terminated"]
 
 
 def test_a_booking_that_arrives_before_its_id_works_becomes_active_soon_after(stack):
     customer = stack.rio.add_customer()
     customer.booked = False
-    assert send(stack, customer, "booked") == "pending"
+    assert stack.send(customer, "booked") == "pending"
     assert "invalid_grant" in stack.show(customer)["last_error"]
     customer.booked = True
     stack.sleep(3)
@@ -81,13 +77,13 @@ def test_a_booking_that_arrives_before_its_id_works_becomes_active_soon_after(st
 def test_a_booking_that_rio_refuses_for_a_day_is_rejected_and_can_be_made_again(stack):
     customer = stack.rio.add_customer()
     customer.booked = False
-    send(stack, customer, "booked")
+    stack.send(customer, "booked")
     stack.wait(23 * HOUR, every=HOUR)
     assert stack.status(customer) == "pending"
     stack.wait(2 * HOUR, every=HOUR)
     assert (stack.status(customer), stack.event_names()) == ("rejected", ["integration.rejected"])
     assert stack.invoke("scheduler", {})["due"] == 0
-    assert stack.items("TokenTable") == []
+    assert stack.token_slots() == []
     assert stack.status(stack.book(customer)) == "active"
 
 
@@ -128,6 +124,35 @@ def test_trouble_that_is_not_the_customers_changes_no_status_and_mends_by_itself
     stack.wait(HOUR, every=HOUR)
     stack.assert_current(active, "tags")
     stack.assert_current(pending, "tags")
+
+
+def test_the_credentials_of_another_client_change_no_status(stack):
+    active, ended, pending = stack.book(), stack.book(), stack.rio.add_customer()
+    stack.set_credentials("another-client", "its secret")
+    stack.deploy(EraseAfterDays="0")
+    refusal = Reply(400, b'{"error": "invalid_grant"}')
+    stack.rio.inject(refusal, when=lambda request: request.api == "oauth", times=None)
+    stack.book(pending)
+    stack.send(ended, "terminated")
+    stack.wait(4 * DAY, every=DAY)
+    assert [*map(stack.status, (active, pending, ended))] == ["active", "pending", "terminated"]
+    assert "never had a token" in stack.show(active)["last_error"]
+    assert stack.counted("CredentialsRefused")
+
+    stack.rio.clear_faults()
+    stack.set_credentials(stack.rio.client_id, stack.rio.client_secret)
+    stack.wait(HOUR, every=HOUR)
+    stack.assert_current(active, "tags")
+    stack.assert_current(pending, "tags")
+
+
+def test_a_new_client_is_believed_once_it_has_had_a_token(stack):
+    staying, leaving = stack.book(), stack.book()
+    stack.rio.client_id = "the-successor"
+    stack.set_credentials(stack.rio.client_id, stack.rio.client_secret)
+    refuse(stack, leaving)
+    stack.wait(3 * DAY, every=DAY)
+    assert (stack.status(staying), stack.status(leaving)) == ("active", "revoked")
 
 
 def test_an_outage_between_two_refusals_does_not_count_towards_the_day(stack):

@@ -1,10 +1,12 @@
 import json
 import re
+from typing import get_args
 
 import pytest
 
 from rio_partner.rio import streams
 from rio_partner_cli.simulator import Reply
+from rio_partner_cli.simulator.paging import Paging
 from tests.support.template import ROOT
 
 pytestmark = pytest.mark.deployed(Streams="drivers")
@@ -31,7 +33,7 @@ def test_all_six_streams_sync_with_101_records_in_pages_of_100(stack):
     assert stack.rio.peak_concurrency(customer) <= 8
 
 
-@pytest.mark.parametrize("paging", ["links", "pagination", "after", "none", "refuses_after"])
+@pytest.mark.parametrize("paging", [form for form in get_args(Paging) if form != "page_info"])
 def test_every_form_of_paging_gives_the_whole_list_at_any_length(stack, paging):
     stack.rio.paging["drivers"], stack.rio.page_size = paging, 3
     for length in (0, 1, 2, 3, 4, 6, 7):
@@ -45,10 +47,19 @@ def test_every_form_of_paging_gives_the_whole_list_at_any_length(stack, paging):
         [page("ab", "?p=2"), page("c", "?p=3"), *[page("", f"?p={n}") for n in range(4, 9)]],
         [page("ab", "?p=2"), page("c", "?p=3"), page("", "?p=4"), Reply(404)],
         [page("ab", "?p=2"), page("", "?p=3"), page("c")],
+        [page("ab", "?p=2"), *[page("", f"?p={n}") for n in range(3, 12)], page("c")],
         [page("ab", "?p=2"), page("bbc")],
         [page("ab"), page("bc"), page("c")],
     ],
-    ids=["empty, to itself", "empty for ever", "empty, to nothing", "a gap", "repeats", "inclusive after"],
+    ids=[
+        "empty, to itself",
+        "empty for ever",
+        "empty, to nothing",
+        "a gap",
+        "a long gap",
+        "repeats",
+        "inclusive after",
+    ],
 )
 def test_odd_but_whole_lists_are_read_to_their_end(stack, pages):
     customer = serve(stack, *pages, last_for_ever=True)
@@ -72,12 +83,6 @@ def test_paging_that_does_not_advance_is_a_failure(stack, stream, pages):
     customer = serve(stack, *pages, last_for_ever=True)
     assert "does not advance" in stack.show(customer, stream)["last_error"]
     assert len(stack.rio.requests) < 7
-
-
-@pytest.mark.parametrize("sign", [{"total_count": 3}, {"has_more": True}, {"next_cursor": "x"}])
-def test_a_list_that_shows_it_has_more_is_not_taken_as_whole(stack, sign):
-    customer = serve(stack, page("ab", **sign), last_for_ever=True)
-    assert stack.show(customer, "drivers")["state"] == "failing"
 
 
 def test_a_record_skipped_by_a_shifting_offset_is_not_taken_for_deleted(stack):

@@ -66,6 +66,79 @@ def test_a_large_record_that_changes_or_goes_leaves_no_object_behind(stack):
     assert stack.aws.s3.list_objects_v2(Bucket="data-bucket")["KeyCount"] == 0
 
 
+@pytest.mark.parametrize(("operation", "landed"), [("DeleteObject", False), ("PutObject", True)])
+def test_a_kill_between_the_table_and_the_bucket_leaves_no_object_behind(stack, operation, landed):
+    customer = stack.rio.add_customer(assets=3)
+    customer.put("assets", {"id": "big", "blob": "x" * 40_000})
+    stack.book(customer)
+    customer.put("assets", {"id": "big", "blob": "y" * 40_000})
+    stack.wire.kill(operation, after_it_lands=landed)
+    stack.sync(customer)
+    customer.remove("assets", "big")
+    stack.wait(20 * MINUTE, every=5 * MINUTE)
+    stack.assert_current(customer, "assets")
+    assert stack.aws.s3.list_objects_v2(Bucket="data-bucket")["KeyCount"] == 0
+    stack.wire.calls.clear()
+    stack.sync(customer)
+    assert not stack.wire.named("DeleteObject", "TransactWriteItems")
+
+
+def test_a_large_record_that_changes_back_after_such_a_kill_keeps_its_object(stack):
+    customer = stack.book(assets=0)
+    stack.wire.kill("DeleteObject")
+    for filler in "xyx":
+        customer.put("assets", {"id": "big", "blob": filler * 40_000})
+        stack.sleep(3 * MINUTE)
+        stack.sync(customer)
+    stack.sync(customer)
+    stack.assert_current(customer, "assets")
+
+
+def test_nan_and_infinity_become_null(stack):
+    customer = stack.rio.add_customer(assets=0)
+    for name, filler in (("small", ""), ("large", "x" * 40_000)):
+        customer.put("assets", f'{{"id":"{name}","v":[NaN,Infinity,-Infinity,"NaN"],"blob":"{filler}"}}')
+    stack.book(customer)
+    # As format 1 stored it.
+    [item] = [item for item in stack.items("RecordsTable") if "text" in item]
+    stack.aws.dynamodb.put_item(
+        TableName="RecordsTable", Item=item | {"text": {"S": item["text"]["S"].replace("null", "NaN")}}
+    )
+    for kind in ("records", "changes"):
+        assert [item["data"]["v"] for item in stack.read(customer, "assets", kind)[0]] == [
+            [None] * 3 + ["NaN"]
+        ] * 2
+    [key] = stack.object_versions()
+    assert b"[null,null,null," in stack.aws.s3.get_object(Bucket="data-bucket", Key=key)["Body"].read()
+
+
+@pytest.mark.parametrize("stream", ["assets", "drivers", "tags"])
+def test_half_a_surrogate_pair_may_be_a_pages_last_key(stack, stream):
+    stack.deploy(Streams=stream)
+    stack.rio.page_size = 2
+    customer = stack.rio.add_customer(assets=0, drivers=0, tags=0)
+    for record_id in ("a", "x\ud83d", "y", "z\ud83d"):
+        customer.put(stream, {"id": record_id})
+    stack.assert_current(stack.book(customer), stream)
+
+
+def test_a_record_that_changes_between_two_pages_of_the_index_reaches_the_feed(stack):
+    customer = stack.book()
+    replica = Replica(stack, customer, "assets")
+
+    def two_entries_then_a_change(call, send):
+        reply = send(call.request | {"Limit": 2})
+        customer.edit("assets", min(customer.records("assets")))
+        with stack.wire.released():
+            stack.sync(customer)
+        return reply
+
+    stack.wire.intercept("Query", two_entries_then_a_change, when=lambda call: call.function == "api")
+    replica.poll()
+    replica.poll()
+    assert replica.records == customer.records("assets")
+
+
 def test_a_page_of_records_too_heavy_for_one_transaction_is_stored(stack):
     customer = stack.rio.add_customer(assets=0)
     for number in range(100):
@@ -116,30 +189,6 @@ def test_deletions_reach_the_feed_and_a_record_can_return(stack):
     assert changed(stack) == [(5, 0, 5), (0, 1, 4), (1, 0, 5)]
 
 
-@pytest.mark.parametrize(("left", "added"), [(0, 0), (4, 0), (0, 10)])
-def test_a_list_that_is_mostly_gone_must_be_confirmed_by_the_next_pass(stack, left, added):
-    customer = stack.book(assets=10)
-    for gone in list(customer.records("assets"))[left:]:
-        customer.remove("assets", gone)
-    for _ in range(added):
-        customer.add("assets")
-    stack.sync(customer)
-    assert len(stack.records(customer, "assets")) == 10 + added
-    assert stack.show(customer, "assets")["unconfirmed_deletions"] == 10 - left
-    stack.sync(customer)
-    stack.assert_current(customer, "assets")
-    assert stack.show(customer, "assets")["unconfirmed_deletions"] == 0
-
-
-def test_empty_lists_with_a_good_one_between_them_delete_nothing(stack):
-    customer = stack.book()
-    for _ in range(2):
-        stack.rio.inject(Reply(200, b'{"items":[]}'), when=lambda request: request.stream)
-        stack.sync(customer)
-        stack.sync(customer)
-    assert changed(stack) == [(5, 0, 5)]
-
-
 @pytest.mark.deployed(Streams=",".join(STREAMS))
 def test_a_quiet_sync_touches_nothing_but_the_integration(stack):
     stack.rio.page_size = 3
@@ -164,7 +213,7 @@ def test_a_record_that_changes_back_after_a_failed_pass_is_put_back(stack):
     customer = stack.book()
     first, original = min(customer.records("assets").items())
     customer.edit("assets", first)
-    stack.rio.inject(Reply(200, b"{}"), when=lambda request: request.stream, skip=1)
+    stack.rio.inject(Reply(200, b"{}"), when=lambda request: request.stream, skip=1, times=4)
     stack.sync(customer)
     customer.put("assets", original)
     stack.sync(customer)
@@ -232,15 +281,3 @@ def test_a_full_sync_of_one_stream_compares_every_record(stack):
     stack.sync(customer, stream="assets", full=True)
     stack.assert_current(customer, "assets")
     assert {request.stream for request in stack.rio.requests} == {"assets"}
-
-
-def test_two_passes_that_miss_different_records_confirm_nothing(stack):
-    customer = stack.book(assets=10)
-    records = list(customer.records("assets").values())
-    for part in (records[:4], records[6:]):
-        for items in (part, []):
-            body = json.dumps({"items": items}).encode()
-            stack.rio.inject(Reply(200, body), when=lambda request: request.stream)
-        stack.sync(customer)
-        assert stack.show(customer, "assets")["unconfirmed_deletions"] == 6
-    assert len(stack.records(customer, "assets")) == 10

@@ -11,6 +11,7 @@ from rio_partner.rio import page, transport
 from rio_partner_cli.simulator import CutOff, Drop, Reply, Simulator, Stall
 
 pytestmark = pytest.mark.deployed(Streams="assets")
+MUELLER = '{"items": [{"id": "~", "name": "Müller"}]}'
 
 
 @pytest.fixture
@@ -77,6 +78,55 @@ def test_retry_after_is_honoured_in_any_form(stack, customer, header, seconds):
     assert seconds <= repeated.at - refused.at + 1e-6 < seconds + 1.5
 
 
+@pytest.mark.parametrize("status", [403, 429])
+def test_rate_limit_headers_say_how_long_to_wait(stack, customer, status):
+    stack.book(customer)
+    for headers in (
+        lambda: {"X-RateLimit-Reset": "7"},
+        lambda: {"X-Rate-Limit-Remaining": "0", "X-Rate-Limit-Reset": str(stack.now + 7)},
+        lambda: {"RateLimit-Reset": str(1000 * (stack.now + 7))},
+        lambda: {"RateLimit": '"default";r=0;t=7'},
+    ):
+        stack.rio.requests.clear()
+        on_page_two(stack, Reply(status, headers=headers()))
+        stack.sync(customer)
+        stack.assert_current(customer, "assets")
+        _, refused, repeated, *_ = listings(stack)
+        assert repeated.at - refused.at == pytest.approx(7, abs=0.1)
+
+
+def test_a_403_that_asks_for_a_long_pause_is_one(stack, customer):
+    stack.rio.inject(Reply(403, headers={"Retry-After": "120"}), when=lambda request: request.stream)
+    assert stack.show(stack.book(customer), "assets")["state"] == "failing"
+    stack.wait(3 * MINUTE)
+    stack.assert_current(customer, "assets")
+
+
+def test_a_403_is_no_rate_limit_while_that_has_room_left(stack, customer):
+    refusal = Reply(403, headers={"X-RateLimit-Remaining": "99"})
+    stack.rio.inject(refusal, when=lambda request: request.stream, times=None)
+    assert stack.show(stack.book(customer), "assets")["state"] == "not_granted"
+
+
+def test_a_403_on_a_stream_that_has_worked_is_a_failure_until_it_has_lasted(stack, customer):
+    stack.book(customer)
+    stack.rio.inject(Reply(403), when=lambda request: request.stream)
+    stack.sync(customer)
+    assert stack.show(customer, "assets")["state"] == "failing"
+    stack.wait(15 * MINUTE, every=15 * MINUTE)
+    stack.assert_current(customer, "assets")
+
+    customer.granted.remove("assets")
+    stack.wait(5 * HOUR, every=HOUR)
+    assert stack.show(customer, "assets")["state"] == "failing"
+    assert stack.counted("StaleIntegrations")
+    stack.wait(3 * HOUR, every=HOUR)
+    assert stack.show(customer, "assets")["state"] == "not_granted"
+    stack.wait(2 * DAY, every=DAY)
+    assert stack.show(customer, "assets")["state"] == "not_granted"
+    assert stack.records(customer, "assets") == customer.records("assets")
+
+
 def test_a_long_pause_is_waited_out_by_the_schedule_and_the_pass_goes_on(stack, customer):
     on_page_two(stack, Reply(429, headers={"Retry-After": "600"}))
     stack.book(customer)
@@ -91,7 +141,21 @@ def test_a_long_pause_is_waited_out_by_the_schedule_and_the_pass_goes_on(stack, 
 
 
 @pytest.mark.parametrize(
-    "fault", [Reply(503, b"<html>down</html>"), Reply(500), Reply(408), Drop(), CutOff()]
+    "fault",
+    [
+        Reply(503, b"<html>down</html>"),
+        Reply(500),
+        Reply(408),
+        Drop(),
+        CutOff(),
+        Reply(200, b"<html>Maintenance</html>", {"Content-Type": "text/html"}),
+        Reply(200, b'{"error": "busy"}'),
+        Reply(200, b'{"items": [], "errors": ["partial"]}'),
+        Reply(200, gzip.compress(b'{"items": []}')[:-8], {"Content-Encoding": "gzip"}),
+        Reply(403, headers={"Retry-After": "1"}),
+        Reply(403, headers={"X-RateLimit-Remaining": "0"}),
+        Reply(403, headers={"X-RateLimit-Remaining": "7", "X-RateLimit-Reset": "3000"}),
+    ],
 )
 def test_a_passing_fault_is_retried(stack, customer, fault):
     on_page_two(stack, fault, times=3)
@@ -141,17 +205,49 @@ def test_a_200_of_the_wrong_shape_is_a_failure_and_deletes_nothing(stack, custom
     stack.assert_current(customer, "assets")
 
 
-@pytest.mark.parametrize("status", [204, 206, 304, 400, 404])
+@pytest.mark.parametrize("status", [206, 304, 400, 404])
 def test_other_statuses_fail_without_a_retry(stack, customer, status):
     on_page_two(stack, Reply(status))
     assert str(status) in stack.show(stack.book(customer), "assets")["last_error"]
     assert len(listings(stack)) == 2
 
 
-def test_the_size_limit_counts_what_a_reply_unpacks_to(stack, customer, monkeypatch):
+def test_a_204_is_an_empty_page(stack, customer):
+    last = max(customer.records("assets"))
+    stack.rio.inject(Reply(204), when=lambda request: request.query.get("after") == last, times=None)
+    stack.assert_current(stack.book(customer), "assets")
+
+
+@pytest.mark.parametrize(
+    ("body", "content_type"),
+    [
+        (gzip.compress(MUELLER.encode()), "application/json"),
+        (MUELLER.encode("cp1252"), "application/json; charset=windows-1252"),
+        (MUELLER.encode(), "application/json; charset=ISO-8859-1"),
+        (MUELLER.encode("utf-16"), "text/plain"),
+    ],
+    ids=["gzip without its header", "a declared charset", "UTF-8 declared as another", "UTF-16"],
+)
+def test_a_page_is_read_as_what_it_is(stack, customer, body, content_type):
+    stack.rio.inject(Reply(200, body, {"Content-Type": content_type}), when=lambda request: request.stream)
+    assert stack.records(stack.book(customer), "assets")["~"]["name"] == "Müller"
+
+
+@pytest.mark.parametrize("content_type", ["application/json", "text/plain", "text/json; charset=ISO-8859-1"])
+def test_a_damaged_record_does_not_change_how_its_neighbours_are_read(stack, customer, content_type):
+    body = MUELLER.encode().replace(b"]}", b', {"id": "~~", "name": "M\xc3"}]}')
+    stack.rio.inject(
+        Reply(200, body, {"Content-Type": content_type}), lambda request: request.stream, times=None
+    )
+    assert "not text in UTF-8" in stack.show(stack.book(customer), "assets")["last_error"]
+    assert stack.records(customer, "assets") == {}
+
+
+@pytest.mark.parametrize("headers", [{"Content-Encoding": "gzip"}, {}])
+def test_the_size_limit_counts_what_a_reply_unpacks_to(stack, customer, monkeypatch, headers):
     monkeypatch.setattr(page, "MAX_PAGE_BYTES", 50_000)
     body = gzip.compress(json.dumps({"items": [{"id": "x" * 60_000}]}).encode())
-    on_page_two(stack, Reply(200, body, {"Content-Encoding": "gzip"}))
+    on_page_two(stack, Reply(200, body, headers))
     assert "50,000 bytes" in stack.show(stack.book(customer), "assets")["last_error"]
 
 

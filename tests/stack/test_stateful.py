@@ -11,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 
 from rio_partner.aws import record_writer
 from rio_partner.clock import MINUTE
+from rio_partner.sync import wholeness
 from rio_partner_cli.simulator import CutOff, Drop, Reply
 from tests.support.stack import Replica, Stack
 
@@ -21,11 +22,20 @@ FAULTS = [
     Reply(200, b'{"error": "busy"}'),
     Reply(401),
     Reply(403),
+    Reply(403, headers={"Retry-After": "1"}),
+    Reply(200, b"<html>"),
     Reply(429, headers={"Retry-After": "0.5"}),
     Reply(429, headers={"Retry-After": "45"}),
     Drop(),
     CutOff(),
 ]
+EARLY_ENDS = [
+    Reply(200, b'{"items": []}'),
+    Reply(200, b'{"items": [], "next": null}'),
+    Reply(204),
+    Reply(400),
+]
+PAGINGS = ["links", "pagination", "after", "next_link", "next_cursor", "link_header"]
 streams, calls = st.sampled_from(STREAMS), st.integers(0, 8)
 
 
@@ -37,16 +47,28 @@ class SyncMachine(RuleBasedStateMachine):
         self.customer = self.stack.rio.add_customer(assets=7, drivers=5, files=2, file_size=20)
         self.replicas = {stream: Replica(self.stack, self.customer, stream) for stream in STREAMS}
         self.history = {stream: [] for stream in STREAMS}
+        self.ever_held = {stream: set() for stream in STREAMS}
+        self.let_go = {stream: set() for stream in STREAMS}  # By RIO, since the feed last deleted them.
         self.remember()
 
     def remember(self):
         for stream in STREAMS:
-            self.history[stream] += self.customer.records(stream).values()
+            held = self.customer.records(stream)
+            self.history[stream] += held.values()
+            self.ever_held[stream] |= held.keys()
+            self.let_go[stream] |= self.ever_held[stream] - held.keys()
 
-    @initialize(paging=st.sampled_from(["links", "pagination", "after"]))
-    def book(self, paging):
+    def follow(self, stream, limit=1000):
+        deleted = {change["id"] for change in self.replicas[stream].poll(limit) if change["deleted"]}
+        assert deleted <= self.let_go[stream], "The feed deleted a record that RIO held throughout"
+        self.let_go[stream] -= deleted & self.customer.records(stream).keys()
+
+    @initialize(paging=st.sampled_from(PAGINGS), synced=st.booleans())
+    def book(self, paging, synced):
         self.stack.rio.paging["drivers"] = paging
         self.stack.api("PUT", f"/integrations/{self.customer.integration_id}")
+        if synced:
+            self.sync()
 
     @rule(
         stream=streams, action=st.sampled_from(["add", "edit", "remove", "put back"]), pick=st.integers(0, 50)
@@ -73,6 +95,23 @@ class SyncMachine(RuleBasedStateMachine):
     )
     def sync_with_a_fault_at_rio(self, fault, stream, skip, times):
         self.stack.rio.inject(fault, lambda request: request.stream == stream, skip, times)
+        self.sync()
+
+    @rule(end=st.sampled_from(EARLY_ENDS), stream=streams, skip=st.integers(0, 2), full=st.booleans())
+    def sync_of_a_list_that_ends_early(self, end, stream, skip, full):
+        self.stack.rio.inject(end, lambda request: request.stream == stream and not request.is_download, skip)
+        self.sync(full=full)
+
+    @rule(paging=st.sampled_from([*PAGINGS, "page_info"]))
+    def sync_with_another_paging_sign(self, paging):
+        self.stack.rio.paging["drivers"] = paging
+        self.sync()
+
+    @rule(skip=st.integers(0, 25), seconds=st.sampled_from([4, 40]))
+    def sync_while_aws_throttles(self, skip, seconds):
+        self.customer.drift()
+        self.remember()
+        self.stack.throttle(seconds, skip=skip)
         self.sync()
 
     @rule(skip=calls)
@@ -109,7 +148,7 @@ class SyncMachine(RuleBasedStateMachine):
     @rule(stream=streams, skip=st.integers(0, 3))
     def sync_while_a_consumer_polls(self, stream, skip):
         def poll_first(call, send):
-            self.replicas[stream].poll(limit=2)
+            self.follow(stream, limit=2)
             return send(call.request)
 
         self.stack.wire.intercept("TransactWriteItems", poll_first, skip=skip, times=2)
@@ -118,14 +157,14 @@ class SyncMachine(RuleBasedStateMachine):
     @rule(stream=streams)
     def poll(self, stream):
         """Even after a crash, the feed agrees with the records, and holds nothing that RIO never had."""
-        self.replicas[stream].poll()
+        self.follow(stream)
         stored = self.stack.records(self.customer, stream)
         assert self.replicas[stream].records == stored
         assert all(record in self.history[stream] for record in stored.values())
 
-    def sync(self):
+    def sync(self, **request):
         self.stack.sleep(3 * MINUTE)  # Past the lease of a worker that was killed.
-        self.stack.ask_for_sync(self.customer)
+        self.stack.ask_for_sync(self.customer, **request)
         self.stack.step()
         self.stack.wire.mend()
         self.stack.rio.clear_faults()
@@ -137,8 +176,11 @@ class SyncMachine(RuleBasedStateMachine):
         with closing(self.stack):
             self.stack.api("PUT", f"/integrations/{self.customer.integration_id}")
             self.stack.sleep(3 * MINUTE)
-            # Twice, since a list that is mostly gone has to be confirmed.
-            for _ in range(2):
+            self.stack.rio.paging["drivers"] = (
+                "after"  # Which is never refused, unlike a list's earlier ways.
+            )
+            # A pass may begin with a link that no longer holds, and a list mostly gone has to be confirmed.
+            for _ in range(3):
                 self.stack.sync(self.customer)
             self.stack.assert_current(self.customer, *STREAMS)
             for stream in STREAMS:
@@ -164,7 +206,7 @@ def run(examples):
 
 
 def test_the_records_and_a_replica_of_the_feed_end_equal_to_rios():
-    run(examples=15)
+    run(examples=20)
 
 
 def test_the_machine_notices_a_checkpoint_that_is_saved_before_its_records(monkeypatch):
@@ -176,8 +218,17 @@ def test_the_machine_notices_a_checkpoint_that_is_saved_before_its_records(monke
             writer.write(changes)
 
     monkeypatch.setattr(record_writer.RecordWriter, "checkpoint", checkpoint_first)
+    assert "assert_current" in where_it_fails()
+
+
+def test_the_machine_notices_a_deletion_on_the_word_of_one_reading(monkeypatch):
+    monkeypatch.setattr(wholeness, "needs_another_reading", lambda current, missing: False)
+    assert "follow" in where_it_fails()
+
+
+def where_it_fails():
     with pytest.raises((AssertionError, FlakyFailure)) as caught:
         run(examples=100)  # It stops at the first that fails.
     # Streams run in threads, so a kill may strike another call when Hypothesis replays what it found.
     failure = caught.value.exceptions[0] if isinstance(caught.value, FlakyFailure) else caught.value
-    assert "assert_current" in [frame.name for frame in traceback.extract_tb(failure.__traceback__)]
+    return [frame.name for frame in traceback.extract_tb(failure.__traceback__)]

@@ -96,7 +96,7 @@ class TestEitherStore:
 
     def test_a_failed_cache_write_does_not_fail_the_caller(self, stack, customer):
         stack.wire.fail("PutSecretValue", "ThrottlingException")
-        stack.wire.fail("PutItem", skip=1)
+        stack.wire.fail("PutItem", skip=1, times=2)
         assert [stack.token(customer)["access_token"]] == stack.rio.issued_tokens
 
     def test_an_ended_or_unknown_id_gets_no_token_even_from_a_warm_cache(self, stack, customer):
@@ -111,7 +111,7 @@ class TestEitherStore:
     def test_a_new_booking_gets_a_new_token(self, stack, customer):
         first = stack.token(customer)
         stack.terminate(customer)
-        assert (stack.token_secrets(), stack.items("TokenTable")) == ([], [])
+        assert (stack.token_secrets(), stack.token_slots()) == ([], [])
         stack.assert_current(stack.book(customer), "tags")
         assert stack.token(customer)["access_token"] != first["access_token"]
 
@@ -124,7 +124,7 @@ class TestEitherStore:
         stack.wire.intercept("PutItem", terminate_first)
         with pytest.raises(errors.IntegrationEnded):
             stack.token(customer)
-        assert (stack.token_secrets(), stack.items("TokenTable")) == ([], [])
+        assert (stack.token_secrets(), stack.token_slots()) == ([], [])
 
     def test_in_an_outage_the_old_token_serves_until_it_expires(self, stack, customer):
         token = stack.token(customer)
@@ -138,7 +138,7 @@ class TestEitherStore:
     def test_only_an_ended_integration_can_have_its_token_forgotten(self, stack, customer):
         stack.token(customer)
         stack.token(customer, action="forget")
-        assert len(stack.items("TokenTable")) == 1
+        assert len(stack.token_slots()) == 1
 
 
 @pytest.mark.parametrize(("old", "new"), [("secretsmanager", "dynamodb"), ("dynamodb", "secretsmanager")])
@@ -175,14 +175,25 @@ def test_only_invalid_grant_is_a_refusal_of_the_id(stack, customer):
         (400, "invalid_request", errors.TokenUnavailable),
         (500, "invalid_grant", errors.TokenUnavailable),
         (302, None, errors.TokenUnavailable),
+        (200, "invalid_client", errors.CredentialsRefused),
+        (200, "invalid_grant", errors.IntegrationRefused),
     ):
         answer_with(stack, {"error": code}, status)
         with pytest.raises(error):
             stack.token(customer)
 
 
-def test_a_broken_connection_is_retried(stack, customer):
-    stack.rio.inject(Drop(), times=2)
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Drop(),
+        Reply(200, b"<html>Maintenance</html>"),
+        Reply(200, b'{"error": "temporarily_unavailable"}'),
+        Reply(403, headers={"Retry-After": "1"}),
+    ],
+)
+def test_a_passing_fault_is_retried(stack, customer, fault):
+    stack.rio.inject(fault, times=2)
     assert [stack.token(customer)["access_token"]] == stack.rio.issued_tokens
 
 
@@ -265,4 +276,10 @@ def test_a_malformed_event_is_named(stack, customer):
 def test_the_client_secret_is_not_sent_in_the_clear(stack, customer):
     stack.deploy(RioTokenUrl="http://127.0.0.2/oauth/token")
     with pytest.raises(errors.Misconfigured, match="https"):
+        stack.token(customer)
+
+
+def test_an_aws_fault_reaches_other_callers_as_the_documented_error(stack, customer):
+    stack.wire.fail("GetItem", "ThrottlingException")
+    with pytest.raises(errors.TokenUnavailable, match="AWS"):
         stack.token(customer)

@@ -89,6 +89,14 @@ def test_encodings_and_content_types_make_no_difference_and_the_bytes_are_kept(s
                 {"subscription": {"status": "expired"}},
                 {"data": {"status": "cancelled"}},
                 {"action": "deleted"},
+                {"ereignis": "Kündigung"},
+                {"Ereignis": "KUENDIGUNG"},
+                {"ereignis": "Ku\u0308ndigung"},
+                {"ereignis": "KÃ¼ndigung"},
+                {"typ": "Vertragskündigung"},
+                {"aktion": "Buchung storniert"},
+                {"status": "gekündigt"},
+                {"vertrag": {"status": "beendet"}},
                 {"type": "terminated", "customer": {"type": "company"}, "data": {"type": "premium"}},
                 {"type": "subscription.cancelled", "customer": {"status": "active"}},
             ],
@@ -99,10 +107,15 @@ def test_encodings_and_content_types_make_no_difference_and_the_bytes_are_kept(s
                 {"type": "subscription.created", "status": "active"},
                 {"type": "booking"},
                 {"type": None},
-                {"type": "booking", "product": {"status": "expired"}},
                 {"customer": {"state": "Bayern"}, "product": {"type": "premium"}},
-                {"note": "cancelled", "payment": {"status": "cancelled"}},
-                {"status": "active", "previous": {"status": "terminated"}},
+                {"ereignis": "Buchung"},
+                {"typ": "Neue Buchung", "status": "bestätigt"},
+                {"company": "Terminated Ltd"},
+                {"name": "Terminated Ltd"},
+                {"customer": {"name": "Terminated", "email": "info@terminated.example"}},
+                {"firma": "Storno & Söhne GmbH", "paket": "High-End"},
+                {"cancelled_at": None, "cancel_at_period_end": False, "end_date": "2027-01-01"},
+                {"cancel_url": "https://example.com/cancel", "cancellation_period": "3 months"},
             ],
         ),
         (
@@ -122,6 +135,22 @@ def test_encodings_and_content_types_make_no_difference_and_the_bytes_are_kept(s
                 {"data": {"vin": "X", "status": "disconnected"}},
                 {"type": "booking.updated", "action": "remove", "vehicles": []},
                 {"type": 7},
+                {"ereignis": "Kündigung vorgemerkt"},
+                {"ereignis": "Fahrzeug gelöscht"},
+                {"type": "booking", "product": {"status": "expired"}},
+                {"note": "cancelled"},
+                {"status": "active", "previous": {"status": "terminated"}},
+                {"type": "booked", "data": {"status": "cancelled"}},
+                {"kind": "integration.terminated"},
+                {"name": "integration.terminated"},
+                {"customer": "terminated"},
+                {"account": {"status": "closed"}},
+                {"grund": "Der Kunde hat gekündigt"},
+                {"details": [{"what": ["subscription_end"]}]},
+                {"cancelled": True},
+                {"terminatedAt": "2026-03-01T10:00:00Z"},
+                {"cancel_at_period_end": True},
+                {"active": False},
             ],
         ),
     ],
@@ -130,6 +159,59 @@ def test_only_words_that_plainly_mean_the_end_terminate(stack, meaning, messages
     for message in messages:
         assert read(stack.webhook(BOOKING | message)) == (ID, meaning), message
     assert stack.counted("UnreadableWebhooks") == (len(messages) if meaning == "unknown" else 0)
+
+
+def test_german_words_are_read_in_a_legacy_charset_too(stack):
+    message = BOOKING | {"ereignis": "Kündigung"}
+    for body in (json.dumps(message, ensure_ascii=False), urlencode(message, encoding="cp1252")):
+        assert read(stack.webhook(body.encode("cp1252"))) == (ID, "termination")
+
+
+def test_headers_and_the_rest_of_the_url_are_read(stack):
+    for request, meaning in (
+        ({"headers": {"ce-type": "cloud.rio.integration.terminated"}}, "termination"),
+        ({"headers": {"Ce-Type": "cloud.rio.integration.created.v1"}}, "booking"),
+        ({"headers": {"X-RIO-Event": "K%C3%BCndigung"}}, "termination"),
+        ({"headers": {"X-Event-Key": "subscription:cancelled"}}, "termination"),
+        ({"headers": {"X-Webhook-Topic": "vehicle/deleted"}}, "unknown"),
+        ({"headers": {"X-Lifecycle": "terminated"}}, "unknown"),
+        ({"headers": {"Connection": "close", "X-Client-Type": "server", "User-Agent": "Java/21"}}, "booking"),
+        ({"headers": {"ce-type": "terminated"}, "body": BOOKING | {"type": "booked"}}, "unknown"),
+        ({"headers": {"X-Integration-Id": ID, "X-Event": "terminated"}, "body": b""}, "termination"),
+        ({"query": {"cancelled": ""}}, "unknown"),
+        ({"query": BOOKING, "body": b"<event>terminated</event>"}, "unknown"),
+    ):
+        assert read(stack.webhook(**{"body": BOOKING} | request)) == (ID, meaning), request
+
+
+def test_headers_are_kept_but_never_a_credential(stack):
+    plain = {"ce-type": "IntegrationCreatedV1", "ce-id": OTHER, "user-agent": "Java/21.0.2"}
+    credentials = {
+        "Authorization": f"Bearer {WEBHOOK_SECRET}",
+        "Proxy-Authorization": "Marked",
+        "Cookie": "a=Marked",
+        "X-Api-Key": "Marked",
+        "X-Hub-Signature-256": "Marked",
+        "X-Amz-Security-Token": "Marked",
+        "X-Whatever": "Marked9fK2mQ81zLw",
+        "X-Scheme": "Bearer Marked",
+        "X-Original-Url": "https://user:Marked@example.com/",
+        "X-Event-Name": f"booked {WEBHOOK_SECRET}",
+    }
+    filler = {f"x-filler-{number}": "ü " * 500 for number in range(200)}
+    delivery_id = stack.webhook(BOOKING, headers=plain | credentials | filler).json["delivery_id"]
+    kept = dict(stack.api("GET", f"/deliveries/{delivery_id}").json["headers"])
+    assert kept.items() >= (plain | {"x-whatever": "[secret]"}).items()
+    assert len(json.dumps(kept)) <= 16 * 1024
+    assert "Marked" not in repr(stack.items("ControlTable"))
+
+
+def test_a_company_called_terminated_becomes_active_also_a_second_time(stack):
+    customer = stack.rio.add_customer()
+    statuses = [
+        stack.send(customer, kind, company_name="Terminated Ltd") for kind in (None, "terminated", None)
+    ]
+    assert statuses == ["active", "terminated", "active"]
 
 
 def test_delete_terminates(stack):

@@ -82,15 +82,36 @@ def test_a_killed_worker_is_followed_by_one_that_resumes(stack):
     assert stack.events[-1][1]["upserted"] == 9
 
 
-def test_a_position_that_rio_keeps_failing_on_is_given_up(stack):
+@pytest.mark.parametrize(
+    "fault",
+    [
+        Reply(500),
+        Reply(200, b"<html>"),
+        Reply(503, headers={"Retry-After": "1"}),
+        Reply(429, headers={"Retry-After": "60"}),
+    ],
+)
+def test_a_position_that_rio_keeps_failing_on_is_given_up_and_what_was_stored_is_announced(stack, fault):
     stack.rio.page_size = 2
     customer = stack.rio.add_customer()
     second = sorted(customer.records("assets"))[1]
-    stack.rio.inject(Reply(500), when=lambda request: request.query.get("after") == second, times=None)
+    stack.rio.inject(fault, when=lambda request: request.query.get("after") == second, times=None)
     stack.book(customer)
+    assert stack.events[-1][1]["upserted"] == 2
     customer.remove("assets", second)
+    stack.wait(5 * MINUTE)
     stack.wait(HOUR, every=15 * MINUTE)
     stack.assert_current(customer, "assets")
+
+
+def test_a_list_that_is_stuck_for_good_is_not_read_over_and_over(stack):
+    stack.rio.page_size = 2
+    stack.rio.inject(
+        Reply(503, headers={"Retry-After": "1"}), lambda request: "after" in request.query, times=None
+    )
+    stack.book()
+    stack.wait(HOUR)
+    assert len([request for request in stack.rio.requests if request.stream and request.status == 200]) <= 4
 
 
 def test_a_second_job_does_nothing_while_the_first_runs_or_after_it(stack):
@@ -146,7 +167,7 @@ def test_one_customers_failure_leaves_the_others_alone(stack):
 
 def test_a_job_that_fails_is_reported_to_the_queue(stack):
     customer = stack.book()
-    stack.wire.fail("GetItem")
+    stack.wire.fail("GetItem", "AccessDeniedException")
     assert [stack.work(body) for body in (job_for(customer), "not a job", job_for(customer))] == [
         False,
         False,

@@ -25,7 +25,7 @@ from rio_partner.clock import Clock
 from rio_partner.telemetry import logger
 from rio_partner_cli.simulator import Simulator
 from tests.support import template
-from tests.support.wire import Call, Killed, Wire
+from tests.support.wire import Call, Killed, Wire, aws_error
 
 START = 1_790_000_000.0
 NAME = "test-stack"
@@ -178,6 +178,24 @@ class Stack(contextlib.ExitStack):
             self.now += seconds
             self.slept += seconds
 
+    def throttle(self, seconds, operation=None, skip=0, code="ThrottlingException"):
+        """From a call of the worker's on, every call to AWS in a job fails for that long."""
+        until = None
+
+        def in_a_job(call):
+            return call.function in ("sync", "token")
+
+        def refuse(call, send):
+            raise aws_error(code)
+
+        def begin(call, send):
+            nonlocal until
+            until = self.now + seconds
+            refuse(call, send)
+
+        self.wire.intercept(None, refuse, lambda call: in_a_job(call) and self.now < (until or 0), times=None)
+        self.wire.intercept(operation, begin, in_a_job, skip)
+
     # ---- What a user would do
 
     def book(self, customer=None, **fleet):
@@ -188,8 +206,15 @@ class Stack(contextlib.ExitStack):
         return customer
 
     def terminate(self, customer):
+        self.rio.terminate(customer, push=False)
         assert self.webhook({"integration_id": customer.integration_id, "type": "terminated"}).status == 202
         self.settle()
+
+    def send(self, customer, kind, **fields):
+        """Returns the status that the message leads to."""
+        assert self.webhook({"integration_id": customer.integration_id, "type": kind, **fields}).status == 202
+        self.settle()
+        return self.status(customer)
 
     def ask_for_sync(self, customer, **body):
         assert self.api("POST", f"/integrations/{customer.integration_id}/sync", body).status == 202
@@ -250,6 +275,12 @@ class Stack(contextlib.ExitStack):
     def items(self, table):
         pages = self.aws.dynamodb.get_paginator("scan").paginate(TableName=table)
         return [item for page in pages for item in page["Items"]]
+
+    def token_slots(self):
+        return [item for item in self.items("TokenTable") if item["pk"]["S"] != keys.CLIENTS]
+
+    def deleted(self, customer, stream):
+        return {item["id"] for item in self.read(customer, stream, "changes")[0] if item["deleted"]}
 
     def object_versions(self):
         listing = self.aws.s3.list_object_versions(Bucket="data-bucket")

@@ -84,6 +84,9 @@ class Wire:
             if self.dead:
                 raise Killed
             self.calls.append(call)
+            for wanted in call.request["RequestItems"].values() if call.operation == "BatchGetItem" else []:
+                if len(set(map(repr, wanted["Keys"]))) < len(wanted["Keys"]):
+                    raise aws_error("ValidationException")  # As AWS does, whatever moto would.
             for entry in self._interceptors:
                 if (
                     entry["times"] != 0

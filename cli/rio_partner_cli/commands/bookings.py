@@ -88,9 +88,12 @@ def terminate(integration_id: Id, yes: Yes = False, stack: StackName = None, as_
     client = connect(stack)
     # Looked up first, because the API would record a mistyped id as terminated.
     view = client.integration(integration_id)
-    if view.status not in {"terminated", "erased"}:
+    # An order also settles a termination that RIO disputes, or could not be asked about.
+    if view.status not in {"terminated", "erased"} or view.disputed or view.last_error:
         days = float(client.stack.parameters["EraseAfterDays"])
         fate = "kept" if days < 0 else "erased at once" if days == 0 else f"erased in {days:g} days"
+        if view.status == "terminated" and days > 0:
+            fate = f"erased {days:g} days after {terminal.moment(view.status_since)}"
         terminal.confirm(f"Terminate {integration_id}? Its data will be {fate}.", yes)
         view = client.terminate(integration_id)
     integrations.print_details(view, as_json)

@@ -53,9 +53,11 @@ def show(
     elif as_json:
         terminal.say_json(delivery.model_dump(mode="json"))
     else:
-        for name, value in delivery.model_dump(mode="json", exclude={"body_base64"}).items():
+        for name, value in delivery.model_dump(mode="json", exclude={"body_base64", "headers"}).items():
             if value:
                 terminal.say(f"{name + ':':<16}{value}")
+        for name, value in delivery.headers:
+            terminal.say(f"{'header:':<16}{name}: {value}")
         terminal.say("\n" + decode_leniently(body).replace("\r\n", "\n").expandtabs(4))
 
 
@@ -157,6 +159,10 @@ def _print_url(callback_url: str, as_json: bool) -> None:
         terminal.say(callback_url)
 
 
+def _meaning(delivery: DeliveryView) -> str:
+    return f"{delivery.meaning} (overruled)" if delivery.overruled else delivery.meaning or delivery.status
+
+
 def _print(deliveries: list[DeliveryView], as_json: bool) -> None:
     if as_json:
         terminal.say_json_array(each.model_dump_json(exclude={"body_base64"}) for each in deliveries)
@@ -164,10 +170,7 @@ def _print(deliveries: list[DeliveryView], as_json: bool) -> None:
         # A delivery's id begins with its time.
         terminal.table(
             ["Delivery", "Meaning", "Integration or problem"],
-            (
-                [each.delivery_id, each.meaning or each.status, each.integration_id or each.problem]
-                for each in deliveries
-            ),
+            ([each.delivery_id, _meaning(each), each.integration_id or each.problem] for each in deliveries),
         )
     else:
         terminal.note("No deliveries.")

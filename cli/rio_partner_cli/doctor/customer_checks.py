@@ -5,13 +5,17 @@ from datetime import UTC, datetime, timedelta
 
 from rio_partner.client import Client, NotFound
 from rio_partner.models import errors
+from rio_partner.models.progress import Position
 from rio_partner.models.token import Token
 from rio_partner.models.views import IntegrationView, StreamView
 from rio_partner.rio.bearer import Bearer
+from rio_partner.rio.page import Page
+from rio_partner.rio.paging import is_round
 from rio_partner.rio.probe import first_page
 from rio_partner.rio.streams import STREAMS, Stream
+from rio_partner.sync.wholeness import falls_short, listed, signs_of_more
 from rio_partner_cli.doctor.finding import Finding, failed, ok, warning
-from rio_partner_cli.integrations import SYNCABLE
+from rio_partner_cli.integrations import DISPUTE, SYNCABLE, settling
 from rio_partner_cli.terminal import count, moment
 
 _DECLARATIONS = "layers/core/rio_partner/rio/streams.py"
@@ -38,6 +42,9 @@ def customer(client: Client, integration_id: str) -> Iterator[Finding]:
         yield failed("customer", "The stack does not know this id.", book)
         return
     standing = f"Is {view.status} since {moment(view.status_since)}."
+    if view.disputed:
+        yield failed("customer", f"{standing} {DISPUTE}", settling(integration_id))
+        return
     if view.status not in SYNCABLE:
         yield failed("customer", standing, book)
         return
@@ -61,7 +68,8 @@ def customer(client: Client, integration_id: str) -> Iterator[Finding]:
     for stream in streams:
         probed = probe(stream, bearer, client.stack.parameters.get("RioApiBaseUrl", ""))
         yield probed
-        if probed.result == "ok" and stream.name in view.streams:
+        state = view.streams[stream.name].state if stream.name in view.streams else None
+        if state and (probed.result == "ok" or (probed.result == "warning" and state == "failing")):
             yield from last_sync(stream.name, view, interval, datetime.now(UTC))
 
 
@@ -77,7 +85,7 @@ def _scopes(token: Token, streams: list[Stream]) -> Finding:
 def probe(stream: Stream, bearer: Bearer, api_base_url: str) -> Finding:
     asked = f"GET {stream.api_url(api_base_url)}{stream.path}"
     try:
-        page = first_page(stream, bearer, api_base_url)
+        page, position = first_page(stream, bearer, api_base_url)
     except errors.NotGranted:
         scope = f"the scope {stream.scope}" if stream.scope else "access to this API"
         remedy = f"Ask RIO for {scope}, or deploy without {stream.name} in Streams."
@@ -96,9 +104,31 @@ def probe(stream: Stream, bearer: Bearer, api_base_url: str) -> Finding:
         )
     if len(set(page.ids)) < len(page.ids):
         return failed(stream.name, f"Several records share a value of {stream.key!r}.", _edit(stream, "key"))
-    total = "" if page.total is None else f" of {page.total:,}"
-    link = ", and a link to the next" if page.next_link else ""
-    return ok(stream.name, f"The first page has {count(len(page.entries), 'record')}{total}{link}.")
+    return _paging(stream, page, position)
+
+
+def _paging(stream: Stream, page: Page, end: Position) -> Finding:
+    length, signs = len(page.entries), page.signs
+    total = f" of {signs.total.number:,}" if signs.total else ""
+    found = f"The first page has {count(length, 'record')}{total}"
+    if not end.ended or end.pages > 1:
+        return ok(stream.name, f"{found}{', and a link to the next' if signs.next else ''}.")
+    remedy = (
+        "Ask RIO how this list is paged, and teach it to rio/signs.py. If the name has nothing to do with "
+        f"paging, add it to `harmless` of {stream.name!r} in {_DECLARATIONS} and deploy."
+    )
+    if names := [*signs_of_more(end), *([end.total_name] if falls_short(end) else [])]:
+        return failed(stream.name, f"{found}. {listed(names)} suggests more, and cannot be followed.", remedy)
+    if end.unexplained:
+        detail = f"{found}, and {listed(end.unexplained)}, which is not understood and may hold up deletions."
+        return warning(stream.name, detail, remedy)
+    if end.after_refused and is_round(length) and not end.end_stated:
+        return warning(
+            stream.name,
+            f"{found}, a round number, and nothing shows how the list is paged. It may be cut off there.",
+            "Compare the count with RIO's own application. If that has more, ask RIO how this list is paged.",
+        )
+    return ok(stream.name, f"{found}.")
 
 
 def last_sync(name: str, view: IntegrationView, interval: timedelta, now: datetime) -> Iterator[Finding]:
@@ -108,7 +138,8 @@ def last_sync(name: str, view: IntegrationView, interval: timedelta, now: dateti
         yield failed(
             name,
             f"The last sync failed: {stream.last_error}",
-            f"{_resync(view)} If it fails again, check `paging` and `file` of {name!r} in {_DECLARATIONS}.",
+            f"{_resync(view)} If it fails again, check `paging`, `harmless` and `file` of {name!r} in "
+            f"{_DECLARATIONS}.",
         )
     elif stream.state == "not_granted":
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))

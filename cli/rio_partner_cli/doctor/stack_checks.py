@@ -10,6 +10,7 @@ from rio_partner.client.account import TIMEOUT
 from rio_partner.rio.streams import STREAMS
 from rio_partner_cli import credentials, dead_letters, webhook_secret
 from rio_partner_cli.doctor.finding import Finding, failed, ok, warning
+from rio_partner_cli.integrations import DISPUTE, settling
 from rio_partner_cli.terminal import count, moment
 
 _CUSTOMERS_SAMPLED = 500
@@ -146,6 +147,13 @@ def customers(client: Client) -> Iterator[Finding]:
             f"{len(failing)} of {len(live)} checked have a failing stream.",
             f"Run `rio-partner doctor {failing[0].integration_id}`.",
         )
+    ended = (
+        view
+        for status in ("terminated", "rejected")
+        for view in islice(client.integrations(status), _CUSTOMERS_SAMPLED)
+    )
+    if disputed := [view.integration_id for view in ended if view.disputed]:
+        yield warning("customers", f"{len(disputed)} disputed. {DISPUTE}", settling(disputed[0]))
     if not live:
         yield warning(
             "customers",

@@ -134,9 +134,10 @@ class Demo:
             )
 
     def _expect_only(self, customers: Iterable[Customer], since_request: int) -> None:
-        served = {request.integration_id for request in self._rio.requests[since_request:]}
+        """RIO is asked whether an ended booking is really over, but never again for its data."""
+        served = {request.integration_id for request in self._rio.requests[since_request:] if request.stream}
         if served - {customer.integration_id for customer in customers}:
-            raise SandboxError("RIO was still called for the customer whose booking had ended.")
+            raise SandboxError("RIO was still asked for the data of the customer whose booking had ended.")
 
     def _tokens_issued(self, customer: Customer) -> int:
         return sum(

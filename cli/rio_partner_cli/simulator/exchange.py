@@ -75,7 +75,15 @@ class Request:
 
     @property
     def query(self) -> dict[str, str]:
-        return dict(parse_qsl(self.query_string, keep_blank_values=True))
+        return dict(self._pairs)
+
+    @property
+    def _pairs(self) -> list[tuple[str, str]]:
+        try:
+            # A key may hold half of a surrogate pair.
+            return parse_qsl(self.query_string, keep_blank_values=True, errors="surrogatepass")
+        except UnicodeError:
+            return parse_qsl(self.query_string, keep_blank_values=True)
 
     @property
     def form(self) -> list[tuple[str, str]]:
@@ -96,7 +104,7 @@ class Request:
 
     def parameters(self, allowed: Collection[str]) -> dict[str, str]:
         """The query, refused if it repeats a name or holds one that is not allowed."""
-        pairs = parse_qsl(self.query_string, keep_blank_values=True)
+        pairs = self._pairs
         query = dict(pairs)
         if len(query) < len(pairs):
             raise problem(400, "A query parameter is given twice.")

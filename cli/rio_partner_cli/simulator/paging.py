@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal
 
 from rio_partner_cli.simulator.exchange import Reply, Request, page_reply, problem, whole_number
@@ -10,7 +11,17 @@ from rio_partner_cli.simulator.listing import Listing
 from rio_partner_cli.simulator.notation import to_json
 from rio_partner_cli.simulator.streams import Stream
 
-Paging = Literal["links", "pagination", "after", "none", "refuses_after"]
+Paging = Literal[
+    "links",
+    "pagination",
+    "next_link",
+    "next_cursor",
+    "link_header",
+    "page_info",
+    "after",
+    "none",
+    "refuses_after",
+]
 
 DEFAULT_PAGING: dict[str, Paging] = {
     "assets": "after",
@@ -28,6 +39,9 @@ def serve_list(request: Request, stream: Stream, listing: Listing, paging: Pagin
     items, members = _FORMS[paging](request, listing, size)
     if embeds != stream.embeds:
         items = [_with_only(embeds, item) for item in items]
+    if paging == "link_header":
+        links = ", ".join(f'<{target}>; rel="{relation}"' for relation, target in members.items())
+        return replace(page_reply(items), headers={"Link": links} if links else {})
     return page_reply(items, **members)
 
 
@@ -36,17 +50,39 @@ def _after(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
     return listing.page(size, after=query.get("after", "")).texts, {}
 
 
-def _links(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
+def _by_cursor(request: Request, listing: Listing, size: int) -> tuple[list[bytes], str | None]:
+    """A page, and the cursor of the next if there is one."""
     query = request.parameters({"embed", "cursor"})
     try:
         after = bytes.fromhex(query.get("cursor", "")).decode(errors="surrogatepass")
     except ValueError:
         raise problem(400, "The cursor must be one from a next link.") from None
     page = listing.page(size, after=after)
+    return page.texts, page.last_id.encode(errors="surrogatepass").hex() if page.has_more else None
+
+
+def _links(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
+    items, cursor = _by_cursor(request, listing, size)
     links = {"self": {"href": request.link()}}
-    if page.has_more:
-        links["next"] = {"href": request.link(cursor=page.last_id.encode(errors="surrogatepass").hex())}
-    return page.texts, {"_links": links}
+    if cursor:
+        links["next"] = {"href": request.link(cursor=cursor)}
+    return items, {"_links": links}
+
+
+def _next_link(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
+    items, cursor = _by_cursor(request, listing, size)
+    return items, {"next": request.link(cursor=cursor)} if cursor else {}
+
+
+def _next_cursor(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
+    items, cursor = _by_cursor(request, listing, size)
+    return items, {"next": cursor} if cursor else {}
+
+
+def _page_info(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
+    """Says that there is more, and not which parameter would fetch it."""
+    items, cursor = _by_cursor(request, listing, size)
+    return items, {"pagination": {"endCursor": cursor, "hasNextPage": cursor is not None}}
 
 
 def _pagination(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
@@ -73,6 +109,10 @@ _FORMS: dict[Paging, Callable[[Request, Listing, int], _ItemsAndMembers]] = {
     "after": _after,
     "links": _links,
     "pagination": _pagination,
+    "next_link": _next_link,
+    "next_cursor": _next_cursor,
+    "link_header": _next_link,
+    "page_info": _page_info,
     "none": _ignores_after,
     "refuses_after": _refuses_after,
 }

@@ -43,6 +43,10 @@ class Deadline:
     def passed(self) -> bool:
         return self.clock.now() >= self.stop_at
 
+    @property
+    def time_left(self) -> float:
+        return self.end_at - self.clock.now()
+
     def cancel(self) -> None:
         self.stop_at = self.end_at = -math.inf
 

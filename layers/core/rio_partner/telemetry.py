@@ -7,6 +7,7 @@ from aws_lambda_powertools.metrics import EphemeralMetrics, MetricUnit
 
 Metric = Literal[
     "CredentialsRefused",
+    "Disputed",
     "FailedStreams",
     "Revoked",
     "SchedulerTicks",

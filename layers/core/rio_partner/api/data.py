@@ -10,6 +10,7 @@ from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.records import Records
 from rio_partner.aws.table import Table
 from rio_partner.models.integration import Integration
+from rio_partner.models.json_text import valid_json
 from rio_partner.models.record import Row
 from rio_partner.models.views import FileView
 from rio_partner.rio.streams import STREAMS
@@ -90,10 +91,11 @@ def _fill(
 
 
 def _item(records: Records, row: Row, *, as_changes: bool) -> str | None:
+    """Rows of format 1 may hold NaN."""
     members = json.dumps({"id": row.id} | ({"deleted": row.deleted} if as_changes else {}))[:-1]
     if not row.spilled_size:
-        return f'{members}, "data": {row.text or "null"}}}'
-    key = records.spilled_key(row)
+        return f'{members}, "data": {valid_json(row.text or "null")}}}'
+    key = records.spilled_key(row.digest)
     if row.spilled_size < MAX_PAGE_BYTES:
         body = records.bucket.read(key)
         if body is None:  # Replaced since the row was read.
@@ -102,7 +104,7 @@ def _item(records: Records, row: Row, *, as_changes: bool) -> str | None:
                 raise LookupError(f"The bucket has lost {key}.")
             shown = current is not None and (as_changes or not current.deleted)
             return _item(records, current, as_changes=as_changes) if current and shown else None
-        item = f'{members}, "data": {body.decode()}}}'
+        item = f'{members}, "data": {valid_json(body.decode())}}}'
         if _weight(item) <= MAX_PAGE_BYTES:
             return item
     return f'{members}, "data": null, "data_url": {json.dumps(records.bucket.url(key))}}}'

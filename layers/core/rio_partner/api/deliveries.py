@@ -2,7 +2,7 @@
 
 import base64
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from rio_partner.api.cursors import Cursors
@@ -32,16 +32,24 @@ class DeliveryDesk:
         delivery = self._find(delivery_id)
         message = delivery.message
         body = base64.b64encode(message.body).decode()
-        return DeliveryDetail(**_facts(delivery), path=message.path, query=message.query, body_base64=body)
+        return DeliveryDetail(
+            **_facts(delivery),
+            path=message.path,
+            query=message.query,
+            headers=message.headers,
+            body_base64=body,
+        )
 
     def replay(self, delivery_id: str) -> DeliveryView:
-        """It keeps its time of arrival, so it cannot undo a message that came after it."""
+        """It keeps its time of arrival, so it undoes its own first reading but no later message."""
         stored = self._find(delivery_id)
         delivery = read_delivery(self.reader, stored)
         if delivery.reading is None:
             raise Refusal(422, f"{delivery.problem}")
-        if delivery.reading != stored.reading:
-            self.deliveries.replace(stored, delivery)
+        not_undone = [] if stored.applied else stored.read_before
+        read_before = list(dict.fromkeys([*not_undone, *filter(None, [stored.reading])]))
+        delivery = replace(delivery, read_before=read_before, overruled=False)
+        self.deliveries.replace(stored, delivery)
         return DeliveryView(**_facts(delivery))
 
     def discard(self, delivery_id: str) -> DeliveryView:
@@ -64,6 +72,7 @@ def _facts(delivery: Delivery) -> dict[str, Any]:
         "received_at": delivery.received_at,
         "status": delivery.status,
         "problem": delivery.problem,
+        "overruled": delivery.overruled,
         "method": delivery.message.method,
         "content_type": delivery.message.content_type,
         "size": len(delivery.message.body),

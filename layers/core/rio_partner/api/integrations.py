@@ -10,6 +10,7 @@ from rio_partner.clock import Clock
 from rio_partner.models import lifecycle
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.integration import Integration
+from rio_partner.models.ordering import Word
 from rio_partner.models.views import IntegrationView, Page, SyncRequest
 from rio_partner.telemetry import logger
 
@@ -31,11 +32,13 @@ class IntegrationDesk:
         return _known(self.integrations.get(_valid(text)))
 
     def book(self, text: str) -> IntegrationView:
-        return self._order(text, "book", lambda found, now: lifecycle.receive(found, "booking", now, now))
+        return self._order(
+            text, "book", lambda found, now: lifecycle.receive(found, Word.order(now, ends=False), now)
+        )
 
     def terminate(self, text: str) -> IntegrationView:
         return self._order(
-            text, "terminate", lambda found, now: lifecycle.receive(found, "termination", now, now)
+            text, "terminate", lambda found, now: lifecycle.receive(found, Word.order(now, ends=True), now)
         )
 
     def erase(self, text: str) -> IntegrationView:
@@ -66,7 +69,7 @@ class IntegrationDesk:
                 streams[name]["state"] = "running"
         return IntegrationView.model_validate(vars(integration) | {"streams": streams})
 
-    def _order(self, text: str, name: str, change: Callable[[Integration, float], None]) -> IntegrationView:
+    def _order(self, text: str, name: str, change: Callable[[Integration, float], object]) -> IntegrationView:
         integration_id = _valid(text)
 
         def apply(integration: Integration) -> None:

@@ -8,10 +8,11 @@ if TYPE_CHECKING:
     from mypy_boto3_s3 import S3Client
 
 URL_LIFETIME = 300
+_MAX_EMPTY_PAGES = 100
 
 
 class NotDeleted(Exception):
-    """S3 refused to delete some objects."""
+    """S3 did not list or did not delete some objects."""
 
 
 class Bucket:
@@ -39,8 +40,7 @@ class Bucket:
 
     def purge_some(self, prefix: str) -> bool:
         """Delete up to 1,000 versions under `prefix` for good. Return whether there were any."""
-        listing = self._client.list_object_versions(Bucket=self._name, Prefix=prefix)
-        entries: list[Any] = [*listing.get("Versions", []), *listing.get("DeleteMarkers", [])]
+        entries = self._first_versions(prefix)
         if not entries:
             return False
         objects: Any = [{"Key": entry["Key"], "VersionId": entry["VersionId"]} for entry in entries[:1000]]
@@ -49,3 +49,15 @@ class Bucket:
         if len(errors) == len(objects):  # Fewer failures are listed and tried again by the next call.
             raise NotDeleted(f"S3 refused to delete {len(errors)} objects ({errors[0].get('Code')}).")
         return True
+
+    def _first_versions(self, prefix: str) -> list[Any]:
+        """A page may be empty and still have more behind it."""
+        markers: dict[str, Any] = {}
+        for _ in range(_MAX_EMPTY_PAGES):
+            listing: Any = self._client.list_object_versions(Bucket=self._name, Prefix=prefix, **markers)
+            entries = [*listing.get("Versions", []), *listing.get("DeleteMarkers", [])]
+            if entries or not listing.get("IsTruncated"):
+                return entries
+            onward = {name: listing.get(f"Next{name}") for name in ("KeyMarker", "VersionIdMarker")}
+            markers = {name: marker for name, marker in onward.items() if marker}
+        raise NotDeleted(f"S3 listed {_MAX_EMPTY_PAGES} empty pages and still had more.")

@@ -1,12 +1,15 @@
 """AWS clients with short timeouts, each made on first use."""
 
 import os
+import re
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import boto3
 from botocore.config import Config
-from botocore.exceptions import ClientError
+from botocore.exceptions import ClientError, ConnectionError, HTTPClientError
+
+from rio_partner.models.errors import AwsBusy
 
 if TYPE_CHECKING:
     from mypy_boto3_dynamodb import DynamoDBClient
@@ -24,6 +27,11 @@ _CONFIG = Config(
     max_pool_connections=16,
     tcp_keepalive=True,
     parameter_validation=False,  # AWS checks again, and it is a quarter of a first sync's CPU.
+)
+
+_PASSING_CODES = re.compile(
+    "Throttl|TooManyRequests|ProvisionedThroughputExceeded|RequestLimitExceeded|SlowDown|RequestTimeout"
+    "|TransactionInProgress|Internal(Server|Service)?(Error|Failure)|Service(Unavailable|Exception)"
 )
 
 
@@ -67,3 +75,11 @@ class Clients:
 
 def error_code(error: ClientError) -> str:
     return error.response.get("Error", {}).get("Code", "")
+
+
+def is_passing(error: BaseException | None) -> bool:
+    """Throttling, a 5xx or a lost connection: whatever AWS gets over by itself."""
+    if isinstance(error, ClientError):
+        status = error.response.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
+        return status == 429 or status >= 500 or bool(_PASSING_CODES.search(error_code(error)))
+    return isinstance(error, AwsBusy | ConnectionError | HTTPClientError)

@@ -11,10 +11,8 @@ from rio_partner.aws.clients import error_code
 from rio_partner.aws.keys import Item, Key
 from rio_partner.aws.listing import find_key, list_items, listed
 from rio_partner.aws.table import Table
-from rio_partner.clock import DAY, MINUTE
-from rio_partner.models.delivery import Delivery, Message, Reading
-
-KEPT_FOR = 90 * DAY
+from rio_partner.clock import MINUTE
+from rio_partner.models.delivery import KEPT_FOR, Delivery, Message, Reading
 
 
 class Deliveries:
@@ -48,12 +46,13 @@ class Deliveries:
         items = self._table.partition(integration_id or keys.UNREAD, keys.DELIVERY)
         return (_from_item(keys.checked(item)) for item in items)
 
-    def mark_applied(self, delivery: Delivery) -> None:
+    def mark_applied(self, delivery: Delivery, *, overruled: bool) -> None:
         try:
             self._table.client.update_item(
                 TableName=self._table.name,
                 Key=keys.to_wire(_key(delivery)),
-                UpdateExpression="REMOVE wake, due_shard, due_at",
+                UpdateExpression="SET overruled = :overruled REMOVE wake, due_shard, due_at",
+                ExpressionAttributeValues={":overruled": {"BOOL": overruled}},
                 ConditionExpression="attribute_exists(pk)",
             )
         except ClientError as error:
@@ -66,7 +65,7 @@ class Deliveries:
     def _to_item(self, delivery: Delivery) -> Item:
         key = _key(delivery)
         doc = asdict(delivery)
-        del doc["applied"]
+        del doc["applied"], doc["overruled"]
         body = doc["message"].pop("body")
         item = keys.to_wire(key) | listed("delivery", delivery.delivery_id, delivery.status)
         item |= {
@@ -87,10 +86,13 @@ def _key(delivery: Delivery) -> Key:
 def _from_item(item: Item) -> Delivery:
     doc = json.loads(item["doc"]["S"])
     message, reading = doc.pop("message"), doc.pop("reading")
-    message["query"] = [tuple(pair) for pair in message["query"]]
+    for name in ("query", "headers"):
+        message[name] = [tuple(pair) for pair in message.get(name, [])]
+    doc["read_before"] = [Reading(**earlier) for earlier in doc.get("read_before", [])]
     return Delivery(
         **doc,
         message=Message(**message, body=item["body"]["B"]),
         reading=Reading(**reading) if reading else None,
         applied="wake" not in item,
+        overruled=item.get("overruled", {}).get("BOOL", False),
     )

@@ -12,9 +12,11 @@ Records table
     <id>#<stream>#progress   head             counters and the checkpoint
     <id>#<stream>#progress   pages            digests of the pages of the last whole pass
     <id>#<stream>#progress   seen#<n>         digests of the keys that the pass under way has met
+    <id>#<stream>#progress   unmet#<n>        digests of the keys that the last whole pass missed and spared
 
 Token table
     <id>                     the refresh lease, and where the cached token is
+    clients                  fingerprints of the client ids to which RIO has issued a token
 
 Bucket
     <id>/files/<stream>/<sha256>
@@ -31,7 +33,7 @@ from rio_partner.models.errors import NewerFormat
 Item = dict[str, Any]
 Key = tuple[str, str]
 
-FORMAT = 1
+FORMAT = 2
 
 INTEGRATION = "integration"
 DELIVERY = "delivery#"
@@ -41,6 +43,8 @@ ASIDE = "aside#"
 HEAD = "head"
 PAGES = "pages"
 SEEN = "seen#"
+UNMET = "unmet#"
+CLIENTS = "clients"
 
 # One partition of an index takes 1,000 writes a second.
 DUE_SHARDS = ("0", "1", "2", "3")
@@ -94,8 +98,8 @@ def row(row_id: str, *, aside: bool = False) -> str:
     return (ASIDE if aside else RECORD) + text
 
 
-def seen(number: int) -> str:
-    return f"{SEEN}{number:08}"
+def chunk(kind: str, number: int) -> str:
+    return f"{kind}{number:08}"
 
 
 def objects(integration_id: str) -> str:

@@ -1,16 +1,16 @@
 """Writes one customer's stream. Every write is a transaction that also checks the worker's lease."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
 from rio_partner.aws import keys
 from rio_partner.aws.keys import Item
-from rio_partner.aws.records import Records, head_from_item
+from rio_partner.aws.records import Records, head_attributes, head_from_item
 from rio_partner.aws.table import ConditionFailed
 from rio_partner.models.errors import LeaseLost
-from rio_partner.models.progress import MARK_BYTES, Head, Pass, id_bits
+from rio_partner.models.progress import MARK_BYTES, Head, Pass
 from rio_partner.models.record import Row
 
 MAX_INLINE_BYTES = 32 * 1024
@@ -47,10 +47,13 @@ class RecordWriter:
         pages = items.get(keys.PAGES)
         current = pages is not None and int(pages["writes"]["N"]) == self.head.writes
         self.stored_pages: bytes = pages["digests"]["B"] if pages and current else b""
+        # Before any upload, which may bring back one of these very objects.
+        self._litter = set(self.head.litter)
+        self._clear(self.head.litter)
 
-    def seen_chunks(self, count: int) -> Iterator[bytes]:
-        items = self._table.partition(self.records.progress_key, keys.SEEN)
-        return (keys.checked(item)["marks"]["B"] for item in islice(items, count))
+    def marks(self, kind: str, chunks: int) -> Iterator[bytes]:
+        items = self._table.partition(self.records.progress_key, kind)
+        return (keys.checked(item)["marks"]["B"] for item in islice(items, chunks))
 
     def write(self, changes: Sequence[Change]) -> None:
         """Store `changes` and leave the checkpoint where it is."""
@@ -58,46 +61,55 @@ class RecordWriter:
 
     def checkpoint(self, changes: Sequence[Change], marks: bytes, current: Pass) -> None:
         """Store `changes`, then `marks`, and move the checkpoint to `current` last."""
-        actions = []
-        for start in range(0, len(marks), _MAX_CHUNK_BYTES):
-            chunk = {"marks": {"B": marks[start : start + _MAX_CHUNK_BYTES]}}
-            actions.append(self._putting(keys.seen(current.seen_chunks), chunk))
-            current.seen_chunks += 1
+        actions = self._chunks(keys.SEEN, current.seen_chunks, marks)
+        current.seen_chunks += len(actions)
         self._commit(changes, actions, {"checkpoint": current.model_copy(deep=True)})
 
-    def finish(self, pages: bytes | None = None, **outcome: object) -> None:
-        """End the pass. If it leaves everything as it was, nothing is written."""
-        outcome["checkpoint"] = None
-        actions = []
-        if pages is not None and pages != self.stored_pages:
+    def finish(self, pages: bytes, unmet: bytes, **outcome: object) -> None:
+        """End a whole pass."""
+        actions = self._chunks(keys.UNMET, 0, unmet)
+        outcome |= {"unmet": len(unmet) // MARK_BYTES, "unmet_chunks": len(actions)}
+        outcome["held_when_whole"] = self.head.records
+        if pages != self.stored_pages:
             digests = {"digests": {"B": pages}, "writes": {"N": str(self.head.writes)}}
             actions.append(self._putting(keys.PAGES, digests))
-        if actions or self.head.model_copy(update=outcome) != self.head:
+        self._end(actions, outcome)
+
+    def abandon(self, **outcome: object) -> None:
+        self._end([], outcome)
+
+    def _end(self, actions: list[Item], outcome: dict[str, object]) -> None:
+        """If the pass leaves everything as it was, nothing is written."""
+        outcome["checkpoint"] = None
+        if actions or self.head.litter or self.head.model_copy(update=outcome) != self.head:
             self._commit([], actions, outcome)
 
     def _commit(self, changes: Sequence[Change], actions: list[Item], progress: dict[str, object]) -> None:
-        *earlier, last = _transactions([*map(self._spill, changes), *actions])
+        *earlier, last = _transactions([*self._spill(changes), *actions])
         for parts in earlier:
             self._transact(parts, {})
         self._transact(last, progress)
 
     def _transact(self, parts: Sequence[Change | Item], progress: dict[str, object]) -> None:
-        head = self.head.model_copy(update={**progress, "settled": self.head.seq})
         changes = [part for part in parts if isinstance(part, Change)]
+        taken_up = _objects(change.new for change in changes)
+        let_go = _objects(change.old for change in changes) - taken_up
+        self._litter = (self._litter - taken_up) | let_go
+        head = self.head.model_copy(
+            update={**progress, "settled": self.head.seq, "litter": sorted(self._litter)}
+        )
         actions = [self._count(part, head) if isinstance(part, Change) else part for part in parts]
         if changes:
             head.writes += 1
             self.stored_pages = b""
-        actions.append(self._putting(keys.HEAD, {"doc": {"S": head.model_dump_json(exclude_defaults=True)}}))
+        actions.append(self._putting(keys.HEAD, head_attributes(head)))
         try:
             with self._fence.turn:
                 self._table.transact([self._fence.check, *actions])
         except ConditionFailed:
             raise LeaseLost from None
         self.head = head
-        for change in changes:
-            if change.old and change.old.spilled_size and change.old.digest != change.new.digest:
-                self.records.bucket.delete(self.records.spilled_key(change.old))
+        self._clear(let_go)
 
     def _count(self, change: Change, head: Head) -> Item:
         """Enter the change in `head`, and return the action that stores it."""
@@ -109,20 +121,45 @@ class RecordWriter:
                 return self._table.deleting((self.records.rows_key, keys.row(row.id, aside=True)))
             return self._table.putting(self.records.to_item(row, seq=None))
         head.records += growth
-        head.ids ^= id_bits(row.id) if growth else 0
         head.deletions += row.deleted
         head.seq += 1
         return self._table.putting(self.records.to_item(row, head.seq))
 
-    def _spill(self, change: Change) -> Change:
-        body = (change.new.text or "").encode()
-        if len(body) <= MAX_INLINE_BYTES:
-            return change
-        self.records.bucket.put(self.records.spilled_key(change.new), body, "application/json")
-        return Change(change.old, replace(change.new, text=None, spilled_size=len(body)))
+    def _spill(self, changes: Sequence[Change]) -> list[Change]:
+        """Put the large records into the bucket. Each is noted first, in case its row never follows."""
+        sizes = [len((change.new.text or "").encode()) for change in changes]
+        large = [change.new for change, size in zip(changes, sizes, strict=True) if size > MAX_INLINE_BYTES]
+        if large:
+            self._litter |= {row.digest or "" for row in large}
+            self._transact([], {})
+        for row in large:
+            body = (row.text or "").encode()
+            self.records.bucket.put(self.records.spilled_key(row.digest), body, "application/json")
+        return [
+            Change(change.old, replace(change.new, text=None, spilled_size=size))
+            if size > MAX_INLINE_BYTES
+            else change
+            for change, size in zip(changes, sizes, strict=True)
+        ]
+
+    def _clear(self, digests: Iterable[str]) -> None:
+        for digest in digests:
+            self.records.bucket.delete(self.records.spilled_key(digest))
+            self._litter.discard(digest)
+
+    def _chunks(self, kind: str, first: int, marks: bytes) -> list[Item]:
+        starts = range(0, len(marks), _MAX_CHUNK_BYTES)
+        return [
+            self._putting(keys.chunk(kind, number), {"marks": {"B": marks[start : start + _MAX_CHUNK_BYTES]}})
+            for number, start in enumerate(starts, first)
+        ]
 
     def _putting(self, sort_key: str, attributes: Item) -> Item:
         return self._table.putting(keys.to_wire((self.records.progress_key, sort_key)) | attributes)
+
+
+def _objects(rows: Iterable[Row | None]) -> set[str]:
+    return {row.digest for row in rows if row and row.digest and row.spilled_size}
 
 
 def _transactions(parts: Sequence[Change | Item]) -> list[list[Change | Item]]:

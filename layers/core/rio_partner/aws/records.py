@@ -70,8 +70,8 @@ class Records:
                 after = seq
                 yield seq, _row(item)
 
-    def spilled_key(self, row: Row) -> str:
-        return keys.record_object(self.integration_id, self.stream, row.digest or "")
+    def spilled_key(self, digest: str | None) -> str:
+        return keys.record_object(self.integration_id, self.stream, digest or "")
 
     def file_key(self, file: StoredFile) -> str:
         return keys.file_object(self.integration_id, self.stream, file.sha256)
@@ -90,8 +90,13 @@ class Records:
         return item | {name: {kind: str(value)} for name, (kind, value) in attributes.items() if value}
 
 
+def head_attributes(head: Head) -> Item:
+    # Not pydantic's JSON, which has no way to write a key or a link with half of a surrogate pair.
+    return {"doc": {"S": json.dumps(head.model_dump(exclude_defaults=True), separators=(",", ":"))}}
+
+
 def head_from_item(item: Item | None) -> Head:
-    return Head.model_validate_json(item["doc"]["S"]) if item else Head()
+    return Head.model_validate(json.loads(item["doc"]["S"])) if item else Head()
 
 
 def _row(item: Item) -> Row:

@@ -3,17 +3,20 @@
 import itertools
 import secrets
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from botocore.exceptions import ClientError
+from botocore.exceptions import BotoCoreError, ClientError
 
 from rio_partner.aws import keys
-from rio_partner.aws.clients import error_code
+from rio_partner.aws.clients import error_code, is_passing
 from rio_partner.aws.keys import Item, Key
 from rio_partner.clock import Clock
+from rio_partner.models.errors import AwsBusy
 
 if TYPE_CHECKING:
     from mypy_boto3_dynamodb import DynamoDBClient
+
+ReplyT = TypeVar("ReplyT")
 
 _MAX_ROUNDS = 10
 _PASSING_REASONS = {"None", "TransactionConflict", "ThrottlingError", "ProvisionedThroughputExceeded"}
@@ -23,20 +26,18 @@ class ConditionFailed(Exception):
     """A transaction was not applied, because one of its conditions did not hold."""
 
 
-class TableBusy(Exception):
-    """DynamoDB kept putting a request off."""
-
-
 class Table:
     """All reads of the table itself are strongly consistent."""
 
-    def __init__(self, client: "DynamoDBClient", name: str, clock: Clock) -> None:
+    def __init__(self, client: "DynamoDBClient", name: str, clock: Clock, patience: float = 0) -> None:
+        """A request that meets a passing fault is repeated for `patience` seconds more."""
         self.client = client
         self.name = name
         self.clock = clock
+        self._patience = patience
 
     def get(self, key: Item) -> Item | None:
-        item = self.client.get_item(TableName=self.name, Key=key, ConsistentRead=True).get("Item")
+        item = self._send(self.client.get_item, TableName=self.name, Key=key, ConsistentRead=True).get("Item")
         return keys.checked(item) if item else None
 
     def get_many(self, wanted: Sequence[Key], **options: Any) -> dict[Key, Item]:
@@ -44,18 +45,19 @@ class Table:
 
         def get_batch(batch: list[Any]) -> Sequence[Any]:
             request: Any = {"Keys": batch, "ConsistentRead": True, **options}
-            reply = self.client.batch_get_item(RequestItems={self.name: request})
+            reply = self._send(self.client.batch_get_item, RequestItems={self.name: request})
             for item in reply["Responses"].get(self.name, []):
                 found[keys.from_wire(item)] = keys.checked(item)
             unprocessed = reply.get("UnprocessedKeys", {}).get(self.name)
             return unprocessed["Keys"] if unprocessed else []
 
-        self._in_batches([keys.to_wire(key) for key in wanted], 100, get_batch)
+        # DynamoDB refuses a key given twice, as a record that changed between two pages of an index is.
+        self._in_batches([keys.to_wire(key) for key in dict.fromkeys(wanted)], 100, get_batch)
         return found
 
     def query(self, **request: Any) -> Iterator[Item]:
         while True:
-            reply = self.client.query(TableName=self.name, **request)
+            reply = self._send(self.client.query, TableName=self.name, **request)
             yield from reply["Items"]
             if "LastEvaluatedKey" not in reply:
                 return
@@ -74,10 +76,10 @@ class Table:
         )
 
     def put(self, item: Item) -> None:
-        self.client.put_item(TableName=self.name, Item=keys.stamped(item))
+        self._send(self.client.put_item, TableName=self.name, Item=keys.stamped(item))
 
     def delete(self, key: Item) -> None:
-        self.client.delete_item(TableName=self.name, Key=key)
+        self._send(self.client.delete_item, TableName=self.name, Key=key)
 
     def replace(self, key: Item, attributes: Item, revision: str | None) -> str | None:
         """Write the item if it is still at `revision`, and return its new one. Otherwise return None."""
@@ -86,7 +88,8 @@ class Table:
         unchanged = "revision = :old" if revision else "attribute_not_exists(pk)"
         values = {":new": {"S": new_revision}} | ({":old": {"S": revision}} if revision else {})
         try:
-            self.client.put_item(
+            self._send(
+                self.client.put_item,
                 TableName=self.name,
                 Item=keys.stamped(key | attributes | {"revision": {"S": new_revision}}),
                 ConditionExpression=f"{unchanged} OR revision = :new",
@@ -107,7 +110,7 @@ class Table:
     def transact(self, actions: Sequence[Any]) -> None:
         for _ in self.rounds():
             try:
-                self.client.transact_write_items(TransactItems=actions)
+                self._send(self.client.transact_write_items, TransactItems=actions)
                 return
             except ClientError as error:
                 reasons = {
@@ -120,7 +123,7 @@ class Table:
 
     def delete_many(self, unwanted: Sequence[Key]) -> None:
         def delete_batch(batch: list[Any]) -> Sequence[Any]:
-            reply = self.client.batch_write_item(RequestItems={self.name: batch})
+            reply = self._send(self.client.batch_write_item, RequestItems={self.name: batch})
             return reply.get("UnprocessedItems", {}).get(self.name, [])
 
         self._in_batches(
@@ -138,10 +141,22 @@ class Table:
                 left += unprocessed
                 self.clock.sleep(self.clock.jitter(0.05))
 
+    def _send(self, call: Callable[..., ReplyT], **request: Any) -> ReplyT:
+        give_up_at, pause = self.clock.now() + self._patience, 0.25
+        while True:
+            try:
+                return call(**request)
+            except (BotoCoreError, ClientError) as error:
+                if not is_passing(error) or self.clock.now() + pause > give_up_at:
+                    raise
+            self.clock.sleep(self.clock.jitter(pause))
+            pause = min(2 * pause, 2)
+
     def rounds(self) -> Iterator[int]:
         """Count attempts with a growing pause between them, and raise when there have been too many."""
+        give_up_at = self.clock.now() + self._patience
         for number in itertools.count(1):
             yield number
-            if number == _MAX_ROUNDS:
-                raise TableBusy(f"DynamoDB put a request off {number} times. It will be tried again.")
+            if number >= _MAX_ROUNDS and self.clock.now() >= give_up_at:
+                raise AwsBusy(f"DynamoDB put a request off {number} times. It will be tried again.")
             self.clock.sleep(self.clock.jitter(min(0.01 * 2**number, 1)))

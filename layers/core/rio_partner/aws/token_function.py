@@ -3,7 +3,7 @@
 import json
 from typing import TYPE_CHECKING, Any
 
-from rio_partner.models.errors import TokenError
+from rio_partner.models.errors import AwsBusy, TokenError
 from rio_partner.models.token import Token
 
 if TYPE_CHECKING:
@@ -11,9 +11,10 @@ if TYPE_CHECKING:
 
 
 class TokenFunction:
-    def __init__(self, client: "LambdaClient", function_name: str) -> None:
+    def __init__(self, client: "LambdaClient", function_name: str, *, for_worker: bool = False) -> None:
         self._client = client
         self._function_name = function_name
+        self._caller = "worker" if for_worker else None
 
     def fetch(
         self, integration_id: str, rejected_token: str | None = None, correlation_id: str | None = None
@@ -27,11 +28,18 @@ class TokenFunction:
         """Remove the cached token of an integration that has ended."""
         self._invoke(integration_id=integration_id, action="forget", correlation_id=correlation_id)
 
+    def check(self, integration_id: str, correlation_id: str) -> None:
+        """Return only if RIO still issues a token for an integration that a message has ended."""
+        self._invoke(integration_id=integration_id, action="check", correlation_id=correlation_id)
+
     def _invoke(self, **event: str | None) -> Any:
+        event["caller"] = self._caller
         payload = json.dumps({name: value for name, value in event.items() if value is not None})
         response = self._client.invoke(FunctionName=self._function_name, Payload=payload)
         reply = json.load(response["Payload"])
         if "FunctionError" not in response:
+            if "busy" in reply:
+                raise AwsBusy(f"AWS put the token function off ({reply['busy']}).")
             return reply
         name, _, message = str(reply.get("errorMessage")).partition(": ")
         error = TokenError.named(name, message)

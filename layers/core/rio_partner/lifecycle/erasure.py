@@ -53,4 +53,5 @@ class Eraser:
 
 
 def _mentions(message: Message, integration_id: str) -> bool:
-    return integration_id in unquote(f"{message.path} {message.query} {decode(message.body)}").lower()
+    text = f"{message.path} {message.query} {message.headers} {decode(message.body)}"
+    return integration_id in unquote(text).lower()

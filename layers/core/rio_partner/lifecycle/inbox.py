@@ -1,12 +1,18 @@
 """Applies stored webhook messages to their integrations."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 from rio_partner.aws.deliveries import Deliveries
-from rio_partner.aws.integrations import Integrations
+from rio_partner.aws.integrations import Integrations, Updated
 from rio_partner.aws.table import Table
 from rio_partner.models import lifecycle
 from rio_partner.models.delivery import Delivery
 from rio_partner.models.integration import Integration
+from rio_partner.models.ordering import Word
 from rio_partner.telemetry import logger
+
+ResultT = TypeVar("ResultT")
 
 
 class Inbox:
@@ -20,23 +26,65 @@ class Inbox:
         reading = delivery.reading
         if reading is None or delivery.applied:
             return
+        for earlier in delivery.read_before:
+            if retracted := Word.read(earlier, delivery.received_at):
+                self._retract(earlier.integration_id, retracted, delivery)
 
-        def receive(integration: Integration) -> None:
-            status = integration.status
-            now = self.clock.now()
-            lifecycle.receive(integration, reading.meaning, now, delivery.received_at, reading.occurred_at)
-            if integration.status != status:
-                integration.correlation_id = delivery.correlation_id
+        word = _word(delivery)
 
-        integration = self.integrations.update(reading.integration_id, receive).integration
+        def receive(integration: Integration) -> bool:
+            """Return whether the message was overruled."""
+            if word is None:
+                lifecycle.receive_unknown(integration, self.clock.now())
+                return False
+            counted = lifecycle.receive(integration, word, self.clock.now())
+            return not counted and lifecycle.contradicts(integration, word)
+
+        updated = self._update(reading.integration_id, delivery, receive)
+        integration, overruled = updated.integration, updated.result
         if integration.status == "erased" or (integration.erasing and not integration.may_have_tokens):
             self.deliveries.remove(delivery)
         else:
-            self.deliveries.mark_applied(delivery)
+            self.deliveries.mark_applied(delivery, overruled=overruled)
         logger.info(
             "A webhook was applied",
             integration_id=reading.integration_id,
             correlation_id=delivery.correlation_id,
             meaning=reading.meaning,
+            overruled=overruled,
             status=integration.status,
         )
+
+    def _retract(self, integration_id: str, retracted: Word, replayed: Delivery) -> None:
+        """Decide again from all that is stored about the customer, now that one message reads otherwise."""
+        stored: list[tuple[Delivery, Word]] = []
+
+        def reconsider(integration: Integration) -> list[Word]:
+            stored[:] = [
+                (each, word) for each in self.deliveries.about(integration_id) if (word := _word(each))
+            ]
+            return lifecycle.reconsider(
+                integration, [word for _, word in stored], retracted, self.clock.now()
+            )
+
+        counted = self._update(integration_id, replayed, reconsider).result
+        for delivery, word in stored if counted else []:
+            overruled = word not in counted and word.ends != counted[-1].ends
+            if delivery.applied and delivery.overruled != overruled:
+                self.deliveries.mark_applied(delivery, overruled=overruled)
+
+    def _update(
+        self, integration_id: str, cause: Delivery, change: Callable[[Integration], ResultT]
+    ) -> Updated[ResultT]:
+        def traced(integration: Integration) -> ResultT:
+            status = integration.status
+            result = change(integration)
+            if integration.status != status:
+                integration.correlation_id = cause.correlation_id
+            return result
+
+        return self.integrations.update(integration_id, traced)
+
+
+def _word(delivery: Delivery) -> Word | None:
+    return Word.read(delivery.reading, delivery.received_at)

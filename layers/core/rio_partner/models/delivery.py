@@ -8,7 +8,11 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import Literal
 
+from rio_partner.clock import DAY
+
 Meaning = Literal["booking", "termination", "unknown"]
+
+KEPT_FOR = 90 * DAY
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,7 @@ class Message:
     query: list[tuple[str, str]]
     content_type: str
     body: bytes = field(repr=False)
+    headers: list[tuple[str, str]] = field(default_factory=list, repr=False)
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,7 @@ class Reading:
     integration_id: str
     meaning: Meaning
     occurred_at: float | None = None
+    certain: bool = False  # The meaning comes from the method or from WebhookTypePath, not from a search.
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,9 @@ class Delivery:
     message: Message
     reading: Reading | None = None
     problem: str | None = None  # Why there is no reading.
+    read_before: list[Reading] = field(default_factory=list)  # What a replay has to undo.
     applied: bool = False
+    overruled: bool = False
 
     @property
     def status(self) -> Literal["read", "unread"]:

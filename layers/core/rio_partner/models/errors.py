@@ -1,4 +1,4 @@
-"""Every failure that has a name. Messages reach logs and the API, so they quote nothing that RIO sent."""
+"""Every failure that has a name. Messages reach logs and the API, so they quote no value that RIO sent."""
 
 
 class Misconfigured(Exception):
@@ -15,6 +15,10 @@ class LeaseLost(Exception):
 
 class OutOfTime(Exception):
     """The invocation is about to end. The work continues in another."""
+
+
+class AwsBusy(Exception):
+    """AWS kept putting a request off. It says nothing about RIO or the customer."""
 
 
 class TokenError(Exception):
@@ -93,3 +97,11 @@ class RequestRefused(RioError):
 
 class BadReply(RioError):
     """RIO reported success, but the reply cannot be trusted."""
+
+
+class GarbledReply(RioUnavailable, BadReply):
+    """An error page, or damaged content, under a 200. It is repeated like a 5xx."""
+
+
+class PerhapsThrottled(RioUnavailable, NotGranted):
+    """A 403 that speaks of a rate limit with room left. It is repeated, and believed if it stays."""

@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from rio_partner.models.ordering import Ordering
 from rio_partner.models.views import Status, StreamState
 
 StoredStatus = Status | Literal["none"]
@@ -20,7 +21,10 @@ class StreamStatus(BaseModel):
     expected_since: float = 0  # Stands in for `last_success_at` while no data could be expected yet.
     failures: int = 0
     failed_at: float = 0
-    retry_at: float | None = None  # From RIO's Retry-After.
+    retry_at: float | None = None  # From RIO's Retry-After, or after a passing fault at AWS.
+    pauses: int = 0  # Such faults in a row.
+    forbidden_since: float = 0  # The first of the 403s in a row, on a stream that had worked.
+    doubted_since: float = 0  # Since when every whole pass has left unconfirmed deletions.
 
     # Requests for a sync are numbered, so that only a pass which began after one can answer it.
     asked: int = 0
@@ -47,14 +51,6 @@ class Event(BaseModel):
     detail: dict[str, str | int] = {}
 
 
-class Ordering(BaseModel):
-    """What a booking or termination must be newer than to count."""
-
-    newest_timed: tuple[float, bool] | None = None  # Its time, and whether it was a termination.
-    last_arrival: float = 0
-    last_untimed_arrival: float = 0
-
-
 class Integration(BaseModel):
     integration_id: str
     status: StoredStatus = "none"
@@ -71,6 +67,8 @@ class Integration(BaseModel):
 
     # Ending.
     terminated_at: float | None = None  # Stays through a new booking, until RIO issues a token for it.
+    end_is_certain: bool = False  # Otherwise it was read from a message's words, and RIO must bear it out.
+    disputed: bool = False
     forget_token: bool = False
     erasing: bool = False
     erase_ordered_at: float | None = None
@@ -87,6 +85,11 @@ class Integration(BaseModel):
     @property
     def may_have_tokens(self) -> bool:
         return self.status in ("pending", "active", "revoked")
+
+    @property
+    def end_needs_proof(self) -> bool:
+        ended = self.terminated_at is not None and not self.may_have_tokens
+        return ended and not self.end_is_certain and not self.erasing
 
     @property
     def writer(self) -> str | None:

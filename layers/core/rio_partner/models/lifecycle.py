@@ -3,12 +3,13 @@
 Each function changes the integration that it is given, and does nothing else.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import Literal
 
-from rio_partner.clock import DAY
-from rio_partner.models.delivery import Meaning
-from rio_partner.models.integration import Event, Integration, Ordering, StoredStatus
+from rio_partner.clock import DAY, HOUR, MINUTE
+from rio_partner.models.integration import Event, Integration, StoredStatus
+from rio_partner.models.ordering import Word, retell, take_turn
 from rio_partner.models.views import Status
 
 Trigger = Literal["booking", "unknown", "token", "refused_for_a_day", "termination", "erasure_done"]
@@ -30,22 +31,42 @@ _EVENTS: dict[Status, str] = {
 }
 
 
-def receive(
-    integration: Integration,
-    meaning: Meaning,
-    now: float,
-    arrived_at: float,
-    occurred_at: float | None = None,
-) -> None:
-    """Apply a message from RIO or from an operator."""
-    if meaning != "unknown" and not _take_turn(integration.ordering, meaning, arrived_at, occurred_at):
-        return
-    moved = _move(integration, meaning, now)
-    if moved and meaning == "termination" and integration.erasing:
-        begin_erasure(integration, now)  # Again, so that it covers what the booking in between left.
-    if moved or integration.status in ("pending", "revoked"):
-        integration.check_at = 0
+def receive(integration: Integration, word: Word, now: float) -> bool:
+    """Apply a booking or a termination, unless a newer one stands. Return whether it counted."""
+    counts = take_turn(integration.ordering, word, integration.erase_ordered_at)
+    if counts and word.ends:
+        _end(integration, now, certain=word.certain)
+    elif counts:
+        _start(integration, "booking", now)
+    return counts
+
+
+def receive_unknown(integration: Integration, now: float) -> None:
+    _start(integration, "unknown", now)
+
+
+def contradicts(integration: Integration, word: Word) -> bool:
+    return word.ends != (integration.status in ("terminated", "erased"))
+
+
+def reconsider(integration: Integration, words: Sequence[Word], retracted: Word, now: float) -> list[Word]:
+    """Go by the stored `words` as if `retracted` had never come. Return those that count, in turn."""
+    before = integration.ordering
+    arrivals = {word.arrived_at for word in (*words, retracted)}
+    if before.last_untimed_arrival > retracted.arrived_at and before.last_untimed_arrival not in arrivals:
+        return []  # An order has overruled both readings, and format 1 did not keep what it said.
+    integration.ordering, counted = retell(before, words, integration.erase_ordered_at, now)
+    if integration.erasing or integration.status == "erased":
+        return counted
+    if endings := list(takewhile(lambda word: word.ends, reversed(counted))):
+        integration.end_is_certain = False
+        _end(integration, now, certain=any(word.certain for word in endings))
         _make_due(integration, now)
+    elif integration.status == "terminated":
+        ended_by_it = retracted.ends and integration.status_since >= retracted.arrived_at
+        if ended_by_it or any(word.arrived_at >= retracted.arrived_at for word in counted):
+            _start(integration, "booking", now)
+    return counted
 
 
 def request_sync(integration: Integration, streams: Iterable[str], now: float, *, full: bool = False) -> None:
@@ -59,13 +80,13 @@ def request_sync(integration: Integration, streams: Iterable[str], now: float, *
 
 
 def order_erasure(integration: Integration, now: float) -> None:
-    receive(integration, "termination", now, arrived_at=now)
+    receive(integration, Word.order(now, ends=True), now)
     begin_erasure(integration, now)
 
 
 def begin_erasure(integration: Integration, now: float) -> None:
     integration.erasing = integration.forget_token = True
-    integration.erase_ordered_at = now
+    integration.erase_ordered_at, integration.disputed = now, False
     _make_due(integration, now)
 
 
@@ -74,7 +95,7 @@ def finish_erasure(integration: Integration, ordered_at: float | None, now: floa
     if integration.erase_ordered_at != ordered_at:
         return
     _move(integration, "erasure_done", now)
-    integration.erasing = False
+    integration.erasing = integration.end_is_certain = False
     integration.erased_at, integration.terminated_at = now, None
     integration.streams = {}
     integration.outbox.append(Event(name="integration.erased", occurred_at=now))
@@ -92,25 +113,64 @@ def token_failed(integration: Integration, error: str, now: float, *, refused: b
     integration.refused_at = now if refused else None
     integration.last_error = error
     integration.checks += 1
-    if refused and integration.refused_for >= DAY:
-        _move(integration, "refused_for_a_day", now)
+    given_up = refused and integration.refused_for >= DAY and _move(integration, "refused_for_a_day", now)
+    if given_up and _never_returned(integration):
+        begin_erasure(integration, now)  # Again, for the body of the late booking.
 
 
-def _take_turn(ordering: Ordering, meaning: Meaning, arrived_at: float, occurred_at: float | None) -> bool:
-    """Two timed messages go by their times, and the termination wins a tie. Others go by arrival."""
-    if occurred_at is None:
-        if arrived_at < ordering.last_arrival:
-            return False
-        ordering.last_untimed_arrival = arrived_at
-    else:
-        rank = (occurred_at, meaning == "termination")
-        if ordering.newest_timed is not None and rank <= ordering.newest_timed:
-            return False
-        ordering.newest_timed = rank
-        if arrived_at < ordering.last_untimed_arrival:
-            return False
-    ordering.last_arrival = max(ordering.last_arrival, arrived_at)
-    return True
+def end_not_checked(integration: Integration, error: str, now: float) -> None:
+    """RIO gave no answer about a termination, which decides nothing."""
+    integration.last_error = error
+    _check_again(integration, now)
+
+
+def end_disputed(integration: Integration, now: float) -> None:
+    """RIO has issued a token for a customer whom a message had terminated."""
+    if not integration.disputed:
+        integration.outbox.append(Event(name="integration.disputed", occurred_at=now))
+    integration.disputed = True
+    integration.last_error = integration.refused_at = None
+    _check_again(integration, now)
+
+
+def end_confirmed(integration: Integration, now: float, erase_at: float) -> None:
+    """RIO has refused such a customer. Erasure takes a second refusal, once its time has come."""
+    if integration.refused_at is not None and erase_at <= now:
+        begin_erasure(integration, now)
+    # Where RIO has gone against the message so far, one bad moment must not be able to give both.
+    integration.check_at = now + (HOUR if integration.disputed else 0)
+    integration.refused_at, integration.disputed, integration.checks = now, False, 0
+    if integration.status == "terminated":
+        integration.last_error = None
+
+
+def _start(integration: Integration, trigger: Trigger, now: float) -> None:
+    if _move(integration, trigger, now) or integration.status in ("pending", "revoked"):
+        integration.check_at = 0
+        _make_due(integration, now)
+
+
+def _end(integration: Integration, now: float, *, certain: bool) -> None:
+    if _move(integration, "termination", now):
+        if integration.erasing:
+            begin_erasure(integration, now)  # Again, so that it covers what the booking in between left.
+        _make_due(integration, now)
+    if certain and integration.status == "terminated" and not integration.end_is_certain:
+        integration.end_is_certain, integration.disputed = True, False
+        _clear_checks(integration)
+        _make_due(integration, now)
+
+
+def _never_returned(integration: Integration) -> bool:
+    """Erased once, and nothing has been synced since."""
+    untouched = all(status.state == "never" for status in integration.streams.values())
+    was_erased = integration.erased_at is not None and integration.terminated_at is None
+    return integration.status == "rejected" and was_erased and untouched
+
+
+def _check_again(integration: Integration, now: float) -> None:
+    integration.check_at = now + min(MINUTE * 2 ** min(integration.checks, 5), 30 * MINUTE)
+    integration.checks += 1
 
 
 def _move(integration: Integration, trigger: Trigger, now: float) -> bool:
@@ -122,15 +182,17 @@ def _move(integration: Integration, trigger: Trigger, now: float) -> bool:
         integration.outbox.append(Event(name=_EVENTS[status], occurred_at=now))
     if status in ("pending", "terminated", "erased"):
         _clear_checks(integration)
+    if status in ("pending", "terminated"):
+        integration.disputed = False
     if status == "pending":
         integration.booked_at = now
     if status == "active":
-        integration.terminated_at = None
+        integration.terminated_at, integration.end_is_certain = None, False
         request_sync(integration, list(integration.streams), now)
     if status in ("terminated", "rejected"):
         integration.forget_token = True
     if status == "terminated":
-        integration.terminated_at = now
+        integration.terminated_at, integration.end_is_certain = now, False
         if integration.lease:
             integration.lease.cancelled = True
     return True

@@ -1,41 +1,48 @@
 """How far the sync of one customer's stream has got."""
 
-import hashlib
-
 from pydantic import BaseModel
 
 # What a pass has met is saved as a run of marks: one byte for the kind, and a 16-byte digest.
 MARK_BYTES = 17
 
 
-def id_bits(record_id: str) -> int:
-    """Combined by XOR, these stand for a set of ids in one number, whatever their order."""
-    return int.from_bytes(hashlib.blake2b(record_id.encode(errors="surrogatepass"), digest_size=8).digest())
-
-
 class Position(BaseModel):
-    """Which page to ask for next, and what the pages before it have shown."""
+    """Which page of a reading to ask for next, and what the pages before it have shown."""
 
     link: str | None = None
+    link_name: str = ""  # Of the member or header that gave the link.
     after: str | None = None
     offset: int = 0
+    ended: bool = False
 
     pages: int = 0
     rows: int = 0
     longest_page: int = 0
+    latest_page: int = 0  # Its length.
     empty_pages: int = 0
     first_id: str | None = None
     last_id: str | None = None
     shifted: bool = False  # The list moved under an offset, so a record may have been skipped.
-    followed_links: bool = False
-    after_works: bool = False  # In this pass or an earlier one.
     total: int | None = None
-    more_claimed: bool = False
-    ended: bool = False
+    total_name: str = "total_count"
+
+    # The members and headers of the latest page, by name.
+    more: list[str] = []  # These suggest more.
+    unexplained: list[str] = []  # These might.
+    end_stated: bool = False
+    # Those of the first page. Where that led on to others, they were not what led there.
+    familiar: list[str] = []
+
+    after_refused: bool = False  # Or ignored. So nothing shows how this list is paged.
+    endless: bool = False  # Empty pages kept linking on.
+
+    # What this reading or an earlier one has shown of the list's ways.
+    after_works: bool = False
+    usually_endless: bool = False
 
 
 class Pass(BaseModel):
-    """One reading of a list from start to end, over any number of invocations."""
+    """One sync of a list: up to three readings from start to end, over any number of invocations."""
 
     started_at: float
     serves: int
@@ -43,12 +50,14 @@ class Pass(BaseModel):
     since: float | None = None  # The start of the time window, or None for the whole list.
 
     position: Position = Position()
-    lap: int = 1
-    listed: bool = False
+    lap: int = 1  # The number of the reading.
+    rows_last_lap: int | None = None
     records_seen: int = 0
-    ids_seen: int = 0
     set_aside_seen: int = 0
     seen_chunks: int = 0
+
+    whole: bool = False
+    holds_back: bool = False  # Only what the pass before missed as well may be deleted.
     swept_to: str | None = None
 
     newest: float = 0
@@ -56,12 +65,9 @@ class Pass(BaseModel):
     failed_since: float = 0
     file_error: str | None = None
 
-
-class Doubt(BaseModel):
-    """Records that a pass missed, and that were too many to delete on its word alone."""
-
-    missing: int
-    ids: int
+    @property
+    def rows_seen(self) -> int:
+        return self.records_seen + self.set_aside_seen
 
 
 class Head(BaseModel):
@@ -71,12 +77,15 @@ class Head(BaseModel):
     settled: int = 0  # Changes up to here were written by a transaction that had already returned.
     writes: int = 0
     records: int = 0
-    ids: int = 0  # Of the current records.
     set_aside: int = 0
     deletions: int = 0
+    litter: list[str] = []  # Digests of objects in the bucket to which no row refers.
 
-    doubt: Doubt | None = None
+    held_when_whole: int = 0  # `records` at the end of the last whole pass.
+    unmet: int = 0  # Records that the last whole pass missed and spared.
+    unmet_chunks: int = 0
     after_works: bool = False
+    usually_endless: bool = False
     watermark: float = 0
     listed_whole_at: float = 0
     checkpoint: Pass | None = None

@@ -46,7 +46,7 @@ class Schedule:
                 return max(now, integration.check_at)
             case "terminated" | "rejected" if integration.terminated_at:
                 # Looked at daily, so that a change to EraseAfterDays reaches earlier terminations.
-                return max(now, min(self.erase_at(integration), now + DAY))
+                return max(now, min(self._end_due_at(integration), now + DAY))
             case _:
                 return None
 
@@ -59,7 +59,7 @@ class Schedule:
     def stream_due_at(self, integration: Integration, name: str) -> float:
         status = integration.stream(name)
         not_before = status.retry_at or 0
-        if status.asked > status.served or status.state in ("never", "running"):
+        if status.asked > status.served or status.state in ("never", "running") or status.pauses:
             return not_before
         if status.state == "ok":
             return self._next_slot(integration, status.last_success_at or 0)
@@ -81,15 +81,28 @@ class Schedule:
         oldest_allowed = now - max(3 * HOUR, 3 * self.interval)
         if integration.erasing:
             return (integration.erase_ordered_at or now) < oldest_allowed
+        if integration.end_needs_proof and not integration.disputed:
+            # Its erasure is due, and waits for an answer from RIO.
+            due_since = max(self.erase_at(integration), integration.status_since)
+            return integration.last_error is not None and due_since < oldest_allowed
         if integration.status_since >= oldest_allowed:
             return False
         if integration.status == "pending":
             return integration.refused_at is None  # Refusals end by themselves, in `rejected`.
         return integration.status == "active" and any(
             max(status.last_success_at or 0, status.expected_since) < oldest_allowed
+            or 0 < status.doubted_since < oldest_allowed
             for name, status in integration.streams.items()
             if name in self.streams and status.state != "not_granted"
         )
+
+    def _end_due_at(self, integration: Integration) -> float:
+        """An end that needs proof is put to RIO until it refuses, and once more before the erasure."""
+        if not integration.end_needs_proof:
+            return self.erase_at(integration)
+        if integration.refused_at is None:
+            return integration.check_at
+        return max(integration.check_at, self.erase_at(integration))
 
     def _next_slot(self, integration: Integration, after: float) -> float:
         """Each customer has a fixed place in the interval, so bookings made together do not sync together."""

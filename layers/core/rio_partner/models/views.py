@@ -31,6 +31,10 @@ class IntegrationView(BaseModel):
     status: Status
     booked_at: datetime | None
     status_since: datetime
+    disputed: bool = Field(
+        default=False,
+        description="A message was read as a termination, but RIO still issues tokens. Nothing is erased.",
+    )
     erasing: bool = Field(description="An erasure has begun and not finished.")
     erased_at: datetime | None
     last_error: str | None = Field(description="Why the last attempt got no token.")
@@ -61,6 +65,7 @@ class DeliveryView(BaseModel):
     integration_id: str | None
     meaning: Literal["booking", "termination", "unknown"] | None
     problem: str | None = Field(description="Why the delivery could not be read.")
+    overruled: bool = Field(default=False, description="It did not count, since a newer word said otherwise.")
     method: str
     content_type: str
     size: int
@@ -69,6 +74,7 @@ class DeliveryView(BaseModel):
 class DeliveryDetail(DeliveryView):
     path: str = Field(description="What followed the secret in the URL.")
     query: list[tuple[str, str]]
+    headers: list[tuple[str, str]] = Field(default=[], description="Without anything like a credential.")
     body_base64: str
 
 

@@ -11,7 +11,7 @@ import requests
 from rio_partner.clock import Deadline
 from rio_partner.models.errors import BadReply, NotGranted, RequestRefused, TokenRejected
 from rio_partner.rio.bearer import Bearer
-from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, Retrier, action_for, unavailable
+from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, NOT_GRANTED, Retrier, action_for, unavailable
 from rio_partner.rio.streams import Stream
 from rio_partner.rio.transport import Transport, is_private_channel
 
@@ -42,7 +42,7 @@ class RioApi:
     def get(
         self, url: str, accept: str, read: Callable[[requests.Response], ResultT], *, anywhere: bool = False
     ) -> ResultT:
-        """Return what `read` makes of a 200. It is called again if the connection breaks under it.
+        """Return what `read` makes of a success. It is called again if the reply is broken off or garbled.
 
         With `anywhere`, a redirect may lead to another host, which then gets no token.
         """
@@ -52,14 +52,14 @@ class RioApi:
             nonlocal refreshed
             target, redirects = url, 0
             while redirects <= _MAX_REDIRECTS:
-                at_home = _origin(target) == _origin(self.url)
+                at_home = self.is_home(target)
                 if not at_home and not (anywhere and self._may_visit(target)):
                     raise BadReply("RIO's link or redirect leads to another host, and was not followed.")
                 with self._caller.slots:
                     token = self._caller.bearer.current() if at_home else None
                     headers = {"Accept": accept} | ({"Authorization": f"Bearer {token}"} if token else {})
                     with self._caller.transport.exchange(target, headers, self.deadline) as response:
-                        action = action_for(response.status_code)
+                        action = action_for(response.status_code, response.headers)
                         if action == "accept":
                             return read(response)
                 if action == "follow" and "Location" in response.headers:
@@ -73,19 +73,22 @@ class RioApi:
 
         return self._retrier.run(attempt)
 
+    def is_home(self, url: str) -> bool:
+        return _origin(url) == _origin(self.url)
+
     def _may_visit(self, url: str) -> bool:
         # Plain http on a local host is for a simulated RIO. The real one must never send us there.
         return is_private_channel(url) and urlsplit(url).scheme in ("https", urlsplit(self.url).scheme)
 
     def _error(self, response: requests.Response) -> Exception:
         status = response.status_code
-        match action_for(status):
+        match action_for(status, response.headers):
             case "retry":
                 return unavailable(status, response.headers, self.deadline.clock.now())
             case "refresh_token":
                 return TokenRejected("RIO answered 401, to a new token as well. Run `rio-partner doctor`.")
             case "not_granted":
-                return NotGranted("RIO answered 403. Ask RIO for access, or leave the stream out of Streams.")
+                return NotGranted(NOT_GRANTED)
             case _:
                 return RequestRefused(f"RIO answered {status}. Run `rio-partner doctor`.", status)
 

@@ -1,21 +1,28 @@
 """Fetches one file, and proves that the bytes are that file."""
 
 import hashlib
+import re
 from typing import IO
 from urllib.parse import quote
 
 import requests
 
-from rio_partner.models.errors import BadReply, RioUnavailable
+from rio_partner.models.errors import BadReply, GarbledReply
+from rio_partner.models.json_text import whole_number
 from rio_partner.models.record import Entry, StoredFile
 from rio_partner.rio.api import RioApi
-from rio_partner.rio.page import whole_number
+from rio_partner.rio.body import read_chunks, shows_its_end
 from rio_partner.rio.streams import File
-from rio_partner.rio.transport import read_chunks
 
 MAX_FILE_BYTES = 200 * 1024 * 1024
 _MAX_NAME_LENGTH = 1000
-_ERROR_PAGE_STARTS = (b"<!doctype html", b"<html", b"<?xml", b'{"')
+_NOT_THE_FILE = "RIO sent nothing, or a page of text, instead of the file."
+_ERROR_PAGE = re.compile(
+    rb"<(!doctype html|html|head|body)|(<\?xml[^>]*>\s*)?<error"
+    rb'|\{\s*"(errors?|message|fault|title|status)"'
+)
+# Without a size to go by, any markup or JSON is more likely an error than the file.
+_ANY_PAGE = re.compile(rb'''$|<[!?]?[a-z]{2}[ -~]{6}|\[?\s*\{\s*"''')
 
 
 def listed_size(file: File, entry: Entry) -> int | None:
@@ -36,19 +43,22 @@ def download(api: RioApi, file: File, entry: Entry, target: IO[bytes]) -> Stored
         raise BadReply("The file's key cannot be part of a URL.")
 
     def read(response: requests.Response) -> StoredFile:
-        if any(kind in response.headers.get("Content-Type", "").lower() for kind in ("html", "json")):
-            raise BadReply("RIO sent a page of text instead of the file.")
+        _check_headers(response, sized=expected is not None)
         target.seek(0)
         target.truncate()
         digest = hashlib.sha256()
-        for chunk in read_chunks(response, MAX_FILE_BYTES if expected is None else expected, api.deadline):
+        for chunk in read_chunks(response, MAX_FILE_BYTES):
             digest.update(chunk)
             target.write(chunk)
+            if expected is not None and target.tell() > expected:
+                raise GarbledReply(f"RIO sent more than the {expected:,} bytes that it lists for a file.")
         size = target.tell()
         if expected is not None and size != expected:
-            raise RioUnavailable(f"RIO sent {size:,} bytes of a file that it lists with {expected:,}.")
-        if expected is None:
-            _check_without_size(response, target)
+            raise GarbledReply(f"RIO sent {size:,} bytes of a file that it lists with {expected:,}.")
+        target.seek(0)
+        start = target.read(256).removeprefix(b"\xef\xbb\xbf").lstrip().lower()
+        if _ERROR_PAGE.match(start) or (expected is None and _ANY_PAGE.match(start)):
+            raise GarbledReply(_NOT_THE_FILE)
         target.seek(0)
         return StoredFile(digest.hexdigest(), size, listed_name(file, entry))
 
@@ -56,10 +66,12 @@ def download(api: RioApi, file: File, entry: Entry, target: IO[bytes]) -> Stored
     return api.get(api.url + path, "application/octet-stream", read, anywhere=True)
 
 
-def _check_without_size(response: requests.Response, target: IO[bytes]) -> None:
-    if "Content-Length" not in response.headers and not response.raw.chunked:
+def _check_headers(response: requests.Response, *, sized: bool) -> None:
+    declared = response.headers.get("Content-Type", "").lower()
+    if re.search("html|json" if sized else "html|json|/xml|text/plain", declared):
+        raise GarbledReply(_NOT_THE_FILE)
+    part = re.search(r"(\d{1,18})-(\d{1,18})/(\S+)", response.headers.get("Content-Range", ""))
+    if part and (int(part[1]), str(int(part[2]) + 1)) != (0, part[3]):
+        raise GarbledReply("RIO sent only a part of the file.")
+    if not sized and not shows_its_end(response):
         raise BadReply("RIO gave no size for the file, so a cut-off body could not be told from a whole one.")
-    target.seek(0)
-    start = target.read(64).lstrip().lower()
-    if not start or start.startswith(_ERROR_PAGE_STARTS):
-        raise BadReply("RIO sent nothing, or a page of text, instead of the file.")

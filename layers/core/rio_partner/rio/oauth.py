@@ -6,11 +6,21 @@ import math
 import re
 from typing import Any
 
+import requests
+
 from rio_partner.clock import DAY, Deadline
-from rio_partner.models.errors import CredentialsRefused, IntegrationRefused, TokenError, TokenUnavailable
+from rio_partner.models.errors import (
+    BadReply,
+    CredentialsRefused,
+    GarbledReply,
+    IntegrationRefused,
+    TokenError,
+    TokenUnavailable,
+)
 from rio_partner.models.token import Credentials, Token
+from rio_partner.rio.body import read_text
 from rio_partner.rio.policy import Retrier, action_for, unavailable
-from rio_partner.rio.transport import Transport, read_chunks
+from rio_partner.rio.transport import Transport
 
 SET_CREDENTIALS = (
     "Run `rio-partner configure`, or set the secret named by the stack output CredentialsSecretArn to "
@@ -20,6 +30,7 @@ SET_CREDENTIALS = (
 _ASSUMED_LIFETIME = 1800  # Half of what RIO documents, for a reply that names none.
 _MAX_REPLY_BYTES = 64 * 1024
 _CLIENT_ERRORS = ("invalid_client", "unauthorized_client", "unsupported_grant_type", "invalid_scope")
+_NO_TOKEN = "RIO's reply holds no usable access token. Check the RioTokenUrl parameter."
 
 
 class TokenEndpoint:
@@ -38,25 +49,38 @@ class TokenEndpoint:
         def attempt() -> Token:
             asked_at = deadline.clock.now()
             with self._transport.exchange(self._url, headers, deadline, form) as response:
-                if action_for(response.status_code) == "retry":
-                    raise unavailable(response.status_code, response.headers, deadline.clock.now())
-                reply = _json_object(b"".join(read_chunks(response, _MAX_REPLY_BYTES, deadline)))
-            if response.status_code != 200:
-                raise _refusal(response.status_code, reply.get("error"))
-            return _token(reply, asked_at)
+                return _token(_granted(response, deadline.clock.now()), asked_at)
 
         return Retrier(deadline, failing=failing).run(attempt)
 
 
-def _json_object(body: bytes) -> dict[str, Any]:
+def _granted(response: requests.Response, now: float) -> dict[str, Any]:
+    """An OAuth error counts under a 200 as well, but not under a status that says to try again."""
+    status = response.status_code
+    if action_for(status, {}) == "retry":
+        raise unavailable(status, response.headers, now)
+    reply = _json_object(response)
+    code = None if reply is None or reply.get("access_token") else reply.get("error")
+    if refusal := _refusal(status, code):
+        raise refusal
+    if action_for(status, response.headers) == "retry":
+        raise unavailable(status, response.headers, now)
+    if status != 200:
+        raise TokenUnavailable(f"RIO's token endpoint answered {status}. Check the RioTokenUrl parameter.")
+    if reply is None or (reply and "access_token" not in reply):
+        raise GarbledReply(_NO_TOKEN)
+    return reply
+
+
+def _json_object(response: requests.Response) -> dict[str, Any] | None:
     try:
-        reply = json.loads(body)
-    except (ValueError, RecursionError):
-        return {}
-    return reply if isinstance(reply, dict) else {}
+        reply = json.loads(read_text(response, _MAX_REPLY_BYTES))
+    except (BadReply, ValueError, RecursionError):
+        return None
+    return reply if isinstance(reply, dict) else None
 
 
-def _refusal(status: int, code: object) -> TokenError:
+def _refusal(status: int, code: object) -> TokenError | None:
     if code == "invalid_grant":
         return IntegrationRefused(
             "RIO does not accept this integration id (invalid_grant). The booking has ended or is not "
@@ -65,13 +89,13 @@ def _refusal(status: int, code: object) -> TokenError:
     if code in _CLIENT_ERRORS or status == 401:
         cause = code if code in _CLIENT_ERRORS else status
         return CredentialsRefused(f"RIO refused the client id and secret ({cause}). {SET_CREDENTIALS}")
-    return TokenUnavailable(f"RIO's token endpoint answered {status}. Check the RioTokenUrl parameter.")
+    return None
 
 
 def _token(reply: dict[str, Any], asked_at: float) -> Token:
     access_token, token_type, scope = (reply.get(name) for name in ("access_token", "token_type", "scope"))
     if not isinstance(access_token, str) or not re.fullmatch(r"[!-~]+", access_token):
-        raise TokenUnavailable("RIO's reply holds no usable access token. Check the RioTokenUrl parameter.")
+        raise TokenUnavailable(_NO_TOKEN)
     if isinstance(scope, list):
         scope = " ".join(map(str, scope))
     return Token(

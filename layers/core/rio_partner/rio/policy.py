@@ -1,17 +1,18 @@
 """The one policy for RIO's answers: what each status means, and how a request is repeated."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Literal, TypeVar
 
 from rio_partner.clock import DAY, Deadline, parse_time
-from rio_partner.models.errors import OutOfTime, Paused, RioUnavailable
+from rio_partner.models.errors import OutOfTime, Paused, PerhapsThrottled, RioUnavailable
 
 Action = Literal["accept", "follow", "refresh_token", "not_granted", "retry", "fail"]
 ResultT = TypeVar("ResultT")
 
 ACTIONS: dict[int, Action] = {
-    200: "accept",
+    **dict.fromkeys((200, 204), "accept"),
     **dict.fromkeys((301, 302, 303, 307, 308), "follow"),
     401: "refresh_token",
     403: "not_granted",
@@ -23,24 +24,44 @@ MAX_REQUESTS_AT_ONCE = 8  # For one customer, over all streams and downloads.
 LONGEST_SLEEP = 10  # A longer wait is cheaper as a new job.
 LONGEST_WAIT = DAY
 
+NOT_GRANTED = "RIO answered 403. Ask RIO for access, or leave the stream out of Streams."
 
-def action_for(status: int) -> Action:
+
+def action_for(status: int, headers: Mapping[str, str]) -> Action:
+    if status == 403 and ("Retry-After" in headers or _rate_limit(headers)):
+        return "retry"
     return ACTIONS.get(status, "fail")
 
 
 def unavailable(status: int, headers: Mapping[str, str], now: float) -> RioUnavailable:
     """The error for a status that is worth repeating, with the wait that RIO asked for."""
-    wait = _retry_after(headers, now)
+    # These two speak of all our requests. Another status may speak of this one alone.
+    throttled = status in (403, 429)
+    limit = _rate_limit(headers) if throttled else {}
+    room_left = bool(re.match(r"[1-9]", limit.get("remaining", "")))
+    asked = headers.get("Retry-After", "" if room_left else limit.get("reset", ""))
+    wait = _wait(asked, headers, now)
     if wait is None:
+        if status == 403 and room_left:
+            return PerhapsThrottled(NOT_GRANTED)
         return RioUnavailable(f"RIO answered {status}.")
-    # A 429 speaks of all our requests. Another status may speak of this one alone.
-    kind = Paused if status == 429 and wait > LONGEST_SLEEP else RioUnavailable
+    kind = Paused if throttled and wait > LONGEST_SLEEP else RioUnavailable
     return kind(f"RIO answered {status} and asked for a pause of {wait:g} s.", now + wait)
 
 
-def _retry_after(headers: Mapping[str, str], now: float) -> float | None:
+def _rate_limit(headers: Mapping[str, str]) -> dict[str, str]:
+    """From `X-RateLimit-Reset: 5` and its like, or from `RateLimit: remaining=0, reset=5` or `r=0;t=5`."""
+    found = {}
+    for name, value in headers.items():
+        if named := re.search(r"rate-?limit-?([a-z]*)", name.lower()):
+            found[named[1]] = value.strip()
+    for name, value in re.findall(r"(\w+)=([\d.]+)", found.get("", "")):
+        found[{"r": "remaining", "t": "reset"}.get(name, name)] = value
+    return found
+
+
+def _wait(value: str, headers: Mapping[str, str], now: float) -> float | None:
     """Seconds, whole or not; a Unix time; or a date. Of a repeated header the longest wait counts."""
-    value = headers.get("Retry-After", "")
     try:
         numbers = [float(part.strip().removesuffix("s")) for part in value.split(",")]
     except ValueError:
@@ -50,7 +71,8 @@ def _retry_after(headers: Mapping[str, str], now: float) -> float | None:
         # A date is on RIO's clock, so compare it with RIO's own idea of now.
         waits = [moment - (parse_time(headers.get("Date", "")) or now)]
     else:
-        waits = [number - now if number > 1e9 else number for number in numbers if not math.isnan(number)]
+        seconds = [number / 1000 if number > 1e12 else number for number in numbers if not math.isnan(number)]
+        waits = [number - now if number > 1e9 else number for number in seconds]
     return min(max([0.0, *waits]), LONGEST_WAIT)
 
 

@@ -40,6 +40,7 @@ class Stream:
     window: Window | None = None
     file: File | None = None
     scope: str | None = None  # Where RIO has named it.
+    harmless: tuple[str, ...] = ()  # Members and headers that say nothing about paging, as errors name them.
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):

@@ -1,4 +1,4 @@
-"""One HTTP exchange with RIO, bounded in time and size."""
+"""One HTTP exchange with RIO, bounded in time."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +9,8 @@ import urllib3
 from requests.adapters import HTTPAdapter
 
 from rio_partner.clock import Deadline
-from rio_partner.models.errors import BadReply, Misconfigured, OutOfTime, RioUnavailable
+from rio_partner.models.errors import Misconfigured, OutOfTime, RioUnavailable
+from rio_partner.rio import connection
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
 
 CONNECT_TIMEOUT = 3.05
@@ -40,17 +41,19 @@ class Transport:
 
     def __init__(self) -> None:
         self._adapter = HTTPAdapter(pool_maxsize=MAX_REQUESTS_AT_ONCE)
+        self._adapter.poolmanager.pool_classes_by_scheme = connection.POOLS
 
     @contextmanager
     def exchange(
         self, url: str, headers: Mapping[str, str], deadline: Deadline, form: Mapping[str, str] | None = None
     ) -> Iterator[requests.Response]:
         """GET `url`, or POST `form` to it."""
-        time_left = deadline.end_at - deadline.clock.now()
+        time_left = deadline.time_left
         if time_left <= 0:
             raise OutOfTime
         request = requests.PreparedRequest()
         timeout = (min(CONNECT_TIMEOUT, time_left), min(READ_TIMEOUT, time_left))
+        connection.limits.set(connection.Limits(deadline, READ_TIMEOUT))
         try:
             request.prepare("POST" if form else "GET", url, {**_HEADERS, **headers}, data=form)
             with self._adapter.send(request, stream=True, timeout=timeout) as response:
@@ -58,14 +61,3 @@ class Transport:
         except (requests.RequestException, urllib3.exceptions.HTTPError) as error:
             # The library's message holds the URL, which may be signed.
             raise RioUnavailable(f"The connection to RIO failed ({type(error).__name__}).") from None
-
-
-def read_chunks(response: requests.Response, limit: int, deadline: Deadline) -> Iterator[bytes]:
-    size = 0
-    while chunk := response.raw.read1(256 * 1024, decode_content=True):
-        size += len(chunk)
-        if size > limit:
-            raise BadReply(f"RIO's reply is larger than the {limit:,} bytes allowed for it.")
-        if deadline.clock.now() > deadline.end_at:
-            raise OutOfTime
-        yield chunk

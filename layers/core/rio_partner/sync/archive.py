@@ -1,13 +1,15 @@
 """Brings the files behind a page's records into the bucket."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from tempfile import SpooledTemporaryFile
 
-from rio_partner.aws.record_writer import Change
+from botocore.exceptions import BotoCoreError, ClientError
+
+from rio_partner.aws.record_writer import Change, RecordWriter
 from rio_partner.aws.records import Records
-from rio_partner.models.errors import OutOfTime, Paused, RioError, RioUnavailable, TokenError
+from rio_partner.models.errors import AwsBusy, OutOfTime, Paused, RioError, RioUnavailable, TokenError
 from rio_partner.models.record import Entry
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.download import download, listed_name, listed_size
@@ -17,47 +19,77 @@ from rio_partner.rio.streams import File
 _IN_MEMORY_BYTES = 1024 * 1024
 # A file that had this long would not fit the next run either, and must not keep the list from going on.
 _FAIR_TIME = 60
+_FILES_PER_WRITE = 25
+_SECONDS_PER_WRITE = 5
 
 
-def attach_files(
-    api: RioApi, file: File, records: Records, changes: Sequence[tuple[Entry, Change]]
-) -> Generator[tuple[Entry, Change | RioError]]:
-    """Yield each change with its file stored, or with the reason why that one file failed.
+def store_files(
+    api: RioApi,
+    file: File,
+    writer: RecordWriter,
+    differing: Sequence[tuple[Entry, Change]],
+    note: Callable[[Entry, RioError | None], None],
+) -> list[Change]:
+    """Store each entry's file and then its record, or `note` why that one file failed.
 
-    What stops the whole stream is raised last, after the files that did arrive.
+    The last few records are returned instead, to be written with the checkpoint. What stops the whole stream
+    is raised once the files that did arrive have their records, so that none is downloaded twice.
     """
-    stoppers: list[Exception] = []
-
-    def attach(entry: Entry, change: Change) -> Change | RioError | None:
-        stored = change.old.file if change.old else None
-        if entry.id is None:
-            return change
-        if stored and listed_size(file, entry) in (None, stored.size):
-            stored = replace(stored, name=listed_name(file, entry))
-        elif stoppers:
-            return None
-        else:
-            began = api.deadline.clock.now()
-            try:
-                with SpooledTemporaryFile(_IN_MEMORY_BYTES) as body:
-                    stored = download(api, file, entry, body)
-                    records.bucket.put(records.file_key(stored), body, "application/octet-stream")
-            except (Paused, TokenError, OutOfTime) as error:
-                if isinstance(error, OutOfTime) and api.deadline.clock.now() - began > _FAIR_TIME:
-                    return RioUnavailable("A file did not arrive within a run.")
-                stoppers.append(error)
-                return None
-            except RioError as error:
-                return error
-        return Change(change.old, replace(change.new, file=stored))
-
+    downloads, now = _Downloads(api, file, writer.records), api.deadline.clock.now
+    changes: list[Change] = []
+    written_at = now()
     pool = ThreadPoolExecutor(MAX_REQUESTS_AT_ONCE)
     try:
-        for entry, future in [(entry, pool.submit(attach, entry, change)) for entry, change in changes]:
-            if outcome := future.result():
-                yield entry, outcome
+        for entry, future in [
+            (each, pool.submit(downloads.attach, each, change)) for each, change in differing
+        ]:
+            outcome = future.result()
+            if isinstance(outcome, RioError):
+                note(entry, outcome)
+            elif outcome:
+                note(entry, None)
+                changes.append(outcome)
+                if len(changes) >= _FILES_PER_WRITE or now() - written_at >= _SECONDS_PER_WRITE:
+                    writer.write(changes)
+                    changes, written_at = [], now()
     finally:
         # No upload may outlive the lease, or it could undo an erasure.
         pool.shutdown(cancel_futures=True)
-    if stoppers:
-        raise stoppers[0]
+    if downloads.stopped_by:
+        if changes:
+            writer.write(changes)
+        raise downloads.stopped_by
+    return changes
+
+
+class _Downloads:
+    def __init__(self, api: RioApi, file: File, records: Records) -> None:
+        self._api = api
+        self._file = file
+        self._records = records
+        self.stopped_by: Exception | None = None
+
+    def attach(self, entry: Entry, change: Change) -> Change | RioError | None:
+        """The change with its file stored, that file's failure, or None if the stream has stopped."""
+        stored = change.old.file if change.old else None
+        if entry.id is None:
+            return change
+        if stored and listed_size(self._file, entry) in (None, stored.size):
+            stored = replace(stored, name=listed_name(self._file, entry))
+            return Change(change.old, replace(change.new, file=stored))
+        if self.stopped_by:
+            return None
+        now = self._api.deadline.clock.now
+        began = now()
+        try:
+            with SpooledTemporaryFile(_IN_MEMORY_BYTES) as body:
+                stored = download(self._api, self._file, entry, body)
+                self._records.bucket.put(self._records.file_key(stored), body, "application/octet-stream")
+        except (Paused, TokenError, OutOfTime, AwsBusy, BotoCoreError, ClientError) as error:
+            if isinstance(error, OutOfTime) and now() - began > _FAIR_TIME:
+                return RioUnavailable("A file did not arrive within a run.")
+            self.stopped_by = self.stopped_by or error
+            return None
+        except RioError as error:
+            return error
+        return Change(change.old, replace(change.new, file=stored))

@@ -1,21 +1,18 @@
-"""Runs one stream, and turns however it ended into that stream's status."""
+"""How a stream's run ended, and what that makes of the stream's status. Pure rules."""
 
-from contextlib import closing
 from dataclasses import dataclass
 
-from rio_partner.aws.record_writer import Fence, RecordWriter
-from rio_partner.aws.records import Records
-from rio_partner.clock import DAY
-from rio_partner.models.errors import LeaseLost, NotGranted, OutOfTime, RioError, RioUnavailable, TokenError
+from rio_partner.clock import DAY, HOUR, MINUTE
+from rio_partner.models.errors import AwsBusy, NotGranted, OutOfTime, RioError, RioUnavailable, TokenError
 from rio_partner.models.integration import Event, Integration, StreamStatus
 from rio_partner.models.progress import Head, Pass
-from rio_partner.models.views import StreamState
-from rio_partner.rio.api import Caller, RioApi
-from rio_partner.rio.streams import Stream
-from rio_partner.sync.stream_pass import StreamPass
-from rio_partner.telemetry import logger
+from rio_partner.rio.policy import LONGEST_SLEEP
 
 _A_FEW_FILES = 8
+# Longer than data may be stale, so that someone is told before a stream that has worked falls silent.
+_NOT_GRANTED_AFTER = 6 * HOUR
+_PAUSES_WHILE_RUNNING = 5
+_LONGEST_PAUSE = 5 * MINUTE
 
 
 @dataclass(frozen=True)
@@ -26,19 +23,14 @@ class Outcome:
     whole_pass: Pass | None = None
     error: Exception | None = None
     advanced: bool = False
-
-    @property
-    def state(self) -> StreamState:
-        if isinstance(self.error, OutOfTime) and self.advanced:
-            return "running"
-        if isinstance(self.error, NotGranted):
-            return "not_granted"
-        return "failing" if self.problem else "ok"
+    resumes: bool = True  # Unless the checkpoint was given up.
 
     @property
     def problem(self) -> str | None:
         if isinstance(self.error, RioError | TokenError):
             return str(self.error)
+        if isinstance(self.error, AwsBusy):
+            return "AWS is throttling or failing. The sync goes on after a pause."
         if isinstance(self.error, OutOfTime):
             return None if self.advanced else "RIO was too slow for one page or file to arrive within a run."
         if self.error:
@@ -47,70 +39,77 @@ class Outcome:
             return f"{failed} of the files failed, and will be tried again. {self.whole_pass.file_error}"
         return None
 
-
-def sync_stream(
-    caller: Caller, stream: Stream, records: Records, fence: Fence, status: StreamStatus
-) -> Outcome:
-    """Never raises: a stream's failure is its own."""
-    writer = None
-    try:
-        writer = RecordWriter(records, fence)
-        api = RioApi(caller, stream, failing=status.failures > 1 and status.asked == status.served)
-        with closing(StreamPass(api, writer, status)) as run:
-            error = _attempt(run, writer)
-        whole_pass = None if error else run.current
-        return Outcome(stream.name, status.asked, writer.head, whole_pass, error, run.advanced)
-    except LeaseLost as error:
-        caller.deadline.cancel()
-        return Outcome(stream.name, status.asked, error=error)
-    except Exception as error:  # noqa: BLE001
-        logger.exception("A stream failed for a reason other than RIO", stream=stream.name)
-        return Outcome(stream.name, status.asked, writer.head if writer else None, error=error)
+    @property
+    def summary(self) -> str:
+        return self.problem or ("ok" if self.whole_pass else "running")
 
 
-def _attempt(run: StreamPass, writer: RecordWriter) -> Exception | None:
-    try:
-        run.run()
-    except (OutOfTime, RioError, TokenError) as error:
-        passing = isinstance(error, OutOfTime | RioUnavailable | TokenError)
-        if passing and run.advanced:
-            run.save()
-        elif not isinstance(error, TokenError) and not (isinstance(error, RioUnavailable) and error.retry_at):
-            # The saved position may itself be what RIO chokes on, so the next pass starts over.
-            writer.finish()
-        return error
-    return None
+def keeps_its_place(error: Exception, status: StreamStatus, now: float, *, advanced: bool) -> bool:
+    """The saved position may itself be what RIO chokes on, so a pass that stays stuck there starts over."""
+    if isinstance(error, TokenError) or (advanced and isinstance(error, OutOfTime | RioUnavailable)):
+        return True
+    if isinstance(error, RioUnavailable) and error.retry_at:
+        # A short pause has been sat out several times within the run.
+        return status.failures < (2 if error.retry_at - now > LONGEST_SLEEP else 1)
+    return False
 
 
 def record_outcome(integration: Integration, outcome: Outcome, now: float) -> None:
     status = integration.enter_stream(outcome.stream, now)
-    error, whole_pass, head = outcome.error, outcome.whole_pass, outcome.head
-    status.retry_at = error.retry_at if isinstance(error, RioUnavailable) else None
-    # Backing off is for a RIO that is failing, not for a long list with a pause or a few bad files in it.
-    interrupted = isinstance(error, OutOfTime | RioUnavailable) and outcome.advanced
-    if interrupted or (whole_pass and whole_pass.failed_files <= _A_FEW_FILES):
-        status.failures = 0
-
-    status.state, status.last_error = outcome.state, outcome.problem
-    if whole_pass:
+    status.last_error, status.retry_at = outcome.problem, None
+    if outcome.advanced or not isinstance(outcome.error, AwsBusy):
+        status.pauses = 0
+    if whole_pass := outcome.whole_pass:
         status.served = max(status.served, whole_pass.serves)
         if whole_pass.serves >= status.full_asked:
             status.full_asked = 0
-    elif outcome.problem:
-        status.served = outcome.asked
-    if outcome.problem:
-        status.failures, status.failed_at = status.failures + 1, now
-        if status.state == "not_granted":
-            status.expected_since = now + DAY
-    elif whole_pass:
-        status.failures = status.failed_at = status.expected_since = 0
-        status.last_success_at = round(whole_pass.started_at, 3)
 
-    if head:
+    if isinstance(outcome.error, AwsBusy):
+        _pause(status, now)
+    elif outcome.problem:
+        _fail(status, outcome, now)
+    else:
+        status.state = "ok" if whole_pass else "running"
+        status.failures = status.forbidden_since = 0
+        if whole_pass:
+            status.failed_at = status.expected_since = 0
+            status.last_success_at = round(whole_pass.started_at, 3)
+
+    if head := outcome.head:
         status.records, status.set_aside = head.records, head.set_aside
-        status.unconfirmed_deletions = head.doubt.missing if head.doubt else 0
-        if status.state != "running" and status.retry_at is None:
+        status.unconfirmed_deletions = head.unmet
+        status.doubted_since = (status.doubted_since or round(now)) if head.unmet else 0
+        if status.state != "running":
             _announce(integration, outcome.stream, head, now)
+
+
+def _pause(status: StreamStatus, now: float) -> None:
+    """It counts as no failure, since backing off is for RIO."""
+    status.pauses += 1
+    status.state = "running" if status.pauses <= _PAUSES_WHILE_RUNNING else "failing"
+    status.retry_at = now + min(2 ** min(status.pauses, 10), _LONGEST_PAUSE)
+
+
+def _fail(status: StreamStatus, outcome: Outcome, now: float) -> None:
+    error, whole_pass = outcome.error, outcome.whole_pass
+    # Backing off is for a RIO that is failing, not for a long list with a pause or a few bad files in it.
+    interrupted = isinstance(error, RioUnavailable) and outcome.advanced
+    if interrupted or (whole_pass and whole_pass.failed_files <= _A_FEW_FILES):
+        status.failures = 0
+    status.failures, status.failed_at = status.failures + 1, now
+    if not whole_pass:
+        status.served = outcome.asked
+    # A pass that starts over waits for its turn, or it would read the list up to the fault without end.
+    if isinstance(error, RioUnavailable) and (outcome.resumes or (error.retry_at or 0) - now > LONGEST_SLEEP):
+        status.retry_at = error.retry_at
+
+    forbidden = isinstance(error, NotGranted) and not outcome.advanced
+    status.forbidden_since = (status.forbidden_since or round(now)) if forbidden else 0
+    has_worked = status.state != "not_granted" and bool(status.last_success_at or status.records)
+    if forbidden and (not has_worked or now - status.forbidden_since >= _NOT_GRANTED_AFTER):
+        status.state, status.expected_since, status.forbidden_since = "not_granted", now + DAY, 0
+    else:
+        status.state = "failing"
 
 
 def _announce(integration: Integration, stream: str, head: Head, now: float) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from rio_partner.models.progress import MARK_BYTES
 
-_ROW, _PAGE_IDS, _PAGE_CONTENT = b"r", b"i", b"c"
+_ROW, _PAGE_IDS, _PAGE_CONTENT, _DOUBT = b"r", b"i", b"c", b"d"
 # Their digests must fit one item. Pages beyond these are compared record by record.
 _MAX_PAGES = 20_000
 
@@ -20,21 +20,38 @@ def cut(packed: bytes, size: int) -> list[bytes]:
 
 
 class Seen:
-    def __init__(self, saved: Iterable[bytes]) -> None:
+    def __init__(self, saved: Iterable[bytes], missed_before: Iterable[bytes]) -> None:
+        """`missed_before` is what `doubted` held at the end of the last whole pass."""
         self._database = sqlite3.connect("")
         self._database.executescript(
-            "PRAGMA journal_mode = OFF; CREATE TABLE marks (mark PRIMARY KEY) WITHOUT ROWID"
+            "PRAGMA journal_mode = OFF; CREATE TABLE marks (mark PRIMARY KEY) WITHOUT ROWID;"
+            "CREATE TABLE missed (mark PRIMARY KEY) WITHOUT ROWID"
         )
         self._unsaved = bytearray()
         self.stored_pages = bytearray()
+        self.doubted = bytearray()
         for chunk in saved:
             self._insert(cut(chunk, MARK_BYTES))
+        for chunk in missed_before:
+            rows = ((_ROW + mark[1:],) for mark in cut(chunk, MARK_BYTES))
+            self._database.executemany("INSERT OR IGNORE INTO missed VALUES (?)", rows)
 
     def has_row(self, sort_key: str) -> bool:
         return self._has(_ROW + digest(sort_key.encode()))
 
     def has_page(self, lap: int, ids: list[str]) -> bool:
         return self._has(_page_mark(lap, ids))
+
+    def missed_before(self, sort_key: str) -> bool:
+        mark = _ROW + digest(sort_key.encode())
+        return self._database.execute("SELECT 1 FROM missed WHERE mark = ?", (mark,)).fetchone() is not None
+
+    def count_missed_again(self) -> int:
+        query = "SELECT count(*) FROM missed WHERE mark NOT IN (SELECT mark FROM marks)"
+        return int(self._database.execute(query).fetchone()[0])
+
+    def add_doubt(self, sort_key: str) -> None:
+        self._add([_DOUBT + digest(sort_key.encode())])
 
     def add_rows(self, sort_keys: Iterable[str]) -> None:
         self._add([_ROW + digest(key.encode()) for key in sort_keys])
@@ -62,6 +79,8 @@ class Seen:
         for mark in marks:
             if mark.startswith(_PAGE_CONTENT) and len(self.stored_pages) < _MAX_PAGES * (MARK_BYTES - 1):
                 self.stored_pages += mark[1:]
+            elif mark.startswith(_DOUBT):
+                self.doubted += mark
 
 
 def _page_mark(lap: int, ids: list[str]) -> bytes:

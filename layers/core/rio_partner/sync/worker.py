@@ -1,15 +1,17 @@
-"""Does one customer's job under a lease: verify the booking, sync what is due, or erase."""
+"""Does one customer's job under a lease: verify the booking or its end, sync what is due, or erase."""
 
 import math
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 
 from botocore.exceptions import BotoCoreError, ClientError
 
 from rio_partner.aws.bucket import Bucket
+from rio_partner.aws.clients import is_passing
 from rio_partner.aws.integrations import Integrations, Updated
 from rio_partner.aws.record_writer import Fence
 from rio_partner.aws.records import Records
@@ -18,7 +20,7 @@ from rio_partner.aws.token_function import TokenFunction
 from rio_partner.clock import Clock, Deadline
 from rio_partner.lifecycle.erasure import Eraser
 from rio_partner.models import lifecycle
-from rio_partner.models.errors import IntegrationRefused, LeaseLost, TokenError, TokenUnavailable
+from rio_partner.models.errors import AwsBusy, IntegrationRefused, LeaseLost, TokenError, TokenUnavailable
 from rio_partner.models.integration import Integration, Lease
 from rio_partner.models.schedule import TICK, Schedule
 from rio_partner.models.token import Token
@@ -26,7 +28,8 @@ from rio_partner.rio.api import Caller
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.streams import STREAMS
 from rio_partner.rio.transport import Transport
-from rio_partner.sync.outcome import Outcome, record_outcome, sync_stream
+from rio_partner.sync.outcome import Outcome, record_outcome
+from rio_partner.sync.stream_run import run_stream
 from rio_partner.sync.token_memory import TokenMemory
 from rio_partner.telemetry import count, log_as, logger
 
@@ -65,19 +68,27 @@ class Job:
         self._owner = secrets.token_hex(6)
         self._lease_until = math.ceil(self._now() + seconds + _LEASE_MARGIN)
         self._known: Updated[object] | None = None
+        self._synced: list[str] = []
 
     def run(self) -> None:
         integration = self._update(self._acquire)
         if integration.writer != self._owner:
             return
         try:
-            result = self._sync(integration) if _wants_sync(integration) else self._clean_up(integration)
+            result = self._choose_work(integration)(integration)
         except Exception:
             self._update(lambda current: self._release(current, lambda _: None, pause=TICK + 1))
             raise
         released = self._update(lambda current: self._release(current, result))
         count("StaleIntegrations", self._schedule.is_stale(released, self._now()))
         count("Revoked", integration.status == "active" and released.status == "revoked")
+        count("Disputed", released.disputed)
+        count("FailedStreams", sum(released.stream(name).state == "failing" for name in self._synced))
+
+    def _choose_work(self, integration: Integration) -> Callable[[Integration], Result]:
+        if integration.erasing or integration.forget_token:
+            return self._clean_up
+        return self._check_end if integration.end_needs_proof else self._sync
 
     def _update(self, change: Result) -> Integration:
         self._known = self._worker.integrations.update(self._id, change, self._known)
@@ -88,7 +99,11 @@ class Job:
         if integration.live_lease(now):
             return
         integration.lease = integration.queued_at = None
-        if self._schedule.erase_at(integration) <= now and not integration.erasing:
+        if (
+            self._schedule.erase_at(integration) <= now
+            and integration.end_is_certain
+            and not integration.erasing
+        ):
             lifecycle.begin_erasure(integration, now)
         work_at = self._schedule.next_work_at(integration, now)
         if work_at is None or work_at > now:
@@ -100,7 +115,7 @@ class Job:
         # Should this worker die, the item is due again about when the lease ends.
         if not now < (integration.due_at or 0) <= self._lease_until + TICK:
             integration.due_at = self._lease_until
-        if integration.status == "active" and _wants_sync(integration):
+        if integration.status == "active" and not integration.erasing and not integration.forget_token:
             self._choose_streams(integration, integration.lease)
 
     def _choose_streams(self, integration: Integration, lease: Lease) -> None:
@@ -129,12 +144,33 @@ class Job:
 
         return result
 
+    def _check_end(self, integration: Integration) -> Result:
+        failure: Exception | None = None
+        try:
+            with _calling_the_token_function():
+                self._worker.tokens.check(self._id, self._correlation_id)
+        except (TokenError, AwsBusy) as error:
+            failure = error
+        logger.info("Asked RIO about a termination", answer=type(failure).__name__ if failure else "a token")
+
+        def result(current: Integration) -> None:
+            if not current.end_needs_proof:  # Booked again or settled meanwhile.
+                return
+            if failure is None:
+                lifecycle.end_disputed(current, self._now())
+            elif isinstance(failure, IntegrationRefused):
+                lifecycle.end_confirmed(current, self._now(), self._schedule.erase_at(current))
+            else:
+                lifecycle.end_not_checked(current, str(failure), self._now())
+
+        return result
+
     def _sync(self, integration: Integration) -> Result:
         recalled = self._worker.token_memory.recall(integration, self._now())
         bearer = Bearer(partial(self._fetch_token, integration), self._worker.clock, recalled)
         try:
             bearer.current()
-        except TokenError as error:
+        except (TokenError, AwsBusy) as error:
             return self._without_token(integration, error)
         if integration.status != "active":
             integration = self._update(self._activate)
@@ -166,17 +202,19 @@ class Job:
 
         def sync(name: str) -> Outcome:
             records = Records(worker.records, worker.bucket, self._id, name)
-            return sync_stream(caller, STREAMS[name], records, fence, integration.stream(name))
+            return run_stream(caller, STREAMS[name], records, fence, integration.stream(name))
 
         with ThreadPoolExecutor(len(self._schedule.streams)) as pool:
             outcomes = list(pool.map(sync, names))
         if any(isinstance(outcome.error, LeaseLost) for outcome in outcomes):
             logger.info("Stopped, because the lease was lost")
             return []
-        _report(outcomes)
+        logger.info("Synced", streams={outcome.stream: outcome.summary for outcome in outcomes})
+        count("Syncs")
+        self._synced = names
         return outcomes
 
-    def _without_token(self, integration: Integration, error: TokenError) -> Result:
+    def _without_token(self, integration: Integration, error: TokenError | AwsBusy) -> Result:
         logger.warning("No token", why=str(error))
 
         def result(current: Integration) -> None:
@@ -184,33 +222,30 @@ class Job:
                 record_outcome(
                     current, Outcome(name, integration.stream(name).asked, error=error), self._now()
                 )
+            if isinstance(error, AwsBusy) and integration.status == "active":
+                return  # Only a pause, after which what was asked for is still to be done.
             for name, status in integration.streams.items():
                 current.streams[name].served = status.asked
             self._note_token_failure(current, error)
 
         return result
 
-    def _note_token_failure(self, integration: Integration, error: TokenError) -> None:
+    def _note_token_failure(self, integration: Integration, error: TokenError | AwsBusy) -> None:
         now = self._now()
         lifecycle.token_failed(integration, str(error), now, refused=isinstance(error, IntegrationRefused))
         integration.check_at = self._schedule.check_again_at(integration, now)
 
     def _fetch_token(self, integration: Integration, rejected: str | None) -> Token:
-        try:
+        with _calling_the_token_function():
             token = self._worker.tokens.fetch(self._id, rejected, self._correlation_id)
-        except (BotoCoreError, ClientError) as error:
-            raise TokenUnavailable(
-                f"The token function could not be called ({type(error).__name__})."
-            ) from error
         self._worker.token_memory.keep(integration, token)
         return token
 
 
-def _wants_sync(integration: Integration) -> bool:
-    return integration.may_have_tokens and not integration.erasing and not integration.forget_token
-
-
-def _report(outcomes: list[Outcome]) -> None:
-    logger.info("Synced", streams={outcome.stream: outcome.problem or outcome.state for outcome in outcomes})
-    count("Syncs")
-    count("FailedStreams", sum(outcome.state == "failing" for outcome in outcomes))
+@contextmanager
+def _calling_the_token_function() -> Iterator[None]:
+    try:
+        yield
+    except (BotoCoreError, ClientError) as error:
+        kind = AwsBusy if is_passing(error) else TokenUnavailable
+        raise kind(f"The token function could not be called ({type(error).__name__}).") from error

@@ -5,6 +5,7 @@ from typing import Any
 
 from botocore.exceptions import BotoCoreError, ClientError
 
+from rio_partner.aws.clients import is_passing
 from rio_partner.aws.integrations import Integrations
 from rio_partner.aws.token_slots import TokenSlots
 from rio_partner.clock import Clock, Deadline
@@ -45,8 +46,14 @@ class Broker:
             if fields.get("action") == "forget":
                 self._forget(integration_id)
                 return {}
+            if fields.get("action") == "check":
+                self._check(integration_id)
+                return {}
             return self._token(integration_id, fingerprint(rejected) if rejected else None).to_reply()
         except (BotoCoreError, ClientError) as error:
+            # The worker must tell AWS from RIO. To other callers, both are the one documented error.
+            if fields.get("caller") == "worker" and is_passing(error):
+                return {"busy": type(error).__name__}
             raise errors.TokenUnavailable(
                 f"A call to AWS failed ({type(error).__name__}). Try again."
             ) from error
@@ -80,6 +87,14 @@ class Broker:
                     slot, booked_at, rejected
                 )
         raise errors.TokenUnavailable("Other callers kept this token's refresh busy. Try again.")
+
+    def _check(self, integration_id: str) -> None:
+        """Raise unless RIO still serves a customer who has ended here. The token goes nowhere."""
+        if not self._integrations.get(integration_id).end_needs_proof:
+            raise errors.BadTokenRequest("This integration has no termination to check.")
+        slot = TokenSlot(lease_until=self._clock.now() + LEASE_SECONDS)
+        if not self._ask_rio(integration_id, slot):
+            raise _failure(slot)
 
     def _booking(self, integration_id: str) -> float:
         """Read on every call, so that no cache can outlive a termination."""
@@ -160,7 +175,7 @@ class Broker:
             token = self._vault.read(slot)
             if token and token.expires_at > self._clock.now() + 5:
                 return token
-        raise errors.TokenError.named(*slot.failure or ("", "RIO issued no token."))
+        raise _failure(slot)
 
     def _remember(self, integration_id: str, cached: Cached, token: Token) -> Token:
         if len(self._memory) >= _MAX_REMEMBERED:
@@ -182,3 +197,7 @@ class Broker:
         if slot.secret_name:
             self._vault.store.delete(slot.secret_name)
         self._slots.delete(integration_id)
+
+
+def _failure(slot: TokenSlot) -> errors.TokenError:
+    return errors.TokenError.named(*slot.failure or ("", "RIO issued no token."))

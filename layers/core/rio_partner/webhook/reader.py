@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import unquote
 
 import jmespath
 
@@ -11,12 +12,25 @@ from rio_partner.clock import parse_time
 from rio_partner.models.delivery import Message, Reading
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.webhook.document import Unreadable, decode, from_pairs, parse
-from rio_partner.webhook.meaning import BOOKING_NAMES, WRAPPERS, TypeField, meaning_of
+from rio_partner.webhook.headers import as_members
+from rio_partner.webhook.meaning import TypeField, meaning_of
+from rio_partner.webhook.stray_endings import mentions_an_end
+from rio_partner.webhook.vocabulary import BOOKING_NAMES, WRAPPERS
 
-_TYPE_NAMES = ("type", "event", "eventtype", "eventname", "detailtype", "action")
-_STATUS_NAMES = ("status", "state")
+_TYPE_NAMES: tuple[str, ...] = ("type", "event", "eventtype", "eventname", "detailtype", "action")
+_TYPE_NAMES += ("typ", "ereignis", "ereignistyp", "ereignisart", "aktion", "vorgang")
+_STATUS_NAMES = ("status", "state", "zustand")
 # In order of trust.
-_TIME_NAMES = ("occurredat", "eventtime", "eventtimestamp", "timestamp", "time", "updatedat", "sentat")
+_TIME_NAMES: tuple[str, ...] = (
+    "occurredat",
+    "eventtime",
+    "eventtimestamp",
+    "timestamp",
+    "time",
+    "updatedat",
+    "sentat",
+)
+_TIME_NAMES += ("zeitpunkt", "zeitstempel")
 _CREATION_NAMES = ("createdat", "created")
 _PLAUSIBLE_TIMES = (946_684_800, 4_102_444_800)  # 2000 to 2100.
 
@@ -34,22 +48,31 @@ class Reader:
     type_path: str = ""
 
     def read(self, message: Message) -> Reading:
-        """Raises Unreadable unless the body, the path and the query name exactly one id between them."""
+        """Raises Unreadable unless body, path, query and headers name exactly one id between them."""
         body = parse(decode(message.body))
         segments = [segment for segment in message.path.split("/") if segment]
         search = _Search()
         search.visit(body)
         search.visit(from_pairs(message.query))
+        search.visit(from_pairs(as_members(message.headers)))
 
         named = self._follow("WebhookIdPath", self.id_path, body) or search.ids
         bare = filter(parse_integration_id, [body, *segments])
         integration_id = _single_id([*named, *bare])
 
-        if typed := self._follow("WebhookTypePath", self.type_path, body):
-            fields = [TypeField(str(value)) for value in typed]
-        else:
-            fields = [*search.type_fields(), *(TypeField(s) for s in segments if not parse_integration_id(s))]
-        meaning = "termination" if message.method == "DELETE" else meaning_of(fields)
+        typed = self._follow("WebhookTypePath", self.type_path, body)
+        if message.method == "DELETE":
+            return Reading(integration_id, "termination", search.time(), certain=True)
+        if typed:
+            meaning = meaning_of([TypeField(str(value)) for value in typed])
+            return Reading(integration_id, meaning, search.time(), certain=True)
+
+        fields = [*search.type_fields(), *(TypeField(s) for s in segments if not parse_integration_id(s))]
+        meaning = meaning_of(fields)
+        # A name without a value in a query, such as `?cancelled`, is a flag that is set.
+        beside = [{name: unquote(value) or True} for name, value in (*message.query, *message.headers)]
+        if meaning == "booking" and mentions_an_end([body, *beside, *segments]):
+            meaning = "unknown"
         return Reading(integration_id, meaning, search.time())
 
     @staticmethod

@@ -14,10 +14,10 @@ from rio_partner.models.delivery import Delivery, Message, new_delivery_id
 from rio_partner.telemetry import count, log_as, logger
 from rio_partner.webhook.document import Unreadable, decode
 from rio_partner.webhook.gate import Gate, secret_in
+from rio_partner.webhook.headers import HIDDEN, to_keep
 from rio_partner.webhook.reader import Reader
 
 MAX_BODY_BYTES = 256 * 1024
-_HIDDEN = "[secret]"
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,13 @@ class Receiver:
             count("UnreadableWebhooks")
             return _problem(413, f"The body has {len(body):,} bytes, and the limit is {MAX_BODY_BYTES:,}.")
 
-        query = event.get("multiValueQueryStringParameters") or {}
         message = Message(
             method,
             path=rest if self.gate.is_secret(first_segment) else path,
-            query=[(name, value) for name, values in query.items() for value in values],
+            query=_pairs(event.get("multiValueQueryStringParameters")),
             content_type=headers.get("content-type", "")[:200],
             body=body,
+            headers=to_keep(_pairs(event.get("multiValueHeaders")) or headers.items()),
         )
         message = _without(self.gate.valid_secrets, message)
         return self._store(Delivery(new_delivery_id(received_at), received_at, request_id, message))
@@ -93,22 +93,28 @@ def read_delivery(reader: Reader, delivery: Delivery) -> Delivery:
         return replace(delivery, reading=None, problem=str(problem))
 
 
+def _pairs(values_by_name: dict[str, list[str]] | None) -> list[tuple[str, str]]:
+    return [(name, value) for name, values in (values_by_name or {}).items() for value in values]
+
+
 def _without(secrets: Sequence[str], message: Message) -> Message:
     """A sender may well echo the callback URL."""
 
     def hide(text: str) -> str:
         for secret in secrets:
-            text = text.replace(secret, _HIDDEN)
+            text = text.replace(secret, HIDDEN)
         return text.encode(errors="replace").decode()  # Half of a surrogate pair cannot be shown again.
 
     body = message.body
     for secret in secrets:
         for encoding in ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"):
-            body = body.replace(secret.encode(encoding), _HIDDEN.encode(encoding))
+            body = body.replace(secret.encode(encoding), HIDDEN.encode(encoding))
     if (text := decode(body)) != hide(text):  # Wrapped in base64.
         body = hide(text).encode()
-    query = [(hide(name), hide(value)) for name, value in message.query]
-    return Message(message.method, hide(message.path), query, hide(message.content_type), body)
+    query, headers = (
+        [(hide(name), hide(value)) for name, value in pairs] for pairs in (message.query, message.headers)
+    )
+    return Message(message.method, hide(message.path), query, hide(message.content_type), body, headers)
 
 
 def _reply(status: int, body: dict[str, Any], headers: dict[str, str] | None = None) -> dict[str, Any]:

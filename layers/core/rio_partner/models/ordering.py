@@ -1,0 +1,79 @@
+"""Which of the bookings and terminations about a customer has the last word. Pure rules."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+from pydantic import BaseModel
+
+from rio_partner.clock import MINUTE
+from rio_partner.models.delivery import KEPT_FOR, Reading
+
+# How far RIO's clock may be ahead. A later time is no message's own, and would swallow all up to it.
+MAX_LEAD = 5 * MINUTE
+
+
+@dataclass(frozen=True)
+class Word:
+    """A booking or a termination, from RIO or from an operator."""
+
+    ends: bool
+    arrived_at: float
+    occurred_at: float | None = None
+    certain: bool = False  # Its meaning was not guessed from its wording.
+    by_hand: bool = False
+
+    @classmethod
+    def read(cls, reading: Reading | None, arrived_at: float) -> Self | None:
+        if reading is None or reading.meaning == "unknown":
+            return None
+        occurred_at = reading.occurred_at if (reading.occurred_at or 0) <= arrived_at + MAX_LEAD else None
+        return cls(reading.meaning == "termination", arrived_at, occurred_at, reading.certain)
+
+    @classmethod
+    def order(cls, now: float, ends: bool) -> Self:
+        return cls(ends, now, certain=True, by_hand=True)
+
+
+class Ordering(BaseModel):
+    """What a word must be newer than to count."""
+
+    newest_timed: tuple[float, bool] | None = None  # Its time, and whether it was a termination.
+    last_arrival: float = 0
+    last_untimed_arrival: float = 0  # Of a message since the last order.
+    last_order: tuple[float, bool] | None = None
+
+
+def take_turn(ordering: Ordering, word: Word, erasure_began_at: float | None) -> bool:
+    """Two timed messages go by their times, and the termination wins a tie. Others go by arrival."""
+    if word.occurred_at is None:
+        if word.arrived_at < ordering.last_arrival:
+            return False
+        ordering.last_untimed_arrival = 0 if word.by_hand else word.arrived_at
+        if word.by_hand:
+            ordering.last_order = (word.arrived_at, word.ends)
+    else:
+        if word.occurred_at < (erasure_began_at or 0) < word.arrived_at and not word.ends:
+            return False
+        rank, newest = (word.occurred_at, word.ends), ordering.newest_timed
+        # Format 1 kept any time, however far ahead.
+        if newest and rank <= newest and newest[0] <= max(ordering.last_arrival, word.arrived_at) + MAX_LEAD:
+            return False
+        ordering.newest_timed = rank
+        if word.arrived_at < max(ordering.last_untimed_arrival, (ordering.last_order or [0])[0]):
+            return False
+    ordering.last_arrival = max(ordering.last_arrival, word.arrived_at)
+    return True
+
+
+def retell(
+    before: Ordering, words: Iterable[Word], erasure_began_at: float | None, now: float
+) -> tuple[Ordering, list[Word]]:
+    """Start afresh with `words` and the last order. Return the outcome, and the words that count, in turn."""
+    ordering = Ordering()
+    orders = [Word.order(*before.last_order)] if before.last_order else []
+    # Messages from before then are gone, and one of them may have outdated an ending of that time.
+    known_since = max(now - KEPT_FOR, erasure_began_at or 0)
+    known = [word for word in (*words, *orders) if not word.ends or word.arrived_at > known_since]
+    known.sort(key=lambda word: word.arrived_at)
+    return ordering, [word for word in known if take_turn(ordering, word, erasure_began_at)]

@@ -1,0 +1,154 @@
+"""A termination that was read from a message's words erases nothing until RIO bears it out."""
+
+import pytest
+
+from rio_partner.clock import DAY, HOUR, MINUTE
+from rio_partner.models import errors
+from rio_partner_cli.simulator import Reply
+from tests.support.stack import WEBHOOK_SECRET
+
+pytestmark = pytest.mark.deployed(Streams="tags", EraseAfterDays="0")
+
+
+def standing(stack, customer):
+    view = stack.show(customer)
+    return view["status"], view["disputed"]
+
+
+def asked(stack):
+    return [request for request in stack.rio.requests if request.api == "oauth"]
+
+
+@pytest.fixture
+def customer(stack):
+    """Has given notice, and is served until the end of the period."""
+    customer = stack.book()
+    stack.send(customer, "subscription.canceled", data={"status": "active", "cancel_at_period_end": True})
+    return customer
+
+
+def test_syncs_and_tokens_stop_but_nothing_is_erased_while_rio_issues_tokens(stack, customer):
+    assert standing(stack, customer) == ("terminated", True)
+    stack.rio.requests.clear()
+    stack.wait(60 * DAY, every=10 * DAY)
+    assert standing(stack, customer) == ("terminated", True)
+    assert stack.records(customer, "tags") == customer.records("tags")
+    assert stack.rio.requests == asked(stack)
+    assert stack.event_names()[2:] == ["integration.terminated", "integration.disputed"]
+    assert stack.counted("Disputed") == 7
+    with pytest.raises(errors.IntegrationEnded):
+        stack.token(customer)
+    assert stack.token(customer, action="check") == {}
+    assert (stack.token_secrets(), stack.token_slots()) == ([], [])
+
+
+def test_the_dispute_ends_when_rio_refuses(stack, customer):
+    customer.booked = False
+    stack.wait(2 * MINUTE)
+    assert standing(stack, customer) == ("terminated", False)
+    stack.wait(HOUR, every=HOUR)
+    assert standing(stack, customer) == ("erased", False)
+
+
+def test_a_bad_moment_at_rio_does_not_end_it(stack, customer):
+    customer.booked = False
+    stack.wait(30 * MINUTE, every=5 * MINUTE)
+    customer.booked = True
+    stack.wait(2 * HOUR, every=HOUR)
+    assert standing(stack, customer) == ("terminated", True)
+
+
+@pytest.mark.parametrize(
+    ("method", "query", "status"),
+    [("PUT", {}, "active"), ("DELETE", {}, "erased"), ("DELETE", {"erase": "true"}, "erased")],
+)
+def test_an_operator_settles_it(stack, customer, method, query, status):
+    assert not stack.api(method, f"/integrations/{customer.integration_id}", **query).json["disputed"]
+    stack.settle()
+    assert standing(stack, customer) == (status, False)
+    alarms = stack.counted("Disputed")
+    stack.wait(DAY, every=DAY)
+    assert (stack.status(customer), stack.counted("Disputed")) == (status, alarms)
+
+
+def test_a_repeat_of_the_message_settles_nothing(stack, customer):
+    stack.send(customer, "terminated")
+    assert standing(stack, customer) == ("terminated", True)
+
+
+@pytest.mark.parametrize("days", ["0", "3"])
+def test_rio_is_asked_at_once_and_again_before_the_erasure(stack, days):
+    stack.deploy(EraseAfterDays=days)
+    customer = stack.book()
+    stack.rio.inject(Reply(400, b'{"error": "invalid_grant"}'), when=lambda request: request.api == "oauth")
+    stack.send(customer, "terminated")
+    stack.wait(int(days) * DAY, every=DAY)
+    assert [request.status for request in asked(stack)] == [200, 400, 200]
+    assert standing(stack, customer) == ("terminated", True)
+
+
+@pytest.mark.parametrize("trouble", ["outage", "wrong secret", "throttling"])
+def test_no_answer_decides_nothing_and_an_overdue_erasure_is_stale(stack, trouble):
+    customer = stack.book()
+    secret = stack.rio.client_secret
+    if trouble == "throttling":
+        stack.wire.fail(
+            "Invoke", "TooManyRequestsException", when=lambda call: "check" in repr(call), times=None
+        )
+    stack.rio.outage, stack.rio.client_secret = trouble == "outage", "changed at RIO"
+    stack.terminate(customer)
+    stack.wait(4 * DAY, every=DAY)
+    assert standing(stack, customer) == ("terminated", False)
+    assert stack.show(customer)["last_error"]
+    assert stack.counted("StaleIntegrations")
+
+    stack.wire.mend()
+    stack.rio.outage, stack.rio.client_secret = False, secret
+    stack.wait(HOUR, every=HOUR)
+    assert stack.status(customer) == "erased"
+
+
+@pytest.mark.deployed(WebhookTypePath="what")
+def test_an_order_a_delete_and_a_type_path_need_no_proof(stack):
+    for end in (
+        lambda own: stack.api("DELETE", f"/integrations/{own}"),
+        lambda own: stack.webhook(method="DELETE", path=f"{WEBHOOK_SECRET}/{own}"),
+        lambda own: stack.webhook({"integration_id": own, "what": "terminated"}),
+    ):
+        customer = stack.book()
+        stack.rio.requests.clear()
+        end(customer.integration_id)
+        stack.settle()
+        assert (stack.status(customer), stack.rio.requests) == ("erased", [])
+    # Where the path finds nothing, it is the words again.
+    assert stack.send(stack.book(), "terminated") == "terminated"
+
+
+@pytest.mark.deployed(EraseAfterDays="1")
+def test_an_earlier_order_is_no_proof_of_a_later_message(stack):
+    customer = stack.book()
+    stack.api("DELETE", f"/integrations/{customer.integration_id}")
+    stack.send(stack.book(customer), "terminated")
+    stack.wait(3 * DAY, every=DAY)
+    assert standing(stack, customer) == ("terminated", True)
+
+
+def test_a_booking_made_while_rio_is_asked_is_not_erased(stack):
+    customer = stack.book()
+
+    def book_meanwhile(call, send):
+        reply = send(call.request)
+        customer.booked = True
+        stack.api("PUT", f"/integrations/{customer.integration_id}")
+        return reply
+
+    stack.wire.intercept("Invoke", book_meanwhile, when=lambda call: "check" in repr(call), skip=1)
+    stack.terminate(customer)
+    stack.assert_current(customer, "tags")
+    assert "integration.erased" not in stack.event_names()
+
+
+def test_only_an_unproven_termination_can_be_checked(stack):
+    with pytest.raises(errors.BadTokenRequest):
+        stack.token(stack.rio.add_customer(), action="check")
+    assert stack.rio.requests == []

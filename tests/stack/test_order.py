@@ -1,0 +1,133 @@
+"""Which message has the last word, and what a replay can undo."""
+
+import json
+
+import pytest
+
+from rio_partner.clock import DAY, MINUTE, format_time
+
+pytestmark = pytest.mark.deployed(Streams="tags")
+
+
+def deliveries(stack):
+    """Oldest first."""
+    return stack.api("GET", "/deliveries").json["items"][::-1]
+
+
+def replay(stack, number, **parameters):
+    stack.deploy(**parameters)
+    assert stack.api("POST", f"/deliveries/{deliveries(stack)[number]['delivery_id']}/replay").status == 202
+    stack.settle()
+
+
+def overruled(stack):
+    return [delivery["overruled"] for delivery in deliveries(stack)]
+
+
+@pytest.mark.parametrize("lead", [20 * DAY, 10 * MINUTE])
+def test_a_time_well_past_the_arrival_is_no_time(stack, lead):
+    customer = stack.rio.add_customer()
+    assert stack.send(customer, "booked", occurred_at=format_time(stack.now + lead)) == "active"
+    assert stack.send(customer, "terminated", occurred_at=format_time(stack.now)) == "terminated"
+
+
+def test_such_a_time_that_format_1_kept_no_longer_swallows_a_termination(stack):
+    customer = stack.book()
+    [item] = [item for item in stack.items("ControlTable") if item["sk"]["S"] == "integration"]
+    doc = json.loads(item["doc"]["S"])
+    doc["ordering"]["newest_timed"] = [stack.now + 20 * DAY, False]
+    stack.aws.dynamodb.put_item(TableName="ControlTable", Item=item | {"doc": {"S": json.dumps(doc)}})
+    assert stack.send(customer, "terminated", timestamp=stack.now) == "terminated"
+
+
+def test_a_delivery_shows_that_it_was_overruled(stack):
+    customer = stack.rio.add_customer()
+    stamp = stack.now
+    for kind, age in (("booked", 0), ("booked", 0), ("terminated", 60), ("ping", 60)):
+        assert stack.send(customer, kind, timestamp=stamp - age) == "active"
+    assert overruled(stack) == [False, False, True, False]
+
+
+def test_a_cloudevents_time_counts(stack):
+    customer = stack.rio.add_customer()
+    stack.send(customer, "booked", timestamp=stack.now)
+    headers = {"ce-type": "integration.terminated", "ce-time": format_time(stack.now - 60)}
+    stack.webhook({"integration_id": customer.integration_id}, headers=headers)
+    stack.settle()
+    assert (stack.status(customer), overruled(stack)) == ("active", [False, True])
+
+
+@pytest.mark.parametrize("timed", [True, False])
+@pytest.mark.parametrize(
+    ("first", "really", "status"),
+    [
+        ("terminated", "booked", "active"),
+        ("terminated", "ping", "active"),
+        ("booked", "terminated", "terminated"),
+    ],
+)
+def test_a_replay_undoes_its_first_reading(stack, timed, first, really, status):
+    customer = stack.book()
+    assert stack.send(customer, first, what=really, timestamp=stack.now if timed else None) != status
+    replay(stack, 1, WebhookTypePath="what")
+    assert (stack.status(customer), stack.show(customer)["disputed"]) == (status, False)
+    assert overruled(stack) == [False, False]
+
+
+def test_a_replay_that_names_another_customer_frees_the_first(stack):
+    wrong, right = stack.book(), stack.book()
+    stack.send(wrong, "terminated", tenant=right.integration_id, timestamp=stack.now)
+    replay(stack, 2, WebhookIdPath="tenant")
+    assert (stack.status(wrong), stack.status(right)) == ("active", "terminated")
+
+
+def test_a_message_that_a_misread_one_had_overruled_counts_after_the_replay(stack):
+    customer = stack.book()
+    stack.send(customer, "booked", what="ping", timestamp=stack.now)
+    assert stack.send(customer, "terminated", timestamp=stack.now - 60) == "active"
+    replay(stack, 1, WebhookTypePath="what")
+    assert (stack.status(customer), overruled(stack)) == ("terminated", [False] * 3)
+
+
+@pytest.mark.parametrize("later", ["message", "order"])
+def test_a_replay_undoes_nothing_that_came_after_it(stack, later):
+    customer = stack.book()
+    stack.send(customer, "terminated", what="booked", timestamp=stack.now)
+    if later == "order":
+        stack.api("DELETE", f"/integrations/{customer.integration_id}")
+    else:
+        stack.send(customer, "terminated", timestamp=stack.now + 1)
+    replay(stack, 1, WebhookTypePath="what")
+    assert (stack.status(customer), overruled(stack)[1]) == ("terminated", True)
+
+
+def test_a_replay_does_not_undo_an_earlier_order_either(stack):
+    customer = stack.book()
+    stack.api("DELETE", f"/integrations/{customer.integration_id}")
+    stack.send(customer, "terminated", what="ping")
+    replay(stack, 1, WebhookTypePath="what")
+    assert stack.status(customer) == "terminated"
+
+
+@pytest.mark.deployed(EraseAfterDays="-1")
+def test_an_old_order_does_not_come_back_once_the_booking_after_it_has_expired(stack):
+    customer = stack.rio.add_customer()
+    stack.api("DELETE", f"/integrations/{customer.integration_id}")
+    stack.book(customer)
+    stack.sleep(100 * DAY)
+    [booking] = [item for item in stack.items("ControlTable") if "body" in item]
+    stack.aws.dynamodb.delete_item(
+        TableName="ControlTable", Key={name: booking[name] for name in ("pk", "sk")}
+    )
+    stack.send(customer, "terminated", what="ping")
+    replay(stack, 0, WebhookTypePath="what")
+    assert stack.status(customer) == "active"
+
+
+@pytest.mark.deployed(EraseAfterDays="1", WebhookTypePath="type")
+def test_a_termination_that_loses_its_type_path_needs_proof_after_all(stack):
+    customer = stack.book()
+    stack.send(customer, "terminated")
+    replay(stack, 1, WebhookTypePath="")
+    stack.wait(2 * DAY, every=DAY)
+    assert stack.show(customer)["disputed"]
