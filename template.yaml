@@ -921,7 +921,7 @@ Resources:
   DisputedAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
-      AlarmDescription: A message ended a booking for which RIO still issues tokens. Run `rio-partner list --status terminated`.
+      AlarmDescription: A message ended a booking for which RIO still issues tokens. Run `rio-partner list`.
       Namespace: RioPartner
       MetricName: Disputed
       Dimensions: [{Name: service, Value: !Ref AWS::StackName}]

@@ -16,6 +16,7 @@ from tests.soak.workers import kill_workers
 _SENDERS = 10
 _WAVE = 40
 _DRIFTS_PER_FLEET = 3
+_LONGEST_TURN = 200  # After a kill.
 
 
 class Storm:
@@ -108,5 +109,9 @@ class Storm:
         self._outage = (time.time(), float("inf"))
 
     def _end_outage(self) -> None:
+        """Among few customers, it may be a while until one has its turn."""
+        give_up_at = time.monotonic() + _LONGEST_TURN
+        while self._settings.outage_seconds and not self.requests_in_outage and time.monotonic() < give_up_at:
+            time.sleep(0.5)
         self._outage = (self._outage[0], time.time())
         self._box.rio.outage = False

@@ -50,6 +50,15 @@ def test_the_dispute_ends_when_rio_refuses(stack, customer):
     assert standing(stack, customer) == ("erased", False)
 
 
+def test_a_bad_second_at_rio_does_not_give_both_refusals(stack):
+    customer = stack.book()
+    stack.terminate(customer)
+    stack.wait(1)
+    customer.booked = True
+    stack.wait(MINUTE)
+    assert standing(stack, customer) == ("terminated", True)
+
+
 def test_a_bad_moment_at_rio_does_not_end_it(stack, customer):
     customer.booked = False
     stack.wait(30 * MINUTE, every=5 * MINUTE)
@@ -82,7 +91,7 @@ def test_rio_is_asked_at_once_and_again_before_the_erasure(stack, days):
     customer = stack.book()
     stack.rio.inject(Reply(400, b'{"error": "invalid_grant"}'), when=lambda request: request.api == "oauth")
     stack.send(customer, "terminated")
-    stack.wait(int(days) * DAY, every=DAY)
+    stack.wait(int(days) * DAY or MINUTE, every=DAY)
     assert [request.status for request in asked(stack)] == [200, 400, 200]
     assert standing(stack, customer) == ("terminated", True)
 
@@ -104,7 +113,7 @@ def test_no_answer_decides_nothing_and_an_overdue_erasure_is_stale(stack, troubl
 
     stack.wire.mend()
     stack.rio.outage, stack.rio.client_secret = False, secret
-    stack.wait(HOUR, every=HOUR)
+    stack.wait(2 * HOUR, every=HOUR)
     assert stack.status(customer) == "erased"
 
 
@@ -144,6 +153,7 @@ def test_a_booking_made_while_rio_is_asked_is_not_erased(stack):
 
     stack.wire.intercept("Invoke", book_meanwhile, when=lambda call: "check" in repr(call), skip=1)
     stack.terminate(customer)
+    stack.wait(MINUTE)
     stack.assert_current(customer, "tags")
     assert "integration.erased" not in stack.event_names()
 

@@ -68,6 +68,7 @@ def test_erasure_follows_termination_after_the_days_set(stack, days, erased_on):
     stack.deploy(EraseAfterDays=days)
     customer = stack.book()
     stack.terminate(customer)
+    stack.wait(MINUTE)
     statuses = []
     for _ in range(5):
         statuses.append(stack.status(customer))

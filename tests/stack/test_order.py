@@ -20,6 +20,13 @@ def replay(stack, number, **parameters):
     stack.settle()
 
 
+def rewrite_ordering(stack, **members):
+    [item] = [item for item in stack.items("ControlTable") if item["sk"]["S"] == "integration"]
+    doc = json.loads(item["doc"]["S"])
+    doc["ordering"] |= members
+    stack.aws.dynamodb.put_item(TableName="ControlTable", Item=item | {"doc": {"S": json.dumps(doc)}})
+
+
 def overruled(stack):
     return [delivery["overruled"] for delivery in deliveries(stack)]
 
@@ -33,10 +40,7 @@ def test_a_time_well_past_the_arrival_is_no_time(stack, lead):
 
 def test_such_a_time_that_format_1_kept_no_longer_swallows_a_termination(stack):
     customer = stack.book()
-    [item] = [item for item in stack.items("ControlTable") if item["sk"]["S"] == "integration"]
-    doc = json.loads(item["doc"]["S"])
-    doc["ordering"]["newest_timed"] = [stack.now + 20 * DAY, False]
-    stack.aws.dynamodb.put_item(TableName="ControlTable", Item=item | {"doc": {"S": json.dumps(doc)}})
+    rewrite_ordering(stack, newest_timed=[stack.now + 20 * DAY, False])
     assert stack.send(customer, "terminated", timestamp=stack.now) == "terminated"
 
 
@@ -72,6 +76,28 @@ def test_a_replay_undoes_its_first_reading(stack, timed, first, really, status):
     replay(stack, 1, WebhookTypePath="what")
     assert (stack.status(customer), stack.show(customer)["disputed"]) == (status, False)
     assert overruled(stack) == [False, False]
+
+
+@pytest.mark.deployed(EraseAfterDays="3", WebhookTypePath="type")
+def test_a_replay_also_calls_off_the_erasure_even_if_rio_refuses_the_customer(stack):
+    customer = stack.book()
+    customer.booked = False
+    stack.send(customer, "terminated", what="ping")
+    replay(stack, 1, WebhookTypePath="what")
+    stack.wait(6 * DAY, every=DAY)
+    assert (stack.status(customer), len(stack.records(customer, "tags"))) == ("rejected", 2)
+
+
+def test_an_order_that_format_1_kept_without_its_meaning_still_overrules(stack):
+    customer, stamp = stack.rio.add_customer(), stack.now
+    stack.send(customer, "terminated", timestamp=stamp)
+    ordered_at = stack.now + 0.001
+    stack.api("PUT", f"/integrations/{customer.integration_id}")
+    assert stack.send(customer, "terminated", timestamp=stamp) == "active"
+    rewrite_ordering(stack, last_order=None, last_untimed_arrival=ordered_at)
+    for number in (0, 1):
+        replay(stack, number)
+        assert stack.status(customer) == "active"
 
 
 def test_a_replay_that_names_another_customer_frees_the_first(stack):

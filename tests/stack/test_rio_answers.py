@@ -11,7 +11,7 @@ from rio_partner.rio import page, transport
 from rio_partner_cli.simulator import CutOff, Drop, Reply, Simulator, Stall
 
 pytestmark = pytest.mark.deployed(Streams="assets")
-MUELLER = '{"items": [{"id": "~", "name": "Müller"}]}'
+MUELLER = '{"items": [{"id": "~", "name": "Müller", "note": "„Weiß“"}]}'
 
 
 @pytest.fixture
@@ -102,8 +102,9 @@ def test_a_403_that_asks_for_a_long_pause_is_one(stack, customer):
     stack.assert_current(customer, "assets")
 
 
-def test_a_403_is_no_rate_limit_while_that_has_room_left(stack, customer):
-    refusal = Reply(403, headers={"X-RateLimit-Remaining": "99"})
+@pytest.mark.parametrize("name", ["X-RateLimit-Remaining", "X-RateLimit-Limit"])
+def test_a_lasting_403_is_no_rate_limit_unless_that_is_spent(stack, customer, name):
+    refusal = Reply(403, headers={name: "99"})
     stack.rio.inject(refusal, when=lambda request: request.stream, times=None)
     assert stack.show(stack.book(customer), "assets")["state"] == "not_granted"
 
@@ -151,6 +152,8 @@ def test_a_long_pause_is_waited_out_by_the_schedule_and_the_pass_goes_on(stack, 
         Reply(200, b"<html>Maintenance</html>", {"Content-Type": "text/html"}),
         Reply(200, b'{"error": "busy"}'),
         Reply(200, b'{"items": [], "errors": ["partial"]}'),
+        Reply(200, b'{"items": [], "status": "error"}'),
+        Reply(200, b'{"items": [], "errorCode": 17}'),
         Reply(200, gzip.compress(b'{"items": []}')[:-8], {"Content-Encoding": "gzip"}),
         Reply(403, headers={"Retry-After": "1"}),
         Reply(403, headers={"X-RateLimit-Remaining": "0"}),

@@ -84,6 +84,17 @@ MORE = [
     member("page", {"size": 7, "number": 0, "totalElements": 9}, "page.totalElements"),
     member("total_count", 9),
     member("count", 9),
+    member("totalOrders", 9),
+    member("order_count", 9),
+    member("numberOfDrivers", 9),
+    member("total", {"value": 9}, "total.value"),
+    member("pageTotal", 2),
+    member("is_last_page", 0),
+    member("pagingCookie", "x"),
+    member("meta", {**{f"at{n}": None for n in range(150)}, "has_more": True}, "meta.has_more"),
+    ("cursor", {"cursor": "x1", "more_info": None, "query": {"complete": True}}, None),
+    ("X-Pagination.HasNext", None, {"X-Pagination": '{"PageSize": 7, "HasNext": true}'}),
+    header("X-Wp-Total", "9"),
     member("remaining", 2),
     member("isTruncated", True),
     member("last", False),
@@ -110,6 +121,8 @@ UNHEARD_OF = [
     member("meta", {"encore": True}, "meta.encore"),
     member("klaar", False),
     member("limit", 7),
+    member("searchContext", "abc"),
+    member("pagination", {"current": 1, "total": 2}, "pagination.total"),
     header("X-Zzz", "abc"),
 ]
 
@@ -153,6 +166,11 @@ def test_a_last_page_that_says_so_or_says_nothing_of_paging_is_whole(stack):
         ({"success": True, "message": "No more results", "rate_limit": {"remaining": 99}}, None),
         (None, {"X-Total-Count": "7", "Link": '<?page=1>; rel="first", <?page=1>; rel="last"'}),
         (None, {"X-RateLimit-Remaining": "99", "X-Request-Id": "a1", "Etag": '"x"', "X-Amz-Cf-Pop": "FRA"}),
+        ({"next": None, "maxPageSize": 100, "credits_remaining": 5, "timing": {"total": 35}}, None),
+        ({"_links": {"next": {"href": None, "method": "GET"}}, "additional_data": {"a": "b"}}, None),
+        ({"error": {"code": 0, "message": ""}, "errors": 0, "has_errors": False}, None),
+        (None, {"X-DNS-Prefetch-Control": "off", "X-B3-Sampled": "0", "X-Varnish": "32770"}),
+        (None, {"NEL": '{"report_to": "a", "success_fraction": 0.01, "max_age": 604800}'}),
         (None, {"Access-Control-Expose-Headers": "X-Next-Page", "Cache-Control": "no-store"}),
     ):
         gone, ids = ids[0], [*ids[1:], f"{int(ids[-1]) + 1:02}"]
@@ -174,6 +192,46 @@ def test_what_is_not_understood_counts_only_on_a_page_that_may_be_full(stack, mo
     monkeypatch.setitem(STREAMS, "drivers", replace(STREAMS["drivers"], harmless=("zzz",)))
     stack.sync(customer)
     assert stack.show(customer, "drivers")["state"] == "ok"
+
+
+def test_a_limit_that_is_reached_explains_missing_records(stack):
+    customer = synced(stack)
+    serve(stack, page(SEVEN[:5], {"limit": 5}))
+    stack.sync(customer)
+    assert "`limit`" in stack.show(customer, "drivers")["last_error"]
+
+
+@pytest.mark.parametrize(
+    ("stream", "first", "then", "name"),
+    [
+        ("assets", {"hasNextPage": True}, {"after": ("g", page(""))}, "hasNextPage"),
+        ("assets", None, {"after": ("g", page("", {"success": False}))}, "success"),
+        (
+            "drivers",
+            {"next": "?page=2"},
+            {"page": ("2", page("", {"next": "?gone=1"})), "gone": ("1", Reply(404))},
+            "next",
+        ),
+    ],
+)
+def test_an_empty_page_in_the_wrong_place_proves_nothing_however_often_it_comes(
+    stack, stream, first, then, name
+):
+    stack.deploy(Streams=stream)
+    serve(stack, page(SEVEN), after=("i", page("")))
+    customer = stack.book()
+    serve(stack, page(SEVEN[:5], first), **then)
+    stack.sync(customer)
+    assert f"`{name}`" in stack.show(customer, stream)["last_error"]
+    assert stack.deleted(customer, stream) == set()
+
+
+def test_a_lone_page_that_changes_under_the_guess_is_not_taken_for_a_second(stack):
+    serve(stack, page(SEVEN), after=("i", page("defghij")))
+    customer = stack.book()
+    serve(stack, page("defghij"))
+    stack.sync(customer)
+    assert (stack.show(customer, "drivers")["state"], stack.deleted(customer, "drivers")) == ("ok", {"c"})
 
 
 def test_what_every_page_has_is_no_sign_on_the_last(stack):

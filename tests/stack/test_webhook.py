@@ -111,6 +111,9 @@ def test_encodings_and_content_types_make_no_difference_and_the_bytes_are_kept(s
                 {"ereignis": "Buchung"},
                 {"typ": "Neue Buchung", "status": "bestätigt"},
                 {"company": "Terminated Ltd"},
+                {"org_name": "Terminated Ltd", "contact_person": "Anna Kündig"},
+                {"trial": {"active": False}, "cancellable": True, "termination_type": "NONE"},
+                {"scopes": ["orders.delete"], "expiration_date": "2027-01-01"},
                 {"name": "Terminated Ltd"},
                 {"customer": {"name": "Terminated", "email": "info@terminated.example"}},
                 {"firma": "Storno & Söhne GmbH", "paket": "High-End"},
@@ -151,6 +154,13 @@ def test_encodings_and_content_types_make_no_difference_and_the_bytes_are_kept(s
                 {"terminatedAt": "2026-03-01T10:00:00Z"},
                 {"cancel_at_period_end": True},
                 {"active": False},
+                {"notice_type": "termination"},
+                {"link_status": "terminated"},
+                {"name": "Integration terminated by user"},
+                {"account": "account.terminated"},
+                {"cancel_at_period_end": "true"},
+                {"art": "Vertragsauflösung"},
+                {"kind": "expiration"},
             ],
         ),
     ],
@@ -178,6 +188,11 @@ def test_headers_and_the_rest_of_the_url_are_read(stack):
         ({"headers": {"Connection": "close", "X-Client-Type": "server", "User-Agent": "Java/21"}}, "booking"),
         ({"headers": {"ce-type": "terminated"}, "body": BOOKING | {"type": "booked"}}, "unknown"),
         ({"headers": {"X-Integration-Id": ID, "X-Event": "terminated"}, "body": b""}, "termination"),
+        ({"headers": {"X-Routing-Key": "de.rio.integration.terminated"}}, "termination"),
+        ({"headers": {"X-Event-Class": "IntegrationTerminatedEvent"}}, "unknown"),
+        ({"headers": {"ce-subject": f"marketplace/{ID}/terminated"}}, "unknown"),
+        ({"headers": {"X-Event": "lifecycle"}, "body": BOOKING | {"type": "terminated"}}, "termination"),
+        ({"headers": {"X-Event": "vehicle"}, "body": BOOKING | {"action": "deleted"}}, "unknown"),
         ({"query": {"cancelled": ""}}, "unknown"),
         ({"query": BOOKING, "body": b"<event>terminated</event>"}, "unknown"),
     ):
@@ -185,7 +200,7 @@ def test_headers_and_the_rest_of_the_url_are_read(stack):
 
 
 def test_headers_are_kept_but_never_a_credential(stack):
-    plain = {"ce-type": "IntegrationCreatedV1", "ce-id": OTHER, "user-agent": "Java/21.0.2"}
+    plain = {"ce-type": "IntegrationCreatedV1", "ce-id": OTHER, "user-agent": "Java/21.0.2", "x-attempt": "2"}
     credentials = {
         "Authorization": f"Bearer {WEBHOOK_SECRET}",
         "Proxy-Authorization": "Marked",
@@ -194,14 +209,17 @@ def test_headers_are_kept_but_never_a_credential(stack):
         "X-Hub-Signature-256": "Marked",
         "X-Amz-Security-Token": "Marked",
         "X-Whatever": "Marked9fK2mQ81zLw",
+        "X-Event-Key": "key_Marked9fK2mQ81zLw",
+        "X-Zugang": "rio:Marked2026!",
+        "X-Zugang-Neu": ID.replace("0", "1"),
         "X-Scheme": "Bearer Marked",
         "X-Original-Url": "https://user:Marked@example.com/",
         "X-Event-Name": f"booked {WEBHOOK_SECRET}",
     }
-    filler = {f"x-filler-{number}": "ü " * 500 for number in range(200)}
+    filler = {f"x-filler-{number}-id": "é " * 500 for number in range(200)}
     delivery_id = stack.webhook(BOOKING, headers=plain | credentials | filler).json["delivery_id"]
     kept = dict(stack.api("GET", f"/deliveries/{delivery_id}").json["headers"])
-    assert kept.items() >= (plain | {"x-whatever": "[secret]"}).items()
+    assert kept.items() >= (plain | {"x-whatever": "[secret]", "x-zugang-neu": "[secret]"}).items()
     assert len(json.dumps(kept)) <= 16 * 1024
     assert "Marked" not in repr(stack.items("ControlTable"))
 

@@ -12,8 +12,9 @@ from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import is_round
 from rio_partner.rio.probe import first_page
+from rio_partner.rio.signs import listed
 from rio_partner.rio.streams import STREAMS, Stream
-from rio_partner.sync.wholeness import falls_short, listed, signs_of_more
+from rio_partner.sync.wholeness import Missing, falls_short, signs_of_more
 from rio_partner_cli.doctor.finding import Finding, failed, ok, warning
 from rio_partner_cli.integrations import DISPUTE, SYNCABLE, settling
 from rio_partner_cli.terminal import count, moment
@@ -117,10 +118,10 @@ def _paging(stream: Stream, page: Page, end: Position) -> Finding:
         "Ask RIO how this list is paged, and teach it to rio/signs.py. If the name has nothing to do with "
         f"paging, add it to `harmless` of {stream.name!r} in {_DECLARATIONS} and deploy."
     )
-    if names := [*signs_of_more(end), *([end.total_name] if falls_short(end) else [])]:
+    if names := [*signs_of_more(end, Missing()), *([end.total_name] if falls_short(end) else [])]:
         return failed(stream.name, f"{found}. {listed(names)} suggests more, and cannot be followed.", remedy)
-    if end.unexplained:
-        detail = f"{found}, and {listed(end.unexplained)}, which is not understood and may hold up deletions."
+    if unclear := [*end.loose_ends, *end.unexplained]:
+        detail = f"{found}, and {listed(unclear)}, which is not understood and may hold up deletions."
         return warning(stream.name, detail, remedy)
     if end.after_refused and is_round(length) and not end.end_stated:
         return warning(

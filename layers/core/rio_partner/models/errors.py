@@ -104,4 +104,4 @@ class GarbledReply(RioUnavailable, BadReply):
 
 
 class PerhapsThrottled(RioUnavailable, NotGranted):
-    """A 403 that speaks of a rate limit with room left. It is repeated, and believed if it stays."""
+    """A 403 that speaks of a rate limit, but not of a spent one. It is repeated, and believed if it stays."""

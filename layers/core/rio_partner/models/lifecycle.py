@@ -51,11 +51,8 @@ def contradicts(integration: Integration, word: Word) -> bool:
 
 def reconsider(integration: Integration, words: Sequence[Word], retracted: Word, now: float) -> list[Word]:
     """Go by the stored `words` as if `retracted` had never come. Return those that count, in turn."""
-    before = integration.ordering
-    arrivals = {word.arrived_at for word in (*words, retracted)}
-    if before.last_untimed_arrival > retracted.arrived_at and before.last_untimed_arrival not in arrivals:
-        return []  # An order has overruled both readings, and format 1 did not keep what it said.
-    integration.ordering, counted = retell(before, words, integration.erase_ordered_at, now)
+    ordering, counted = retell(integration.ordering, words, retracted, integration.erase_ordered_at, now)
+    integration.ordering = ordering
     if integration.erasing or integration.status == "erased":
         return counted
     if endings := list(takewhile(lambda word: word.ends, reversed(counted))):
@@ -63,9 +60,15 @@ def reconsider(integration: Integration, words: Sequence[Word], retracted: Word,
         _end(integration, now, certain=any(word.certain for word in endings))
         _make_due(integration, now)
     elif integration.status == "terminated":
-        ended_by_it = retracted.ends and integration.status_since >= retracted.arrived_at
-        if ended_by_it or any(word.arrived_at >= retracted.arrived_at for word in counted):
+        since = retracted.arrived_at
+        ended_by_it = retracted.ends and ordering.last_untimed_arrival <= since <= integration.status_since
+        if ended_by_it or any(word.arrived_at >= since for word in counted):
             _start(integration, "booking", now)
+            # Should RIO reject this booking, the retracted ending must not lead to an erasure after all.
+            if ended_by_it:
+                integration.end_is_certain = False
+                if not any(word.ends for word in counted):
+                    integration.terminated_at = None
     return counted
 
 
@@ -137,8 +140,8 @@ def end_confirmed(integration: Integration, now: float, erase_at: float) -> None
     """RIO has refused such a customer. Erasure takes a second refusal, once its time has come."""
     if integration.refused_at is not None and erase_at <= now:
         begin_erasure(integration, now)
-    # Where RIO has gone against the message so far, one bad moment must not be able to give both.
-    integration.check_at = now + (HOUR if integration.disputed else 0)
+    # One bad moment must not give both, least of all where RIO has gone against the message so far.
+    integration.check_at = now + (HOUR if integration.disputed else MINUTE / 2)
     integration.refused_at, integration.disputed, integration.checks = now, False, 0
     if integration.status == "terminated":
         integration.last_error = None

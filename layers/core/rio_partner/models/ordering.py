@@ -1,6 +1,6 @@
 """Which of the bookings and terminations about a customer has the last word. Pure rules."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -67,10 +67,13 @@ def take_turn(ordering: Ordering, word: Word, erasure_began_at: float | None) ->
 
 
 def retell(
-    before: Ordering, words: Iterable[Word], erasure_began_at: float | None, now: float
+    before: Ordering, words: Sequence[Word], retracted: Word, erasure_began_at: float | None, now: float
 ) -> tuple[Ordering, list[Word]]:
     """Start afresh with `words` and the last order. Return the outcome, and the words that count, in turn."""
     ordering = Ordering()
+    if all(word.arrived_at != before.last_untimed_arrival for word in (*words, retracted)):
+        # A message that has expired, or an order in format 1. What it said is lost, but it still overrules.
+        ordering.last_arrival = ordering.last_untimed_arrival = before.last_untimed_arrival
     orders = [Word.order(*before.last_order)] if before.last_order else []
     # Messages from before then are gone, and one of them may have outdated an ending of that time.
     known_since = max(now - KEPT_FOR, erasure_began_at or 0)

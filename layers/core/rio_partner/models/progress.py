@@ -28,13 +28,15 @@ class Position(BaseModel):
 
     # The members and headers of the latest page, by name.
     more: list[str] = []  # These suggest more.
-    unexplained: list[str] = []  # These might.
+    promises: list[str] = []  # Those among them that say so outright.
+    loose_ends: list[str] = []  # A limit that the page reached, or a promise that an empty page left open.
+    unexplained: list[str] = []
     end_stated: bool = False
     # Those of the first page. Where that led on to others, they were not what led there.
     familiar: list[str] = []
 
     after_refused: bool = False  # Or ignored. So nothing shows how this list is paged.
-    endless: bool = False  # Empty pages kept linking on.
+    endless: bool = False  # Empty pages linked on for ever, or to nothing.
 
     # What this reading or an earlier one has shown of the list's ways.
     after_works: bool = False

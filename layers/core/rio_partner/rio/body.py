@@ -13,6 +13,8 @@ from rio_partner.models.errors import BadReply, GarbledReply
 _CHUNK_BYTES = 256 * 1024
 _GZIP_START = b"\x1f\x8b"
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
+# In Windows-1252, ß before a quotation mark happens to be UTF-8 for a letter of the range left out.
+_UTF8_SIGN = re.compile("[^\0-\x7f\u07c0-\u07ff]")
 _CHARSET = re.compile(r"""charset\s*=\s*["']?([\w.:-]+)""", re.IGNORECASE)
 
 
@@ -37,7 +39,7 @@ def read_text(response: requests.Response, limit: int) -> str:
         return body.decode(json.detect_encoding(body))
     # A body with any UTF-8 in it is damaged UTF-8. In another charset, every record would be misread.
     declared = _CHARSET.search(response.headers.get("Content-Type", ""))
-    if declared and body.decode(errors="ignore").isascii():
+    if declared and not _UTF8_SIGN.search(body.decode(errors="ignore")):
         with suppress(ValueError, LookupError):
             return body.decode(declared[1])
     raise GarbledReply("RIO's reply is not text in UTF-8 or in the charset that it declares.")

@@ -10,7 +10,7 @@ from rio_partner.models.errors import BadReply, GarbledReply
 from rio_partner.models.json_text import Number, content_digest, split_items, valid_json
 from rio_partner.models.record import Entry
 from rio_partner.rio.body import read_text
-from rio_partner.rio.signs import Signs, read_signs
+from rio_partner.rio.signs import Signs, listed, read_signs
 from rio_partner.rio.streams import Stream
 
 MAX_PAGE_BYTES = 32 * 1024 * 1024
@@ -31,6 +31,10 @@ class Page:
 def read_page(response: requests.Response, stream: Stream) -> Page:
     envelope, entries = ({}, []) if response.status_code == 204 else _read_body(response, stream)
     signs = read_signs(envelope, response.headers, response.url, len(entries), stream.harmless)
+    if signs.errors:
+        raise GarbledReply(
+            f"RIO answered 200 with an error in {listed(signs.errors)}, so the list may be incomplete."
+        )
     return Page(response.url, entries, signs)
 
 
@@ -44,10 +48,6 @@ def _read_body(response: requests.Response, stream: Stream) -> tuple[dict[str, A
         ) from None
     except RecursionError:
         raise BadReply("RIO's reply is nested too deeply to be read.") from None
-    if envelope.get("error") or envelope.get("errors"):
-        raise GarbledReply(
-            "RIO answered 200 with an error beside the list, which may therefore be incomplete."
-        )
     return envelope, entries
 
 

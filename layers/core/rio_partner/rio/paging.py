@@ -42,12 +42,13 @@ def fetch_page(api: RioApi, at: Position, since: float | None) -> tuple[Page, Po
         if guessing and error.status == 400:
             return Page(), at.model_copy(update={"ended": True, "after_refused": True})
         if at.empty_pages and error.status in (400, 404):
-            return Page(), at.model_copy(update={"ended": True})
+            return Page(), at.model_copy(update={"ended": True, "endless": True})
         raise RequestRefused(f"{_led_by(at)}{error}", error.status) from None
 
-    if guessing and (not page.entries or at.first_id in page.ids):
+    ignored = at.first_id in page.ids or at.after in page.ids[1:]
+    if guessing and (ignored or not page.entries):
         # The guess led nowhere, so what the page before it said still stands.
-        more = list(dict.fromkeys([*at.more, *page.signs.more]))
+        more = list(dict.fromkeys([*at.more, *page.signs.more, *page.signs.onward]))
         return Page(), at.model_copy(
             update={"ended": True, "after_refused": bool(page.entries), "more": more}
         )
@@ -114,7 +115,7 @@ def _after_page(at: Position, page: Page) -> Position:
         shifted=at.shifted,
         total=at.total,
         total_name=at.total_name,
-        more=signs.more,
+        promises=signs.more,
         familiar=at.familiar if at.pages else [*signs.cursors, *signs.unexplained],
         after_works=at.after_works,
         usually_endless=at.usually_endless,
@@ -123,15 +124,16 @@ def _after_page(at: Position, page: Page) -> Position:
     if signs.total and (length or signs.total.number > (at.total or 0)):
         then.total, then.total_name = signs.total.number, signs.total.name
     if signs.pages and signs.pages.number > then.pages:
-        then.more = [*then.more, signs.pages.name]
+        then.promises = [*signs.more, signs.pages.name]
+    then.more = [*then.promises, *signs.onward]
     then.end_stated = not then.more and (signs.says_last or bool(signs.pages) or then.rows == then.total)
     if not then.end_stated:
         known = at.familiar if at.pages else []
-        then.more = [
-            *then.more,
-            *(name for name in signs.cursors if name not in known and (length or not at.pages)),
-        ]
+        if length or not at.pages:
+            then.more += [name for name in signs.cursors if name not in known]
         then.unexplained = [name for name in signs.unexplained if name not in known]
+        # After a link, it is the link's absence that ends a list whose last page is full.
+        then.loose_ends = at.promises if not length else [] if at.link else signs.full
     return then
 
 

@@ -42,7 +42,7 @@ def unavailable(status: int, headers: Mapping[str, str], now: float) -> RioUnava
     asked = headers.get("Retry-After", "" if room_left else limit.get("reset", ""))
     wait = _wait(asked, headers, now)
     if wait is None:
-        if status == 403 and room_left:
+        if status == 403 and limit and not limit.get("remaining", "").startswith("0"):
             return PerhapsThrottled(NOT_GRANTED)
         return RioUnavailable(f"RIO answered {status}.")
     kind = Paused if throttled and wait > LONGEST_SLEEP else RioUnavailable
@@ -53,8 +53,8 @@ def _rate_limit(headers: Mapping[str, str]) -> dict[str, str]:
     """From `X-RateLimit-Reset: 5` and its like, or from `RateLimit: remaining=0, reset=5` or `r=0;t=5`."""
     found = {}
     for name, value in headers.items():
-        if named := re.search(r"rate-?limit-?([a-z]*)", name.lower()):
-            found[named[1]] = value.strip()
+        if named := re.search(r"rate-?limit(?:.*(remaining|reset)|(.*))", name.lower()):
+            found[named[1] or named[2]] = value.strip()
     for name, value in re.findall(r"(\w+)=([\d.]+)", found.get("", "")):
         found[{"r": "remaining", "t": "reset"}.get(name, name)] = value
     return found

@@ -3,19 +3,21 @@
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 from urllib.parse import unquote
 
-from rio_partner.models.json_text import Number, whole_number
-from rio_partner.models.names import Path, leaves
-from rio_partner.rio.sign_kinds import RANGE, Context, Kind, kind_of
+from rio_partner.models.json_text import EXACT, Number, whole_number
+from rio_partner.rio.sign_kinds import RANGE, Context, Kind, Path, kind_of
 
 # Where the way to the next page is taken from, in this order. `Link.next` is the header's rel="next".
 _FOLLOWED = (("_links", "next"), ("pagination", "next"), ("next",), ("Link", "next"))
 _MAX_VALUES = 1000
 _MAX_NAMES = 20
+_MAX_DEPTH = 8
+_MAX_TEXT = 4000
 _LINK = re.compile(r'<([^>]*)>((?:[^,"<]|"[^"]*")*)')
 _RELATIONS = re.compile(r';\s*rel\s*=\s*(?:"([^"]*)"|([^\s;]+))', re.IGNORECASE)
 # Names go into errors, and an object may be keyed by ids or by people's names.
@@ -41,7 +43,10 @@ class Signs:
     total: Count | None = None
     pages: Count | None = None
     says_last: bool = False
+    errors: list[str] = field(default_factory=list)
     more: list[str] = field(default_factory=list)
+    onward: list[str] = field(default_factory=list)
+    full: list[str] = field(default_factory=list)
     cursors: list[str] = field(default_factory=list)
     unexplained: list[str] = field(default_factory=list)
 
@@ -49,21 +54,26 @@ class Signs:
 def read_signs(
     envelope: dict[str, Any], headers: Mapping[str, str], url: str, length: int, harmless: Collection[str]
 ) -> Signs:
-    members = [*islice(_members(envelope), _MAX_VALUES), *_headers(headers)]
+    members = list(islice(_leaves(envelope, ()), _MAX_VALUES + 1))
+    if len(members) > _MAX_VALUES:
+        members[-1] = ("*",), "too many to read"
+    in_envelope = len(members)
+    members += _headers(headers)
     here = [str(value) for path, value in members if {"self", "first"} & set(path)]
     context = Context(length, (url, unquote(url), *here))
     ways: dict[Path, Next] = {}
     found: dict[Kind, dict[str, object]] = defaultdict(dict)
-    for path, value in members:
-        place = path[:-1] if path[-1] == "href" else path
-        name, kind = _name(place), kind_of(path, value, context)
+    for number, (path, value) in enumerate(members):
+        shortened = value[:_MAX_TEXT] if isinstance(value, str) else value
+        place = path[:-1] if path[1:] and path[-1] == "href" else path
+        name, kind = _name(place), kind_of(path, shortened, context, in_header=number >= in_envelope)
         if kind == "onward" and place in _FOLLOWED:
             ways.setdefault(place, Next(name, _text(value), place != path or place[0] == "Link"))
-        elif name not in harmless:
+        elif name.lower() not in map(str.lower, harmless):
             found[kind][name] = value
 
-    def names(*kinds: Kind) -> list[str]:
-        return [name for kind in kinds for name in found[kind]][:_MAX_NAMES]
+    def names(kind: Kind) -> list[str]:
+        return list(found[kind])[:_MAX_NAMES]
 
     # A bare `count` is the list's only where it cannot be the page's.
     count = _largest(found["count"])
@@ -72,33 +82,57 @@ def read_signs(
         total=_largest(found["total"]) or (count if count and count.number > length else None),
         pages=_pages(found["pages"], members),
         says_last=bool(found["no_more"] or found["last"]),
-        more=names("more") if found["no_more"] else names("more", "onward"),
+        errors=names("error"),
+        more=names("more"),
+        onward=[] if found["no_more"] else names("onward"),
+        full=names("full"),
         cursors=names("cursor"),
         unexplained=names("unexplained"),
     )
 
 
-def _members(envelope: dict[str, Any]) -> Iterator[tuple[Path, object]]:
-    # The envelope's own values first, so that a long list of something else cannot crowd them out.
-    for name, value in sorted(envelope.items(), key=lambda member: isinstance(member[1], list)):
-        for part in value if value and isinstance(value, list) else [value]:
+def _leaves(value: object, path: Path) -> Iterator[tuple[Path, object]]:
+    """Each plain value, with the names that lead to it."""
+    if not value or not isinstance(value, dict | list):
+        yield from [(path, value)] if path else []
+    elif len(path) >= _MAX_DEPTH:
+        yield path, "nested"
+    elif isinstance(value, dict):
+        for name, part in [("href", value["href"])] if path and "href" in value else value.items():
+            yield from _leaves(part, (*path, name[:100]))
+    else:
+        for part in value[:_MAX_NAMES]:
             if isinstance(part, dict) and isinstance(part.get("rel"), str):
-                yield (name, part["rel"], "href"), part.get("href") or part.get("url") or part.get("uri")
-            elif part is value or not isinstance(part, dict) or re.search("link|pag|next", name.lower()):
-                yield from islice(leaves(part, (name,)), _MAX_VALUES // 10)
+                yield (
+                    (*path, part["rel"][:100], "href"),
+                    part.get("href") or part.get("url") or part.get("uri"),
+                )
+            elif isinstance(part, dict) and re.search("link|pag|next", path[-1].lower()):
+                yield from _leaves(part, path)
             else:
-                yield (name,), "[records]"  # Their own fields say nothing about this list.
+                # The fields of other records say nothing about this list.
+                yield path, "nested" if isinstance(part, dict | list) else part
 
 
 def _headers(headers: Mapping[str, str]) -> Iterator[tuple[Path, object]]:
     for name, value in headers.items():
         if name.lower() != "link" or not (links := _LINK.findall(value)):
-            yield (name,), value
+            yield from _leaves(_opened(value), (name,))
             continue
         for target, parameters in links:
             relations = _RELATIONS.search(parameters)
             for relation in (relations[1] or relations[2] or "").lower().split() if relations else ["none"]:
                 yield ("Link", relation.strip("'")), target
+
+
+def _opened(header: str) -> object:
+    with suppress(ValueError, RecursionError):
+        return EXACT.decode(header) if header.startswith("{") else header
+    return header
+
+
+def listed(names: list[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names[:4])
 
 
 def _name(path: Path) -> str:

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from rio_partner.models.progress import Head, Pass, Position
 from rio_partner.rio.paging import is_round
+from rio_partner.rio.signs import listed
 from rio_partner.rio.streams import Stream
 
 MAX_READINGS = 3
-_NAMES_SHOWN = 4
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def missing_from(current: Pass, head: Head, stream: Stream) -> Missing:
 def why_not_whole(current: Pass, missing: Missing, stream: Stream) -> str | None:
     """Asked at the end of each reading. A reason fails the pass."""
     end = current.position
-    if signs := signs_of_more(end, displaced=missing.displaced):
+    if signs := signs_of_more(end, missing):
         return (
             f"RIO's list may go on: its last page has {listed(signs)}, which cannot be followed. "
             "Nothing was deleted. Run `rio-partner doctor`."
@@ -65,10 +65,15 @@ def needs_another_reading(current: Pass, missing: Missing) -> bool:
     return current.lap == 1 and has_repeats(current)
 
 
-def signs_of_more(end: Position, *, displaced: bool = False) -> list[str]:
-    """What is not understood counts too, if the last page may be a full one."""
-    may_be_full = end.latest_page == end.longest_page and (is_round(end.latest_page) or displaced)
-    return [*end.more, *(end.unexplained if may_be_full and not falls_short(end) else [])]
+def signs_of_more(end: Position, missing: Missing) -> list[str]:
+    """The weaker a sign, the more else must point the same way."""
+    signs = list(end.more)
+    if not falls_short(end):  # Which explains more than these can.
+        if missing.records > 0 or is_round(end.latest_page):
+            signs += end.loose_ends
+        if end.latest_page == end.longest_page and (missing.displaced or is_round(end.latest_page)):
+            signs += end.unexplained
+    return signs
 
 
 def falls_short(end: Position) -> bool:
@@ -78,7 +83,3 @@ def falls_short(end: Position) -> bool:
 def has_repeats(current: Pass) -> bool:
     """The total was reached only by meeting some records twice, perhaps in the place of others."""
     return current.rows_seen < (current.position.total or 0)
-
-
-def listed(names: list[str]) -> str:
-    return ", ".join(f"`{name}`" for name in names[:_NAMES_SHOWN])

@@ -27,9 +27,10 @@ class TypeField:
     is_status: bool = False
     depth: int = 0
     about_booking: bool = True  # False in a wrapper such as `data` that does not hold the id.
+    in_header: bool = False
 
     @cached_property
-    def words(self) -> set[str]:
+    def words(self) -> frozenset[str]:
         return words_of(self.value)
 
     @property
@@ -50,7 +51,11 @@ def meaning_of(fields: Sequence[TypeField]) -> Meaning:
     decisive = [field for field in outer if field.decisive]
 
     # {"type": "vehicle", "action": "deleted"} is about something else. "subscription.deleted" cannot be.
-    other_subject = any(field.foreign and not field.is_status for field in outer)
+    # Nor is a plain {"type": "terminated"}, whatever channel a header names.
+    plain_type = any(field.words & (BOOKING_ENDS | STARTS) for field in decisive if not field.is_status)
+    other_subject = any(
+        field.foreign and not field.is_status and not (field.in_header and plain_type) for field in outer
+    )
     if other_subject and not any(field.words & SUBJECTS for field in decisive):
         return "unknown"
     endings = [field for field in decisive if field.words & ENDS]

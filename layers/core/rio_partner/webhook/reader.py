@@ -54,7 +54,8 @@ class Reader:
         search = _Search()
         search.visit(body)
         search.visit(from_pairs(message.query))
-        search.visit(from_pairs(as_members(message.headers)))
+        in_headers = as_members(message.headers)
+        search.visit(from_pairs([(name, value) for name, value in in_headers if name != "type"]))
 
         named = self._follow("WebhookIdPath", self.id_path, body) or search.ids
         bare = filter(parse_integration_id, [body, *segments])
@@ -68,6 +69,7 @@ class Reader:
             return Reading(integration_id, meaning, search.time(), certain=True)
 
         fields = [*search.type_fields(), *(TypeField(s) for s in segments if not parse_integration_id(s))]
+        fields += [TypeField(value, in_header=True) for name, value in in_headers if name == "type" and value]
         meaning = meaning_of(fields)
         # A name without a value in a query, such as `?cancelled`, is a flag that is set.
         beside = [{name: unquote(value) or True} for name, value in (*message.query, *message.headers)]
