@@ -1,6 +1,7 @@
 """DynamoDB's read and write units, worked out from item sizes by its documented rules."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
@@ -12,6 +13,7 @@ Item = Mapping[str, Any]
 _WRITE_UNIT_BYTES = 1024
 _READ_UNIT_BYTES = 4096
 _STORAGE_OVERHEAD_BYTES = 100
+_UPDATE = re.compile(r"(?:SET (?P<name>\w+) = (?P<value>:\w+) )?REMOVE (?P<removed>\w+(?:, \w+)*)")
 
 
 def item_bytes(item: Item | None) -> int:
@@ -22,6 +24,8 @@ def _value_bytes(value: Item) -> int:
     match value:
         case {"S": str(text)}:
             return len(text.encode())
+        case {"SS": list(texts)}:
+            return sum(len(text.encode()) for text in texts)
         case {"B": bytes(content)}:
             return len(content)
         case {"N": str(number)}:
@@ -114,15 +118,18 @@ class Mirror:
 
 
 def _after(action: str, request: Item, old: Item | None) -> Item | None:
-    match action, request.get("UpdateExpression", "").replace(",", " ").split():
+    match action, _UPDATE.fullmatch(request.get("UpdateExpression", "")):
         case "Put", _:
             return dict(request["Item"])
         case "Delete", _:
             return None
         case "ConditionCheck", _:
             return old
-        case "Update", ["REMOVE", *names]:
-            return {name: value for name, value in (old or {}).items() if name not in names}
+        case "Update", update if update:
+            new = dict(old or {})
+            if update["name"]:
+                new[update["name"]] = request["ExpressionAttributeValues"][update["value"]]
+            return {name: value for name, value in new.items() if name not in update["removed"].split(", ")}
     raise ValueError(f"Add the effect of this {action} to {__name__}.")
 
 

@@ -49,6 +49,7 @@ def put(capacity, new, reply=None):
     ("value", "size"),
     [
         ({"S": "Köln"}, 5),
+        ({"SS": ["Köln", "Ulm"]}, 8),
         ({"B": b"abc"}, 3),
         ({"BOOL": True}, 1),
         ({"N": "12345"}, 4),
@@ -84,6 +85,16 @@ def test_removing_an_attribute_takes_the_item_out_of_its_index(capacity):
     put(capacity, item(due="1", wake="yes"))
     updates = [units(capacity, "UpdateItem", Key=KEY, UpdateExpression="REMOVE wake, due") for _ in range(2)]
     assert updates == [(0, 2), (0, 1)]
+
+
+def test_an_update_pays_for_what_it_sets(capacity):
+    put(capacity, item(1000, wake="yes"))
+    update = {
+        "UpdateExpression": "SET a = :a REMOVE wake",
+        "ExpressionAttributeValues": {":a": {"S": "a" * 50}},
+    }
+    assert units(capacity, "UpdateItem", Key=KEY, **update) == (0, 2)
+    assert capacity.tables["table"].stored_bytes == 1000 - len("wakeyes") + 51 + 100
 
 
 def test_a_deletion_pays_for_the_item_and_its_index_entry(capacity):
@@ -131,7 +142,7 @@ def test_storage_counts_index_entries_and_the_overhead_of_each(capacity):
     ("operation", "request_"),
     [
         ("Scan", {}),
-        ("UpdateItem", {"Key": KEY, "UpdateExpression": "SET a = :a"}),
+        ("UpdateItem", {"Key": KEY, "UpdateExpression": "ADD a :a"}),
         ("PutItem", {"Item": KEY | {"a": {"L": []}}}),
     ],
 )
