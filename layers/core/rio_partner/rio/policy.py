@@ -55,7 +55,7 @@ def _rate_limit(headers: Mapping[str, str]) -> dict[str, str]:
     for name, value in headers.items():
         if named := re.search(r"rate-?limit(?:.*(remaining|reset)|(.*))", name.lower()):
             found[named[1] or named[2]] = value.strip()
-    for name, value in re.findall(r"(\w+)=([\d.]+)", found.get("", "")):
+    for name, value in re.findall(r"\b(\w+)=([\d.]+)", found.get("", "")):
         found[{"r": "remaining", "t": "reset"}.get(name, name)] = value
     return found
 

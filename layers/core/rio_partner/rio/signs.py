@@ -18,7 +18,7 @@ _MAX_VALUES = 1000
 _MAX_NAMES = 20
 _MAX_DEPTH = 8
 _MAX_TEXT = 4000
-_LINK = re.compile(r'<([^>]*)>((?:[^,"<]|"[^"]*")*)')
+_LINK = re.compile(r'<([^<>]*)>((?:[^,"<]|"[^"]*")*)')
 _RELATIONS = re.compile(r';\s*rel\s*=\s*(?:"([^"]*)"|([^\s;]+))', re.IGNORECASE)
 # Names go into errors, and an object may be keyed by ids or by people's names.
 _SAFE_NAME = re.compile(r"[^\W\d]{1,30}(?:[-.:]\w{1,30}){0,5}|[@$][\w.]{1,30}")
