@@ -121,6 +121,22 @@ def test_once_after_has_worked_its_refusal_is_not_the_end_of_the_list(stack, ref
     assert len(stack.records(customer, "drivers")) == 5
 
 
+@pytest.mark.parametrize(
+    "lists",
+    [("ab", "bc"), ("abc", "cde"), ("abc", "de"), ("a", "b"), ("ab", "c"), ("ab", "bc", "bcd")],
+    ids=" to ".join,
+)
+def test_a_list_that_changes_between_two_requests_is_not_taken_for_one_paged_by_after(stack, lists):
+    stack.rio.paging["drivers"] = "none"
+    customer = serve(stack, *map(page, lists), page(lists[-1]))
+    for driver in customer.records("drivers"):
+        customer.remove("drivers", driver)
+    for driver in "bcdef":
+        customer.put("drivers", {"id": driver})
+    stack.sync(customer)
+    stack.assert_current(customer, "drivers")
+
+
 @pytest.mark.parametrize("stream", ["drivers", "tachograph_files"])
 def test_a_wrongly_declared_key_is_a_failure_from_the_first_sync_on(stack, stream):
     stack.deploy(Streams=stream)

@@ -36,6 +36,7 @@ class Position(BaseModel):
     familiar: list[str] = []
 
     after_refused: bool = False  # Or ignored. So nothing shows how this list is paged.
+    stuck: bool = False  # `after` led to a new page, and then to the same one again.
     endless: bool = False  # Empty pages linked on for ever, or to nothing.
 
     # What this reading or an earlier one has shown of the list's ways.

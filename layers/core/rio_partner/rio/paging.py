@@ -52,6 +52,12 @@ def fetch_page(api: RioApi, at: Position, since: float | None) -> tuple[Page, Po
         return Page(), at.model_copy(
             update={"ended": True, "after_refused": bool(page.entries), "more": more}
         )
+    if trying_after and at.pages > 1 and page.ids[-1:] == [at.after] and len(page.entries) == at.latest_page:
+        # The same page again. If `after` is ignored, it only seemed to work because the list had changed.
+        # A lone record may be the last one, echoed.
+        return Page(), at.model_copy(
+            update={"ended": True, "after_works": False, "stuck": at.latest_page > 1}
+        )
     then = _after_page(at, page)
     then.after_works |= trying_after and then.last_id not in (None, at.after)
     if api.stream.paging == "offset":

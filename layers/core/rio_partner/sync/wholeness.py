@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from rio_partner.models.progress import Head, Pass, Position
-from rio_partner.rio.paging import is_round
+from rio_partner.rio.paging import is_round, not_advancing
 from rio_partner.rio.signs import listed
 from rio_partner.rio.streams import Stream
 
@@ -35,6 +35,8 @@ def missing_from(current: Pass, head: Head, stream: Stream) -> Missing:
 def why_not_whole(current: Pass, missing: Missing, stream: Stream) -> str | None:
     """Asked at the end of each reading. A reason fails the pass."""
     end = current.position
+    if end.stuck:
+        return str(not_advancing(end))
     if signs := signs_of_more(end, missing):
         return (
             f"RIO's list may go on: its last page has {listed(signs)}, which cannot be followed. "
