@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo sandbox test test-quick lint soak bench
+.PHONY: demo sandbox test test-quick test-local lint soak bench
 
 demo: .venv/command
 	@$(BIN)/rio-partner demo
@@ -14,7 +14,10 @@ test: test-quick
 	$(BIN)/pytest tests/e2e
 
 test-quick: .venv/development
-	$(BIN)/pytest --ignore tests/e2e --numprocesses auto
+	$(BIN)/pytest --ignore tests/e2e --ignore tests/local --numprocesses auto
+
+test-local: .venv/development
+	$(BIN)/pytest tests/local
 
 lint: .venv/development
 	$(BIN)/ruff check .

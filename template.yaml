@@ -121,6 +121,9 @@ Resources:
       OpenApiVersion: 3.0.1  # Without it SAM adds a second stage, named Stage.
       EndpointConfiguration:
         Type: REGIONAL
+      Auth:
+        DefaultAuthorizer: AWS_IAM
+        InvokeRole: NONE  # Otherwise each caller would need the right to invoke the function.
       # Bytes that are not UTF-8 survive only if the body is passed on as binary.
       BinaryMediaTypes: ["*/*"]
       MethodSettings:
@@ -154,25 +157,25 @@ Resources:
           WEBHOOK_ALLOWED_IPS: !Ref WebhookAllowedIps
           WEBHOOK_ID_PATH: !Ref WebhookIdPath
           WEBHOOK_TYPE_PATH: !Ref WebhookTypePath
-      Events:
+      Events:  # RIO cannot sign with IAM. The function checks a secret of its own.
         Post:
           Type: Api
-          Properties: {RestApiId: !Ref Api, Method: POST, Path: /webhook}
+          Properties: {RestApiId: !Ref Api, Method: POST, Path: /webhook, Auth: {Authorizer: NONE}}
         Put:
           Type: Api
-          Properties: {RestApiId: !Ref Api, Method: PUT, Path: /webhook}
+          Properties: {RestApiId: !Ref Api, Method: PUT, Path: /webhook, Auth: {Authorizer: NONE}}
         PostWithPath:
           Type: Api
-          Properties: {RestApiId: !Ref Api, Method: POST, Path: "/webhook/{proxy+}"}
+          Properties: {RestApiId: !Ref Api, Method: POST, Path: "/webhook/{proxy+}", Auth: {Authorizer: NONE}}
         PutWithPath:
           Type: Api
-          Properties: {RestApiId: !Ref Api, Method: PUT, Path: "/webhook/{proxy+}"}
+          Properties: {RestApiId: !Ref Api, Method: PUT, Path: "/webhook/{proxy+}", Auth: {Authorizer: NONE}}
         Delete:
           Type: Api
-          Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/webhook/{proxy+}"}
+          Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/webhook/{proxy+}", Auth: {Authorizer: NONE}}
         Probe:
           Type: Api
-          Properties: {RestApiId: !Ref Api, Method: GET, Path: "/webhook/{proxy+}"}
+          Properties: {RestApiId: !Ref Api, Method: GET, Path: "/webhook/{proxy+}", Auth: {Authorizer: NONE}}
 
   WebhookRole:
     Type: AWS::IAM::Role
@@ -208,7 +211,7 @@ Resources:
   # Integrations and webhook deliveries. Keys and indexes are described in rio_partner/aws/keys.py.
   ControlTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
@@ -236,7 +239,9 @@ Resources:
       StreamSpecification: {StreamViewType: NEW_IMAGE}
       TimeToLiveSpecification: {AttributeName: expires_at, Enabled: true}
       PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
-      SSESpecification: {SSEEnabled: true}
+      # Encrypted all the same, under DynamoDB's own key. `true` needs a KMS key that a new account makes on
+      # first use, which can fail the create. Leaving the line out fails the update of a table that had it.
+      SSESpecification: {SSEEnabled: false}
 
   # ---- Its consequences: a status, events and a job ----
 
@@ -290,12 +295,11 @@ Resources:
                 Action: [logs:CreateLogStream, logs:PutLogEvents]
                 Resource: !GetAtt LifecycleLogs.Arn
               - Effect: Allow
-                Action:
-                  - dynamodb:DescribeStream
-                  - dynamodb:GetRecords
-                  - dynamodb:GetShardIterator
-                  - dynamodb:ListStreams
+                Action: [dynamodb:DescribeStream, dynamodb:GetRecords, dynamodb:GetShardIterator]
                 Resource: !GetAtt ControlTable.StreamArn
+              - Effect: Allow
+                Action: dynamodb:ListStreams
+                Resource: "*"  # It takes no other.
               - Effect: Allow
                 Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
                 Resource: !GetAtt ControlTable.Arn
@@ -467,7 +471,7 @@ Resources:
         - {AttributeName: pk, AttributeType: S}
       KeySchema:
         - {AttributeName: pk, KeyType: HASH}
-      SSESpecification: {SSEEnabled: true}
+      SSESpecification: {SSEEnabled: false}  # As for ControlTable.
 
   # ---- The customer's data ----
 
@@ -557,7 +561,7 @@ Resources:
 
   RecordsTable:
     Type: AWS::DynamoDB::Table
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BillingMode: PAY_PER_REQUEST
@@ -576,11 +580,11 @@ Resources:
             - {AttributeName: seq, KeyType: RANGE}
           Projection: {ProjectionType: KEYS_ONLY}
       PointInTimeRecoverySpecification: {PointInTimeRecoveryEnabled: true}
-      SSESpecification: {SSEEnabled: true}
+      SSESpecification: {SSEEnabled: false}  # As for ControlTable.
 
   DataBucket:
     Type: AWS::S3::Bucket
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       BucketEncryption:
@@ -602,7 +606,7 @@ Resources:
 
   DataBucketPolicy:
     Type: AWS::S3::BucketPolicy
-    DeletionPolicy: Retain
+    DeletionPolicy: RetainExceptOnCreate
     UpdateReplacePolicy: Retain
     Properties:
       Bucket: !Ref DataBucket
@@ -640,67 +644,31 @@ Resources:
       Events:
         List:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: GET
-            Path: /integrations
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: GET, Path: /integrations}
         Read:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: GET
-            Path: /integrations/{proxy+}
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: GET, Path: "/integrations/{proxy+}"}
         Book:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: PUT
-            Path: /integrations/{proxy+}
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: PUT, Path: "/integrations/{proxy+}"}
         Sync:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: POST
-            Path: /integrations/{proxy+}
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: POST, Path: "/integrations/{proxy+}"}
         Terminate:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: DELETE
-            Path: /integrations/{proxy+}
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/integrations/{proxy+}"}
         ListDeliveries:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: GET
-            Path: /deliveries
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: GET, Path: /deliveries}
         ReadDelivery:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: GET
-            Path: /deliveries/{proxy+}
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: GET, Path: "/deliveries/{proxy+}"}
         Discard:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: DELETE
-            Path: /deliveries/{proxy+}
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/deliveries/{proxy+}"}
         Replay:
           Type: Api
-          Properties:
-            RestApiId: !Ref Api
-            Method: POST
-            Path: /deliveries/{proxy+}
-            Auth: {Authorizer: AWS_IAM, InvokeRole: NONE}
+          Properties: {RestApiId: !Ref Api, Method: POST, Path: "/deliveries/{proxy+}"}
 
   ApiRole:
     Type: AWS::IAM::Role
@@ -798,6 +766,9 @@ Resources:
           - Effect: Allow
             Action: [sqs:GetQueueAttributes, sqs:ReceiveMessage, sqs:DeleteMessage]
             Resource: !GetAtt DeadLetterQueue.Arn
+          - Effect: Allow
+            Action: lambda:GetAccountSettings  # The concurrency quota, for `doctor`.
+            Resource: "*"
 
   # ---- Someone is told when it goes wrong. docs/runbook.md has an entry for each alarm. ----
 
@@ -1000,6 +971,12 @@ Outputs:
   TokenSecretPrefix:
     Description: How the names of the token secrets begin. They outlive the stack.
     Value: !Sub rio-partner/${AWS::StackName}/tokens/
+  ControlTableName:
+    Description: Integrations and webhook deliveries. For backups and `rio-partner restore`.
+    Value: !Ref ControlTable
+  RecordsTableName:
+    Description: Records. For backups and `rio-partner restore`.
+    Value: !Ref RecordsTable
   DataBucketName:
     Description: Files and large records.
     Value: !Ref DataBucket

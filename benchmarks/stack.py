@@ -47,7 +47,7 @@ class Stack:
             self.integrations = Integrations(self.control)
             self.records = Table(dynamodb, box.resource("RecordsTable"), Clock())
             self.bucket = Bucket(box.client("s3"), box.outputs["DataBucketName"])
-            self._switch_off_triggers()
+            self.box.switch_off_triggers()
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -144,10 +144,3 @@ class Stack:
     def _configuration(self, name: str) -> Any:
         function_name = self.box.resource(f"{name.title()}Function")
         return self.box.client("lambda").get_function_configuration(FunctionName=function_name)
-
-    def _switch_off_triggers(self) -> None:
-        functions, timers = self.box.client("lambda"), self.box.client("scheduler")
-        for mapping in functions.list_event_source_mappings()["EventSourceMappings"]:
-            functions.update_event_source_mapping(UUID=mapping["UUID"], Enabled=False)
-        for schedule in timers.list_schedules()["Schedules"]:
-            timers.delete_schedule(Name=schedule["Name"])

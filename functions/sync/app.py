@@ -48,7 +48,8 @@ def handler(event: dict[str, Any], context: LambdaContext) -> dict[str, Any]:
         try:
             job = json.loads(message["body"])
             seconds = context.get_remaining_time_in_millis() / 1000
-            wire().work(job["integration_id"], job.get("correlation_id", message["messageId"]), seconds)
+            correlation_id = job.get("correlation_id", message["messageId"])
+            wire().work(job["integration_id"], correlation_id, seconds, sync_now=job.get("sync_now") is True)
         except Exception:  # noqa: BLE001 - reported to SQS, which repeats the job and then dead-letters it.
             logger.exception("A job failed")
             failures.append({"itemIdentifier": message["messageId"]})

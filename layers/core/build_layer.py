@@ -15,6 +15,14 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+# Nothing in this file may be syntax that an older Python refuses, or it would not get this far.
+if sys.version_info < (3, 11):  # noqa: UP036
+    sys.exit(
+        f"The layer's build needs Python 3.11 or later, and {sys.executable} is {sys.version.split()[0]}. "
+        "Install a later one and make it `python3`, for example with "
+        "`python3.13 -m venv .venv && . .venv/bin/activate`. Then run `sam build` again."
+    )
+
 SOURCE = Path(__file__).resolve().parent
 PYTHON_VARIABLE = "RIO_PARTNER_PYTHON313"
 TARGET_VARIABLE = "RIO_PARTNER_LAYER_TARGET"
@@ -106,7 +114,8 @@ def compile_bytecode(folder: Path, layer: Path, python: str) -> None:
 
 
 def find_lambda_python() -> str | None:
-    if named := os.environ.get(PYTHON_VARIABLE):
+    named = os.environ.get(PYTHON_VARIABLE)
+    if named:
         if not is_lambda_python(named):
             raise BuildError(
                 f"{PYTHON_VARIABLE} is {named!r}, which does not run as CPython {LAMBDA_PYTHON}. "
@@ -120,9 +129,8 @@ def candidate_pythons() -> Iterator[str]:
     yield sys.executable
     pyenv = Path(os.environ.get("PYENV_ROOT") or "~/.pyenv").expanduser()
     unselected = sorted(map(str, pyenv.glob(f"versions/{LAMBDA_PYTHON}*/bin")))
-    for folder in os.get_exec_path() + unselected:
-        if found := shutil.which(f"python{LAMBDA_PYTHON}", path=folder):
-            yield found
+    folders = os.get_exec_path() + unselected
+    yield from filter(None, (shutil.which(f"python{LAMBDA_PYTHON}", path=folder) for folder in folders))
 
 
 def is_lambda_python(python: str) -> bool:

@@ -44,7 +44,7 @@ def sandbox(
     seed: Seed = 1,
 ) -> None:
     """Run the stack on an emulator with a simulated RIO, until Ctrl-C. Needs no AWS account."""
-    from rio_partner_cli.sandbox import Sandbox, display, samples
+    from rio_partner_cli.sandbox import Sandbox, SandboxError, display, samples
 
     parameters = {"SyncIntervalMinutes": "1"} | dict(map(_name_and_value, parameter or []))
     with _orderly_end(), ExitStack() as running:
@@ -54,11 +54,15 @@ def sandbox(
             for _ in range(customers):
                 if (status := box.rio.book(box.rio.add_customer())) != 202:
                     report(f"The webhook answered a booking with {status}, not 202")
+            without_containers = None
+            try:
+                samples.prepare_local_invoke(box)
+            except SandboxError as error:
+                without_containers = error
         first = box.rio.customers[0].integration_id
         samples.write_events(box, first)
-        samples.write_local_settings(box)
         (box.folder / "activate").write_text(display.shell_settings(box), encoding="utf-8")
-        display.plain_console().print(display.things_to_try(box, first))
+        display.plain_console().print(display.things_to_try(box, first, without_containers))
 
         for second in itertools.count(1):
             time.sleep(1)

@@ -37,6 +37,7 @@ class Sandbox:
             self.emulator_pid = emulator.pid
             self.log_path = emulator.log_path
             self.session = emulator.session
+            self.workspace = emulator.workspace
             self.folder = emulator.workspace.folder
             self.environment = emulator.environment | {"RIO_PARTNER_STACK": self.stack_name}
 
@@ -87,6 +88,14 @@ class Sandbox:
     def sam(self, *arguments: str) -> subprocess.CompletedProcess[str]:
         """Runs the SAM CLI in `project_dir`. Raises SandboxError if it fails."""
         return self._sam.run(*arguments)
+
+    def switch_off_triggers(self) -> None:
+        """From now on no stream, queue or timer invokes a function."""
+        functions, timers = self.client("lambda"), self.client("scheduler")
+        for mapping in functions.list_event_source_mappings()["EventSourceMappings"]:
+            functions.update_event_source_mapping(UUID=mapping["UUID"], Enabled=False)
+        for schedule in timers.list_schedules()["Schedules"]:
+            timers.delete_schedule(Name=schedule["Name"])
 
     def check_alive(self) -> None:
         self._emulator.check_alive()

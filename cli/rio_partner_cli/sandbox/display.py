@@ -10,10 +10,11 @@ from rich.filesize import decimal
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from rio_partner_cli.sandbox import isolation
+from rio_partner_cli.sandbox import isolation, samples
 from rio_partner_cli.sandbox.demo import Outcome
 from rio_partner_cli.sandbox.deployment import Sandbox
-from rio_partner_cli.sandbox.tools import SAM, Report
+from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox.tools import SAM, Report, cache_folder
 
 
 def plain_console(stderr: bool = False) -> Console:
@@ -55,18 +56,24 @@ def shell_settings(box: Sandbox) -> str:
     """A script that aims a shell at the sandbox, and takes it off any real account."""
     exports = isolation.aws_settings(box.endpoint_url) | isolation.NO_PROXY
     exports |= {"RIO_PARTNER_STACK": box.stack_name, "RIO_PARTNER_SANDBOX": str(box.folder)}
+    exports["RIO_PARTNER_LAYER_CACHE"] = str(cache_folder())  # So that `sam build` after an edit is quick.
     return "\n".join(
         [
             r"""unset $(env | sed -n 's/^\(AWS_[A-Za-z0-9_]*\)=.*/\1/p') AWS_PROFILE""",
             *(f"export {name}={shlex.quote(value)}" for name, value in exports.items()),
+            "box=$RIO_PARTNER_SANDBOX",
             f"""command -v sam >/dev/null || sam() {{ {shlex.quote(str(SAM.python))} -m samcli "$@"; }}""",
             "",
         ]
     )
 
 
-def things_to_try(box: Sandbox, integration_id: str) -> str:
+def things_to_try(box: Sandbox, integration_id: str, without_containers: SandboxError | None) -> str:
     control = box.rio.control_url
+    lines = "\n  ".join(["sam build", *samples.local_invoke_lines(box)])
+    local = f"Run your edited code in a container, from your checkout:\n\n  {lines}"
+    if without_containers:
+        local = f"`sam local invoke` is not set up. {without_containers}"
     return f"""
 The sandbox is up. In another terminal:
 
@@ -94,9 +101,10 @@ Play RIO: book a customer, change a fleet, end a booking, fail one request in te
 
 Invoke a function with its sample event:
 
-  sam remote invoke ApiFunction --stack-name {box.stack_name} \\
-    --event-file "$RIO_PARTNER_SANDBOX/events/api.json"
+  sam remote invoke ApiFunction --stack-name {box.stack_name} --region {isolation.REGION} \\
+    --event-file "$box/events/api.json"
 
-Settings for `sam local invoke --env-vars`: {box.folder / "env.json"}
+{local}
+
 MiniStack's log: {box.log_path}
 Ctrl-C stops everything and discards the data."""

@@ -2,15 +2,39 @@
 
 import json
 from pathlib import Path
+from urllib.parse import urlsplit
 
+from rio_partner_cli.sandbox import isolation, network
 from rio_partner_cli.sandbox.deployment import Sandbox
 
 SAMPLE_SECRET = "REPLACE-WITH-THE-WEBHOOK-SECRET"
 SAMPLE_ID = "00000000-0000-4000-8000-000000000000"
 
 
+def prepare_local_invoke(box: Sandbox) -> None:
+    """Opens a way in for containers, and writes SAM's settings for it. Raises SandboxError without Docker."""
+    ports = [urlsplit(url).port or 80 for url in (box.endpoint_url, box.rio.api_base_url)]
+    # A file of its own, since the checkout's samconfig.toml may name another region.
+    options = {
+        "env_vars": str(write_local_settings(box)),
+        "docker_network": network.open_way_in(box.workspace, ports),
+        "region": isolation.REGION,
+    }
+    lines = [f"{name} = {json.dumps(value, ensure_ascii=False)}" for name, value in options.items() if value]
+    text = "\n".join(["version = 0.1", "[default.local_invoke.parameters]", *lines, ""])
+    (box.folder / "local.toml").write_text(text, encoding="utf-8")
+
+
+def local_invoke_lines(box: Sandbox) -> list[str]:
+    names = sorted(sample.stem for sample in (box.project_dir / "events").glob("*.json"))
+    return [
+        f'sam local invoke {name.title()}Function -e "$box/events/{name}.json" --config-file "$box/local.toml"'
+        for name in names
+    ]
+
+
 def write_local_settings(box: Sandbox) -> Path:
-    """The file for `--env-vars`: each function's deployed variables, and the way to the emulator."""
+    """The file for `--env-vars`: each function's deployed variables, as seen from a container."""
     resources = box.client("cloudformation").describe_stack_resources(StackName=box.stack_name)
     functions = box.client("lambda")
     settings = {}
@@ -19,8 +43,9 @@ def write_local_settings(box: Sandbox) -> Path:
             deployed = functions.get_function_configuration(FunctionName=resource["PhysicalResourceId"])
             variables = deployed["Environment"]["Variables"] | {"LOCAL_AWS_ENDPOINT": box.endpoint_url}
             settings[resource["LogicalResourceId"]] = variables
+    text = json.dumps(settings, indent=2).replace(f"//{isolation.HOST}:", f"//{network.HOST_NAME}:")
     path = box.folder / "env.json"
-    path.write_text(json.dumps(settings, indent=2), encoding="utf-8")
+    path.write_text(text, encoding="utf-8")
     return path
 
 

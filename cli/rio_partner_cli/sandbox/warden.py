@@ -1,6 +1,7 @@
 """A script that cleans up after a workspace once its standard input closes.
 
-The system closes that pipe however the owner ends, so this also covers a crash and SIGKILL.
+The system closes that pipe however the owner ends, so this also covers a crash and SIGKILL. Each line on it
+is a further command to run then, as JSON.
 """
 
 import contextlib
@@ -21,13 +22,17 @@ def guard() -> None:
     # An idle process leads the group, so that the warden can kill the group and live on.
     leader = subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=0)
     folder = Path(tempfile.mkdtemp(prefix="rio-partner-"))
+    commands = []
     try:
         print(json.dumps({"group": leader.pid, "folder": str(folder)}), flush=True)
-        sys.stdin.read()
+        commands = sys.stdin.readlines()
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(leader.pid, signal.SIGKILL)
         leader.wait()
+        for command in reversed(commands):
+            with contextlib.suppress(OSError, subprocess.TimeoutExpired):
+                subprocess.run(json.loads(command), stdout=subprocess.DEVNULL, timeout=60)
         remove(folder)
 
 

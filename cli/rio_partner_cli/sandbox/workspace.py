@@ -40,11 +40,19 @@ class Workspace:
         for process in self._background:
             process.wait()
 
-    def start(self, command: Command, environment: Mapping[str, str], log: Path) -> subprocess.Popen[bytes]:
+    def run_at_end(self, command: Sequence[str]) -> None:
+        """For what no process group holds. The last to be registered runs first."""
+        assert self._warden.stdin
+        self._warden.stdin.write(f"{json.dumps(command)}\n".encode())
+        self._warden.stdin.flush()
+
+    def start(
+        self, command: Command, environment: Mapping[str, str], log: Path, cwd: Path | None = None
+    ) -> subprocess.Popen[bytes]:
         with log.open("ab") as output:
             process = subprocess.Popen(
                 command,
-                cwd=self.folder,
+                cwd=cwd or self.folder,
                 env={**environment, "TMPDIR": str(self.folder)},
                 stdin=subprocess.DEVNULL,
                 stdout=output,

@@ -52,9 +52,11 @@ class Worker:
     clock: Clock
     token_memory: TokenMemory = field(default_factory=TokenMemory)
 
-    def work(self, integration_id: str, correlation_id: str, seconds: float) -> None:
+    def work(
+        self, integration_id: str, correlation_id: str, seconds: float, *, sync_now: bool = False
+    ) -> None:
         log_as(correlation_id, integration_id)
-        Job(self, integration_id, correlation_id, seconds).run()
+        Job(self, integration_id, correlation_id, seconds).run(sync_now=sync_now)
 
 
 class Job:
@@ -70,8 +72,8 @@ class Job:
         self._known: Updated[object] | None = None
         self._synced: list[str] = []
 
-    def run(self) -> None:
-        integration = self._update(self._acquire)
+    def run(self, *, sync_now: bool) -> None:
+        integration = self._update(self._ask_and_acquire if sync_now else self._acquire)
         if integration.writer != self._owner:
             return
         try:
@@ -93,6 +95,12 @@ class Job:
     def _update(self, change: Result) -> Integration:
         self._known = self._worker.integrations.update(self._id, change, self._known)
         return self._known.integration
+
+    def _ask_and_acquire(self, integration: Integration) -> None:
+        """In one write, or the queue's own worker would get to the sync first."""
+        if integration.may_have_tokens:
+            lifecycle.request_sync(integration, self._schedule.streams, self._now())
+        self._acquire(integration)
 
     def _acquire(self, integration: Integration) -> None:
         now = self._now()

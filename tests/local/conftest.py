@@ -1,0 +1,85 @@
+import pytest
+
+from rio_partner_cli.sandbox import Sandbox, SandboxError, display, network, samples
+from rio_partner_cli.sandbox.sources import copy_sources
+from tests.e2e.driving import connect
+from tests.local.images import lambda_image
+from tests.local.shell import Shell
+
+# The runtime's own report gives the limit as the memory used.
+REPORT_MEMORY = """
+def handler(event, context, unedited=handler):
+    import pathlib, resource
+    reply = unedited(event, context)
+    names = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+    limit = next(path.read_text() for path in map(pathlib.Path, names) if path.exists())
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(f"The function was edited. It used {peak >> 10} of {int(limit) >> 20} MB.")
+    return reply
+"""
+EDITS = {
+    "functions/sync/app.py": REPORT_MEMORY,
+    "layers/core/rio_partner/telemetry.py": 'import sys; print("The layer was edited.", sys.version)',
+}
+# As `sam deploy --guided` leaves it. That region is not the sandbox's.
+OWN_SETTINGS = 'version = 0.1\n[default.global.parameters]\nregion = "us-east-2"\n'
+IMAGE_USED = pytest.StashKey()
+
+
+@pytest.fixture(scope="session")
+def sandbox():
+    try:
+        network.find_engine()
+    except SandboxError as error:
+        pytest.exit(f"These tests need Docker. {error}", returncode=1)
+    with Sandbox() as box:
+        box.switch_off_triggers()  # So that every effect is the container's.
+        samples.prepare_local_invoke(box)
+        (box.folder / "activate").write_text(display.shell_settings(box))
+        yield box
+
+
+@pytest.fixture(scope="session")
+def image(sandbox, tmp_path_factory, pytestconfig):
+    with lambda_image(tmp_path_factory.mktemp("image")) as name:
+        pytestconfig.stash[IMAGE_USED] = "a stand-in for AWS's image" if name else "AWS's own image"
+        yield name
+
+
+@pytest.fixture(scope="session")
+def shell(sandbox, image, tmp_path_factory):
+    checkout = tmp_path_factory.mktemp("user") / "checkout"
+    copy_sources(checkout)
+    (checkout / "samconfig.toml").write_text(OWN_SETTINGS)
+    for name, line in EDITS.items():
+        with (checkout / name).open("a") as source:
+            source.write(f"{line}\n")
+    shell = Shell(checkout, sandbox.folder)
+    shell.use(image)
+    shell.run("sam build")
+    return shell
+
+
+@pytest.fixture(scope="session")
+def client(sandbox):
+    return connect(sandbox)
+
+
+@pytest.fixture
+def newcomer(sandbox):
+    """A customer whom only RIO knows, and whom the samples name."""
+    customer = sandbox.rio.add_customer()
+    samples.write_events(sandbox, customer.integration_id)
+    return customer
+
+
+@pytest.fixture
+def customer(client, newcomer):
+    """Booked, and not yet looked at by any worker."""
+    client.add(newcomer.integration_id)
+    return newcomer
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    if IMAGE_USED in config.stash:
+        terminalreporter.write_line(f"The functions ran in {config.stash[IMAGE_USED]}.")
