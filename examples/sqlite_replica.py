@@ -50,7 +50,7 @@ def update(client: Client, db: sqlite3.Connection) -> None:
         for stream in view.streams:
             try:
                 catch_up(client, db, view.integration_id, stream)
-            except CursorExpired:  # Erased and booked again since the last run.
+            except CursorExpired:  # Restored, or erased and booked again, since the last run.
                 forget(db, view.integration_id, stream)
                 catch_up(client, db, view.integration_id, stream)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import typer
 
 from rio_partner_cli import terminal
-from rio_partner_cli.commands import bookings, customers, data, onboarding, sandbox, upkeep, webhooks
+from rio_partner_cli.commands import bookings, customers, data, onboarding, restore, sandbox, upkeep, webhooks
 from rio_partner_cli.failure import explain
 
 app = typer.Typer(
@@ -57,7 +57,9 @@ _group(
         "token": customers.token,
     },
 )
-_group("Upkeep", {"redrive": upkeep.redrive, "remove-tokens": upkeep.remove_tokens})
+_group(
+    "Upkeep", {"redrive": upkeep.redrive, "restore": restore.restore, "remove-tokens": upkeep.remove_tokens}
+)
 app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Upkeep")
 
 

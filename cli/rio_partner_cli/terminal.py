@@ -23,7 +23,7 @@ _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\u
 # Inside a JSON string these are always escaped, so the raw ones are layout.
 _JSON_LAYOUT = re.compile(r"[\t\r\n][ \t\r\n]*")
 _COLOURS = {
-    **dict.fromkeys(["active", "ok", "read", "booked"], "green"),
+    **dict.fromkeys(["active", "ok", "read", "booked", "restored"], "green"),
     **dict.fromkeys(["pending", "running", "not_granted", "warning", "skipped"], "yellow"),
     **dict.fromkeys(["rejected", "revoked", "failing", "failed", "unread"], "red"),
 }

@@ -29,5 +29,5 @@ def handler(event: dict[str, Any], context: object) -> None:
 def changes_after(customer: str, stream: str, cursor: str | None) -> Iterator[ChangeBatch]:
     try:
         yield from client.changes(customer, stream, cursor)
-    except CursorExpired:  # Erased and booked again: every vehicle is new.
+    except CursorExpired:  # Restored, or erased and booked again: every vehicle is new.
         yield from client.changes(customer, stream)

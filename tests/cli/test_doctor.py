@@ -2,19 +2,21 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from rio_partner.client import Client
 from rio_partner.models.token import Token
 from rio_partner.models.views import IntegrationView
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.streams import STREAMS
 from rio_partner_cli.doctor.customer_checks import last_sync, probe
-from tests.client.scripted import Reply, integration, stream
+from rio_partner_cli.doctor.stack_checks import concurrency
+from tests.client.scripted import STACK, Reply, integration, stream
 
 
 @pytest.mark.parametrize(
     ("reply", "result", "words"),
     [
         (Reply({"items": [{"id": "1"}]}), "ok", "1 record"),
-        (Reply(status=403), "warning", "without assets in Streams"),
+        (Reply(status=403), "warning", "without assets: `sam build && sam deploy --save-params"),
         (Reply(status=401), "failed", "takes partner_integration tokens"),
         (Reply(status=400), "failed", "Correct `query` of 'assets'"),
         (Reply(status=404), "failed", "RioApiBaseUrl"),
@@ -84,3 +86,26 @@ def test_a_good_first_page_does_not_hide_a_bad_sync(state, minutes, words):
     now = datetime(2026, 3, 1, 12, tzinfo=UTC) + timedelta(minutes=minutes)
     findings = last_sync("assets", view, timedelta(minutes=15), now)
     assert all(word in finding.remedy for word, finding in zip(words, findings, strict=True))
+
+
+def quota(unreserved):
+    return Reply(
+        {"AccountLimit": {"ConcurrentExecutions": 1000, "UnreservedConcurrentExecutions": unreserved}}
+    )
+
+
+@pytest.mark.parametrize(
+    ("reply", "result", "ending"),
+    [
+        (quota(14), "ok", None),
+        (quota(13), "warning", """'MaxConcurrentSyncs="4"'`."""),
+        (quota(10), "warning", """--save-params --parameter-overrides 'MaxConcurrentSyncs="3"'`."""),
+        (quota(5), "warning", "in Service Quotas."),
+        (Reply({}, 403, {"X-Amzn-ErrorType": "AccessDeniedException"}), "warning", "GetAccountSettings."),
+    ],
+)
+def test_a_lambda_quota_that_syncs_can_use_up_is_noticed(server, reply, result, ending):
+    server.on("GET", "/2016-08-19/account-settings", reply)
+    [finding] = concurrency(Client(STACK, endpoint_url=server.url))
+    assert finding.result == result
+    assert finding.remedy is None if ending is None else finding.remedy.endswith(ending)

@@ -17,7 +17,12 @@ OUTPUTS = {
     "WebhookUrl": "https://abc123.execute-api.eu-west-1.amazonaws.com/v1/webhook",
     "TokenFunctionName": "token",
 }
-PARAMETERS = {"Streams": "assets, tachograph_files", "EraseAfterDays": "30", "SyncIntervalMinutes": "15"}
+PARAMETERS = {
+    "Streams": "assets, tachograph_files",
+    "EraseAfterDays": "30",
+    "SyncIntervalMinutes": "15",
+    "MaxConcurrentSyncs": "5",
+}
 
 
 @dataclass

@@ -75,7 +75,8 @@ def test_the_local_settings_hold_exactly_the_variables_that_the_template_declare
     assert {name: set(variables) for name, variables in settings.items()} == {
         name: {*shared, *function["Environment"]["Variables"]} for name, function in FUNCTIONS.items()
     }
-    assert {variables["LOCAL_AWS_ENDPOINT"] for variables in settings.values()} == {sandbox.endpoint_url}
+    from_a_container = sandbox.endpoint_url.replace("127.0.0.1", "host.docker.internal")
+    assert {variables["LOCAL_AWS_ENDPOINT"] for variables in settings.values()} == {from_a_container}
 
 
 def test_the_webhook_sample_books_a_customer(sandbox, client):

@@ -20,10 +20,11 @@ def living_processes():
     return {(pid, group): command for pid, group, state, command in rows if not state.startswith("Z")}
 
 
-def test_ctrl_c_leaves_no_process_and_no_folder(tmp_path):
+def test_it_runs_without_docker_and_ctrl_c_leaves_no_process_and_no_folder(tmp_path):
+    no_docker = {"DOCKER_HOST": f"unix://{tmp_path}/none", "DOCKER_CONTEXT": ""}
     with subprocess.Popen(
         [*COMMAND, "sandbox", "--customers=1"],
-        env=os.environ | {"TMPDIR": str(tmp_path), "AWS_PROFILE": "does-not-exist"},
+        env=os.environ | no_docker | {"TMPDIR": str(tmp_path), "AWS_PROFILE": "does-not-exist"},
         stdout=subprocess.PIPE,
         text=True,
         start_new_session=True,
@@ -32,6 +33,7 @@ def test_ctrl_c_leaves_no_process_and_no_folder(tmp_path):
     ) as command:
         try:
             assert any("The sandbox is up" in line for line in command.stdout)
+            assert "is not set up" in next(line for line in command.stdout if "sam local invoke" in line)
             # The booking has started at least the webhook's worker, which runs from the temporary folder.
             (group,) = {group for (_, group), line in living_processes().items() if str(tmp_path) in line}
         finally:

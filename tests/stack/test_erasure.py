@@ -35,14 +35,8 @@ def assert_only_id_and_dates(stack, customer, beside=()):
     [left] = [thing for thing in everything(stack) if thing not in beside]
     [item] = [item for item in stack.items("ControlTable") if repr(item) == left]
     assert json.loads(item["doc"]["S"]).keys() <= {
-        *(
-            "status",
-            "status_since",
-            "booked_at",
-            "ordering",
-            "erase_ordered_at",
-            "erased_at",
-        )
+        *("status", "status_since", "booked_at", "ordering"),
+        *("erase_ordered_at", "erased_at", "restored_at"),
     }
     assert "due_at" not in item
 

@@ -33,16 +33,18 @@ def test_each_function_has_its_own_role_without_wildcards_and_a_log_that_expires
     assert len(roles) == len(template.FUNCTIONS)
     for statement in (statement for role in roles for statement in statements(RESOURCES[role])):
         assert "*" not in str(statement["Action"])
-        assert statement["Resource"] != "*"
+        assert (statement["Resource"] == "*") == ("dynamodb:ListStreams" in statement["Action"])
+        assert statement["Resource"] != "*" or statement["Action"] == "dynamodb:ListStreams"
     for function in functions:
         assert RESOURCES[function["LoggingConfig"]["LogGroup"]["Ref"]]["Properties"]["RetentionInDays"]
 
 
-def test_customers_data_is_encrypted_backed_up_and_outlives_the_stack():
+def test_customers_data_needs_no_kms_key_is_backed_up_and_outlives_the_stack():
     for name in ("ControlTable", "RecordsTable", "DataBucket"):
-        assert RESOURCES[name]["DeletionPolicy"] == RESOURCES[name]["UpdateReplacePolicy"] == "Retain"
+        assert RESOURCES[name]["DeletionPolicy"] == "RetainExceptOnCreate"
+        assert RESOURCES[name]["UpdateReplacePolicy"] == "Retain"
     for name, table in resources("AWS::DynamoDB::Table").items():
-        assert table["Properties"]["SSESpecification"]["SSEEnabled"]
+        assert table["Properties"]["SSESpecification"] == {"SSEEnabled": False}  # DynamoDB's own key.
         assert ("PointInTimeRecoverySpecification" in table["Properties"]) == (name != "TokenTable")
     bucket = RESOURCES["DataBucket"]["Properties"]
     assert list(bucket["PublicAccessBlockConfiguration"].values()) == [True] * 4

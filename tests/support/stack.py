@@ -5,6 +5,7 @@ The test plays the parts that AWS plays: the table's stream, the queue and the t
 
 import base64
 import contextlib
+import copy
 import io
 import json
 import logging
@@ -79,6 +80,9 @@ class Stack(contextlib.ExitStack):
         self._names |= parameters
         self._handlers = {}
 
+    def parameter(self, name):
+        return self._names[name]
+
     def set_credentials(self, client_id, client_secret):
         value = json.dumps({"client_id": client_id, "client_secret": client_secret})
         self.aws.secretsmanager.put_secret_value(SecretId="CredentialsSecret", SecretString=value)
@@ -92,13 +96,19 @@ class Stack(contextlib.ExitStack):
         context = SimpleNamespace(
             aws_request_id=str(uuid.uuid4()), get_remaining_time_in_millis=lambda: self.seconds * 1000
         )
+        with (
+            self.acting_as(function),
+            mock.patch.dict(os.environ, template.variables(function, self._names)),
+            contextlib.redirect_stdout(self.output),
+        ):
+            return json.loads(json.dumps(self._handlers[function](event, context)))
+
+    @contextlib.contextmanager
+    def acting_as(self, function):
+        """Meanwhile, calls to AWS go over the wire and feed the table's stream."""
         outer, self._function = self._function, function
         try:
-            with (
-                mock.patch.dict(os.environ, template.variables(function, self._names)),
-                contextlib.redirect_stdout(self.output),
-            ):
-                return json.loads(json.dumps(self._handlers[function](event, context)))
+            yield
         finally:
             self._function = outer
 
@@ -288,13 +298,17 @@ class Stack(contextlib.ExitStack):
 
     # ---- Setting up
 
+    def create_table(self, name, like):
+        self.aws.dynamodb.create_table(TableName=name, **copy.deepcopy(template.table_definitions()[like]))
+
+    def create_bucket(self, name):
+        self.aws.s3.create_bucket(Bucket=name, CreateBucketConfiguration={"LocationConstraint": "eu-west-1"})
+        self.aws.s3.put_bucket_versioning(Bucket=name, VersioningConfiguration={"Status": "Enabled"})
+
     def _create_resources(self):
-        for name, definition in template.table_definitions().items():
-            self.aws.dynamodb.create_table(TableName=name, **json.loads(json.dumps(definition)))
-        self.aws.s3.create_bucket(
-            Bucket="data-bucket", CreateBucketConfiguration={"LocationConstraint": "eu-west-1"}
-        )
-        self.aws.s3.put_bucket_versioning(Bucket="data-bucket", VersioningConfiguration={"Status": "Enabled"})
+        for name in template.table_definitions():
+            self.create_table(name, like=name)
+        self.create_bucket("data-bucket")
         self.aws.secretsmanager.create_secret(Name="WebhookSecret", SecretString=WEBHOOK_SECRET)
         self.aws.secretsmanager.create_secret(Name="CredentialsSecret")
         shared_session().client("events").create_event_bus(Name="EventBus")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rio_partner.models.parameters import setting_command
 from rio_partner_cli import terminal
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect
 from rio_partner_cli.decoding import decode_leniently
@@ -95,7 +96,7 @@ def replay(
     if unread := sum(delivery.status == "unread" for delivery in replayed):
         raise Failure(
             f"Still unreadable: {unread}. See the body with `rio-partner webhooks show`, "
-            "then deploy with a WebhookIdPath that points at the id.",
+            f"then point at the id with {setting_command('WebhookIdPath', 'PATH')}.",
             Exit.INCOMPLETE,
         )
 

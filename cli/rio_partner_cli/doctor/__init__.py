@@ -11,6 +11,7 @@ from rio_partner_cli.doctor.finding import Finding, failed
 def examine(client: Client, integration_id: str | None) -> Iterator[Finding]:
     checks: dict[str, Callable[[Client], Iterator[Finding]]] = {
         "stack": stack_checks.deployment,
+        "concurrency": stack_checks.concurrency,
         "api": stack_checks.api,
         "credentials": stack_checks.stored_credentials,
         "webhook": stack_checks.webhook,

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 from rio_partner.client import Client, NotFound
 from rio_partner.models import errors
+from rio_partner.models.parameters import setting_command
 from rio_partner.models.progress import Position
 from rio_partner.models.token import Token
 from rio_partner.models.views import IntegrationView, StreamView
@@ -89,7 +90,9 @@ def probe(stream: Stream, bearer: Bearer, api_base_url: str) -> Finding:
         page, position = first_page(stream, bearer, api_base_url)
     except errors.NotGranted:
         scope = f"the scope {stream.scope}" if stream.scope else "access to this API"
-        remedy = f"Ask RIO for {scope}, or deploy without {stream.name} in Streams."
+        remedy = (
+            f"Ask RIO for {scope}, or go without {stream.name}: {setting_command('Streams', 'THE,OTHERS')}."
+        )
         return warning(stream.name, f"{asked}: not granted (403).", remedy)
     except (errors.RioError, errors.TokenError, errors.Misconfigured) as error:
         # The stack's own advice is to run this command.
@@ -159,7 +162,8 @@ def last_sync(name: str, view: IntegrationView, interval: timedelta, now: dateti
 
 
 def _remedy(error: Exception, stream: Stream, api_base_url: str) -> str:
-    host = "Check the RioApiBaseUrl parameter." if api_base_url else _edit(stream, "base_url")
+    other_base = f"If the base URL is wrong, run {setting_command('RioApiBaseUrl', 'URL')}."
+    host = other_base if api_base_url else _edit(stream, "base_url")
     match error:
         case errors.TokenRejected():
             return "Ask RIO whether this API takes partner_integration tokens, and at which host."

@@ -5,8 +5,9 @@ from itertools import islice
 
 import requests
 
-from rio_partner.client import Client
-from rio_partner.client.account import TIMEOUT
+from rio_partner.client import AccessDenied, Client
+from rio_partner.client.account import TIMEOUT, aws_errors
+from rio_partner.models.parameters import setting_command
 from rio_partner.rio.streams import STREAMS
 from rio_partner_cli import credentials, dead_letters, webhook_secret
 from rio_partner_cli.doctor.finding import Finding, failed, ok, warning
@@ -16,6 +17,8 @@ from rio_partner_cli.terminal import count, moment
 _CUSTOMERS_SAMPLED = 500
 _UNREAD_COUNTED = 100
 _LONG_QUEUE = 100
+_OTHER_FUNCTIONS = 4  # One instance each of the webhook, the lifecycle, the scheduler and the API.
+_FEWEST_SYNCS = 2  # What a queue's trigger accepts.
 
 
 def deployment(client: Client) -> Iterator[Finding]:
@@ -32,9 +35,39 @@ def deployment(client: Client) -> Iterator[Finding]:
         yield failed(
             "stack",
             f"The Streams parameter names {', '.join(unknown)}, which this command does not know.",
-            f"Deploy with some of {', '.join(STREAMS)}. If you declared the stream yourself, "
-            "install the command from the same checkout.",
+            f"Choose among {', '.join(STREAMS)}, and run {setting_command('Streams', 'NAME,NAME')}. "
+            "If you declared the stream yourself, install the command from the same checkout.",
         )
+
+
+def concurrency(client: Client) -> Iterator[Finding]:
+    """A running sync takes one instance of a function, and its token call a second."""
+    try:
+        with aws_errors():
+            limits = client.stack.account.functions.get_account_settings()["AccountLimit"]
+    except AccessDenied:
+        yield warning(
+            "concurrency",
+            "You may not read the account's Lambda quota.",
+            "Deploy this release, whose OperatorPolicyArn allows lambda:GetAccountSettings.",
+        )
+        return
+    free, syncs = limits["UnreservedConcurrentExecutions"], _concurrent_syncs(client)
+    detail = (
+        f"Lambda allows {free:,} instances at once. Syncs and their token calls take up to {2 * syncs:,}."
+    )
+    fitting = (free - _OTHER_FUNCTIONS) // 2
+    if syncs <= fitting:
+        yield ok("concurrency", detail)
+        return
+    remedy = 'Have AWS raise Lambda\'s quota "Concurrent executions", in Service Quotas.'
+    if fitting >= _FEWEST_SYNCS:
+        remedy += f" Until then, run {setting_command('MaxConcurrentSyncs', fitting)}."
+    yield warning("concurrency", f"{detail} The webhook may be throttled, and a booking lost.", remedy)
+
+
+def _concurrent_syncs(client: Client) -> int:
+    return int(client.stack.parameters["MaxConcurrentSyncs"])
 
 
 def api(client: Client) -> Iterator[Finding]:
@@ -90,8 +123,8 @@ def deliveries(client: Client) -> Iterator[Finding]:
         yield failed(
             "deliveries",
             f"{len(unread)}{more} unread. {unread[0].problem}",
-            f"Run `rio-partner webhooks show {unread[0].delivery_id}`. If it holds an id, deploy with a "
-            "WebhookIdPath that points at it, then run `rio-partner webhooks replay`. "
+            f"Run `rio-partner webhooks show {unread[0].delivery_id}`. If it holds an id, point at it with "
+            f"{setting_command('WebhookIdPath', 'PATH')}, then run `rio-partner webhooks replay`. "
             "If it was no booking, run `rio-partner webhooks discard`.",
         )
     elif (newest := next(client.deliveries(), None)) is None:
@@ -100,8 +133,8 @@ def deliveries(client: Client) -> Iterator[Finding]:
         yield warning(
             "deliveries",
             "The newest is of a type that is not understood, so it cannot end or renew a booking.",
-            f"Run `rio-partner webhooks show {newest.delivery_id}`. If it should, deploy with a "
-            "WebhookTypePath that points at its type and replay it.",
+            f"Run `rio-partner webhooks show {newest.delivery_id}`. If it should, point at its type with "
+            f"{setting_command('WebhookTypePath', 'PATH')}, and replay it.",
         )
     else:
         yield ok("deliveries", f"All were read; the newest came at {moment(newest.received_at)}.")
@@ -118,9 +151,8 @@ def queues(client: Client) -> Iterator[Finding]:
             "Look in the logs of SyncFunction and LifecycleFunction, then run `rio-partner redrive`.",
         )
     elif jobs > _LONG_QUEUE:
-        yield warning(
-            "queues", detail, "If this does not fall, raise MaxConcurrentSyncs or SyncIntervalMinutes."
-        )
+        more = setting_command("MaxConcurrentSyncs", 2 * _concurrent_syncs(client))
+        yield warning("queues", detail, f"If this does not fall, run {more}, or raise SyncIntervalMinutes.")
     else:
         yield ok("queues", detail)
 

@@ -27,10 +27,8 @@ def prepare_local_invoke(box: Sandbox) -> None:
 
 def local_invoke_lines(box: Sandbox) -> list[str]:
     names = sorted(sample.stem for sample in (box.project_dir / "events").glob("*.json"))
-    return [
-        f'sam local invoke {name.title()}Function -e "$box/events/{name}.json" --config-file "$box/local.toml"'
-        for name in names
-    ]
+    line = 'sam local invoke {}Function -e "$box/events/{}.json" --config-file "$box/local.toml"'
+    return [line.format(name.title(), name) for name in names]
 
 
 def write_local_settings(box: Sandbox) -> Path:

@@ -22,7 +22,7 @@ def guard() -> None:
     # An idle process leads the group, so that the warden can kill the group and live on.
     leader = subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=0)
     folder = Path(tempfile.mkdtemp(prefix="rio-partner-"))
-    commands = []
+    commands: list[str] = []
     try:
         print(json.dumps({"group": leader.pid, "folder": str(folder)}), flush=True)
         commands = sys.stdin.readlines()

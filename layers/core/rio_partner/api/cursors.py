@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import zlib
 from dataclasses import dataclass
 
 from rio_partner.api.problems import Refusal
@@ -19,9 +20,13 @@ class Cursors:
 
     scope: str
     epoch: float | None = None  # When the data behind the list was last erased.
+    table: str = ""  # Another table numbers its changes afresh.
+    restored_at: float | None = None
 
     def issue(self, position: str) -> str:
-        payload = json.dumps([self.epoch, position], separators=(",", ":")).encode()
+        payload = json.dumps(
+            [self.epoch, position, self._table_mark, self.restored_at], separators=(",", ":")
+        ).encode()
         return _encode(self._check(payload) + payload)
 
     def open(self, cursor: str | None) -> str | None:
@@ -32,12 +37,22 @@ class Cursors:
             payload = raw[_CHECK_BYTES:]
             if cursor != _encode(self._check(payload) + payload):
                 raise Refusal(400, NOT_OURS)
-            epoch, position = json.loads(payload)
+            epoch, position, *origin = json.loads(payload)
+            table_mark, restored_at = origin or (self._table_mark, None)  # Format 1 had neither.
         except ValueError:
             raise Refusal(400, NOT_OURS) from None
         if epoch != self.epoch:
             raise Refusal(410, "The data behind this cursor has been erased. Drop your copy and start over.")
+        if (table_mark, restored_at) != (self._table_mark, self.restored_at):
+            raise Refusal(
+                410,
+                "This cursor is from before a restore, or from another stack. Drop your copy and start over.",
+            )
         return str(position)
+
+    @property
+    def _table_mark(self) -> int:
+        return zlib.crc32(self.table.encode())
 
     def _check(self, payload: bytes) -> bytes:
         return hashlib.sha256(self.scope.encode() + b"\0" + payload).digest()[:_CHECK_BYTES]

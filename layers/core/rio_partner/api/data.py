@@ -30,7 +30,7 @@ class DataDesk:
         self, integration: Integration, stream: str, cursor: str | None, limit: int, *, aside: bool
     ) -> str:
         records = self._open(integration, stream)
-        cursors = _cursors("set-aside" if aside else "records", integration, stream)
+        cursors = self._cursors("set-aside" if aside else "records", integration, stream)
         after = cursors.open(cursor)
         rows = () if integration.erasing else records.scan(after, max(limit + 1, 100), aside=aside)
         items, last, has_more = _fill(records, rows, limit, as_changes=False)
@@ -38,7 +38,7 @@ class DataDesk:
 
     def changes(self, integration: Integration, stream: str, cursor: str | None, limit: int) -> str:
         records = self._open(integration, stream)
-        cursors = _cursors("changes", integration, stream)
+        cursors = self._cursors("changes", integration, stream)
         after, head = cursors.open(cursor) or "0", records.head()
         if not after.isdecimal() or int(after) > head.seq:
             raise Refusal(400, NOT_OURS)
@@ -66,9 +66,9 @@ class DataDesk:
             raise Refusal(404, f"There is no such stream. Choose one of: {', '.join(STREAMS)}.")
         return Records(self.table, self.bucket, integration.integration_id, stream)
 
-
-def _cursors(kind: str, integration: Integration, stream: str) -> Cursors:
-    return Cursors(f"{kind} {integration.integration_id} {stream}", integration.erase_ordered_at)
+    def _cursors(self, kind: str, integration: Integration, stream: str) -> Cursors:
+        scope = f"{kind} {integration.integration_id} {stream}"
+        return Cursors(scope, integration.erase_ordered_at, self.table.name, integration.restored_at)
 
 
 def _fill(

@@ -31,7 +31,7 @@ class Deliveries:
 
     def get(self, key: Key) -> Delivery | None:
         item = self._table.get(keys.to_wire(key))
-        return _from_item(item) if item else None
+        return delivery_from_item(item) if item else None
 
     def find(self, delivery_id: str) -> Delivery | None:
         key = find_key(self._table, "delivery", delivery_id)
@@ -39,12 +39,12 @@ class Deliveries:
 
     def page(self, status: str | None, after: str | None, limit: int) -> tuple[list[Delivery], str | None]:
         items, last = list_items(self._table, "delivery", status, after, limit, ascending=False)
-        return [_from_item(item) for item in items], last
+        return [delivery_from_item(item) for item in items], last
 
     def about(self, integration_id: str | None) -> Iterator[Delivery]:
         """In order of arrival. With None, those that could not be read."""
         items = self._table.partition(integration_id or keys.UNREAD, keys.DELIVERY)
-        return (_from_item(keys.checked(item)) for item in items)
+        return (delivery_from_item(keys.checked(item)) for item in items)
 
     def mark_applied(self, delivery: Delivery, *, overruled: bool) -> None:
         try:
@@ -83,7 +83,7 @@ def _key(delivery: Delivery) -> Key:
     return keys.delivery(delivery.reading.integration_id if delivery.reading else None, delivery.delivery_id)
 
 
-def _from_item(item: Item) -> Delivery:
+def delivery_from_item(item: Item) -> Delivery:
     doc = json.loads(item["doc"]["S"])
     message, reading = doc.pop("message"), doc.pop("reading")
     for name in ("query", "headers"):

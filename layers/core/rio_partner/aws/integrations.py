@@ -1,7 +1,7 @@
 """Stores integrations. Every change is one conditional write of the whole item."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -34,6 +34,10 @@ class Integrations:
     def page(self, status: str | None, after: str | None, limit: int) -> tuple[list[Integration], str | None]:
         items, last = list_items(self._table, "integration", status, after, limit, ascending=True)
         return [_from_item(item) for item in items], last
+
+    def scan(self) -> Iterator[Integration]:
+        """Without the index, which lags and which a restored table may lack."""
+        return map(_from_item, self._table.scan(keys.INTEGRATION))
 
     def update(
         self,

@@ -56,8 +56,20 @@ class Table:
         return found
 
     def query(self, **request: Any) -> Iterator[Item]:
+        return self._items(self.client.query, request)
+
+    def scan(self, sort_key_prefix: str) -> Iterator[Item]:
+        """Reads the whole table. No function does."""
+        request = {
+            "FilterExpression": "begins_with(sk, :prefix)",
+            "ExpressionAttributeValues": {":prefix": {"S": sort_key_prefix}},
+            "ConsistentRead": True,
+        }
+        return map(keys.checked, self._items(self.client.scan, request))
+
+    def _items(self, call: Callable[..., Any], request: dict[str, Any]) -> Iterator[Item]:
         while True:
-            reply = self._send(self.client.query, TableName=self.name, **request)
+            reply = self._send(call, TableName=self.name, **request)
             yield from reply["Items"]
             if "LastEvaluatedKey" not in reply:
                 return

@@ -20,7 +20,9 @@ from urllib3.util import Retry
 from rio_partner.client.errors import AccessDenied, AwsNotConfigured, PartnerError, Unavailable
 
 if TYPE_CHECKING:
+    from mypy_boto3_dynamodb import DynamoDBClient
     from mypy_boto3_lambda import LambdaClient
+    from mypy_boto3_s3 import S3Client
     from mypy_boto3_secretsmanager import SecretsManagerClient
     from mypy_boto3_sqs import SQSClient
 
@@ -110,6 +112,16 @@ class Account:
     @cached_property
     def queues(self) -> SQSClient:
         client: SQSClient = self._session.client("sqs", **self._options())
+        return client
+
+    @cached_property
+    def tables(self) -> DynamoDBClient:
+        client: DynamoDBClient = self._session.client("dynamodb", **self._options())
+        return client
+
+    @cached_property
+    def buckets(self) -> S3Client:
+        client: S3Client = self._session.client("s3", **self._options())
         return client
 
     def credentials(self) -> Credentials:

@@ -51,7 +51,7 @@ class Conflict(Refused):
 
 
 class CursorExpired(Refused):
-    """The customer was erased after this cursor was issued. Drop your copy and start without a cursor."""
+    """The customer was erased or restored since this cursor. Drop your copy and start without a cursor."""
 
 
 class StillUnreadable(Refused):

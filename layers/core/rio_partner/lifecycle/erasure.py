@@ -47,11 +47,12 @@ class Eraser:
                 deliveries.remove(delivery)
                 yield
         for delivery in deliveries.about(None):
-            if _mentions(delivery.message, integration_id):
+            if integration_id in searchable_text(delivery.message):
                 deliveries.remove(delivery)
                 yield
 
 
-def _mentions(message: Message, integration_id: str) -> bool:
+def searchable_text(message: Message) -> str:
+    """Holds, in lower case, every id that the message mentions."""
     text = f"{message.path} {message.query} {message.headers} {decode(message.body)}"
-    return integration_id in unquote(text).lower()
+    return unquote(text).lower()

@@ -57,6 +57,7 @@ class Integration(BaseModel):
     status_since: float = 0
     booked_at: float | None = None
     ordering: Ordering = Ordering()
+    restored_at: float | None = None  # Cursors from before then are refused.
 
     # Asking RIO for a token.
     last_error: str | None = None

@@ -7,6 +7,7 @@ from typing import Literal
 
 from rio_partner.clock import DAY
 from rio_partner.models.errors import Misconfigured
+from rio_partner.models.parameters import setting_command
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,6 @@ def enabled_streams(names: str) -> tuple[str, ...]:
     if unknown := [name for name in wanted if name not in STREAMS]:
         raise Misconfigured(
             f"The Streams parameter names {', '.join(map(repr, unknown))}. "
-            f"Deploy again with some of: {', '.join(STREAMS)}."
+            f"Choose among {', '.join(STREAMS)}, and run {setting_command('Streams', 'NAME,NAME')}."
         )
     return wanted

@@ -75,12 +75,17 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
             status.failed_at = status.expected_since = 0
             status.last_success_at = round(whole_pass.started_at, 3)
 
-    if head := outcome.head:
-        status.records, status.set_aside = head.records, head.set_aside
-        status.unconfirmed_deletions = head.unmet
-        status.doubted_since = (status.doubted_since or round(now)) if head.unmet else 0
-        if status.state != "running":
-            _announce(integration, outcome.stream, head, now)
+    if outcome.head:
+        record_counts(integration, outcome.stream, outcome.head, now)
+
+
+def record_counts(integration: Integration, stream: str, head: Head, now: float) -> None:
+    status = integration.streams[stream]
+    status.records, status.set_aside = head.records, head.set_aside
+    status.unconfirmed_deletions = head.unmet
+    status.doubted_since = (status.doubted_since or round(now)) if head.unmet else 0
+    if status.state != "running":
+        _announce(integration, stream, head, now)
 
 
 def _pause(status: StreamStatus, now: float) -> None:

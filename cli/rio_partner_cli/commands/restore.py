@@ -1,0 +1,133 @@
+"""Getting the data back."""
+
+from __future__ import annotations
+
+from contextlib import closing
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from rio_partner_cli import terminal
+from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect, integration_id
+from rio_partner_cli.failure import Exit, Failure
+
+if TYPE_CHECKING:
+    from rio_partner_cli.restore.customers import Order
+    from rio_partner_cli.restore.tally import Tally
+
+GO_ON = "Run the same command again to go on."
+
+
+def restore(
+    only: Annotated[
+        str | None,
+        typer.Argument(metavar="[ID]", parser=integration_id, help="One customer. Default: all of them."),
+    ] = None,
+    control_table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A retained or restored ControlTable.")
+    ] = None,
+    records_table: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The RecordsTable of the same moment.")
+    ] = None,
+    bucket: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Their DataBucket. It may be the stack's own.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be restored.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Also replace records that the stack has changed or deleted.")
+    ] = False,
+    yes: Yes = False,
+    stack: StackName = None,
+    as_json: AsJson = False,
+) -> None:
+    """Bring customers, records and files from retained or restored tables into the stack."""
+    from rio_partner.client import AccessDenied
+    from rio_partner.client.account import aws_errors
+    from rio_partner.models.errors import AwsBusy, NewerFormat
+    from rio_partner_cli.restore import sources
+    from rio_partner_cli.restore.customers import Order
+    from rio_partner_cli.restore.deliveries import restore_deliveries
+
+    deployed = connect(stack).stack
+    try:
+        with aws_errors():
+            target = sources.open_target(deployed)
+            source = sources.open_source(deployed.account, target, control_table, records_table, bucket)
+            order = Order(source, target, float(deployed.parameters["EraseAfterDays"]), dry_run, overwrite)
+            ids = _choose(order, only)
+            if overwrite and not dry_run:
+                whose = terminal.count(len(ids), "customer")
+                terminal.confirm(
+                    f"Put the source's records over newer ones in {deployed.name}, for {whose}?", yes
+                )
+            tallies = _with_progress(order, ids)
+            with terminal.waiting("Comparing the stored webhooks"):
+                deliveries = restore_deliveries(source, target, only, dry_run=dry_run)
+    except AccessDenied as error:
+        raise Failure(
+            f"{error.__cause__}\n"
+            "No managed policy allows a restore. Use the credentials that deployed the stack.",
+            Exit.AWS_SETUP,
+        ) from error
+    except AwsBusy as error:
+        raise Failure(f"DynamoDB kept putting a request off. {GO_ON}", Exit.TRY_AGAIN) from error
+    except NewerFormat as error:
+        raise Failure("A later release wrote these tables. Install its command.", Exit.REFUSED) from error
+    except KeyboardInterrupt:
+        terminal.note(f"Interrupted. {GO_ON}")
+        raise
+
+    if as_json:
+        terminal.say_json(
+            {"dry_run": dry_run, "customers": [*map(asdict, tallies)], "deliveries": deliveries}
+        )
+    else:
+        _print(tallies, deliveries, dry_run)
+    if failed := sum(tally.result == "failed" for tally in tallies):
+        raise Failure(f"Not wholly restored: {terminal.count(failed, 'customer')}.", Exit.INCOMPLETE)
+
+
+def _choose(order: Order, only: str | None) -> list[str]:
+    customers = order.source.integrations
+    if only is None:
+        with terminal.waiting("Listing the source's customers"):
+            return sorted(each.integration_id for each in customers.scan() if each.status != "none")
+    if customers.get(only).status == "none":
+        raise Failure(
+            f"The source has no customer {only}. `--dry-run` without an id lists them.", Exit.NOT_FOUND
+        )
+    return [only]
+
+
+def _with_progress(order: Order, ids: list[str]) -> list[Tally]:
+    from rio_partner_cli.restore.customers import restore_customers
+
+    tallies = []
+    with terminal.progress("Records") as step, closing(restore_customers(order, ids, step)) as results:
+        for tally in results:
+            tallies.append(tally)
+            terminal.note(f"{len(tallies):,}/{len(ids):,} {tally.integration_id}")
+    return sorted(tallies, key=lambda tally: tally.integration_id)
+
+
+def _print(tallies: list[Tally], deliveries: int, dry_run: bool) -> None:
+    terminal.table(
+        ["Integration", "Result", "Records", "Files", "Kept", "Notes"],
+        [
+            (t.integration_id, t.result, t.records, t.files, t.kept, " ".join(t.notes) or None)
+            for t in tallies
+        ],
+    )
+    brought = {
+        "customer": sum(tally.result == "restored" for tally in tallies),
+        "record": sum(tally.records for tally in tallies),
+        "file": sum(tally.files for tally in tallies),
+        "stored webhook": deliveries,
+    }
+    totals = ", ".join(terminal.count(number, noun) for noun, number in brought.items())
+    terminal.say(f"Would restore {totals}. Nothing was changed." if dry_run else f"Restored {totals}.")
+    if kept := sum(tally.kept for tally in tallies):
+        terminal.say(
+            f"The stack has newer word on {terminal.count(kept, 'record')}. --overwrite replaces those."
+        )

@@ -1,0 +1,51 @@
+"""What a restore makes of a customer's item. Pure rules: `old` is the source's, `current` the stack's."""
+
+from rio_partner.models import lifecycle
+from rio_partner.models.integration import Integration, StreamStatus
+from rio_partner.models.progress import Head
+from rio_partner.sync.outcome import record_counts
+
+# They describe work of the old stack, or how long RIO had been refusing it.
+_NOT_BROUGHT = {"streams", "lease", "due_at", "queued_at", "correlation_id", "refused_at", "restored_at"}
+
+
+def is_erased(integration: Integration) -> bool:
+    return integration.erasing or integration.status == "erased"
+
+
+def stays_erased(current: Integration, old: Integration) -> bool:
+    """Also if the customer has booked again: what was erased does not come back with that."""
+    return is_erased(current) or (current.erase_ordered_at or 0) > (old.erase_ordered_at or 0)
+
+
+def escaped_erasure(current: Integration, old: Integration) -> bool:
+    """The stack holds a booking that the source has erased, as after a restore from an older backup."""
+    return current.status != "none" and (current.booked_at or 0) < (old.erase_ordered_at or 0)
+
+
+def introduce(current: Integration, old: Integration) -> None:
+    """A status that the stack already has is the newer one, and stands."""
+    if current.status == "none":
+        for name, value in old.model_copy(deep=True):
+            if name not in _NOT_BROUGHT:
+                setattr(current, name, value)
+        return
+    if current.status in ("pending", "rejected") and old.terminated_at and not current.terminated_at:
+        # Or data whose booking has ended would never be erased, should RIO reject the new one.
+        current.terminated_at, current.end_is_certain = old.terminated_at, old.end_is_certain
+    if not escaped_erasure(current, old):
+        current.erase_ordered_at = old.erase_ordered_at  # It bars every older source.
+
+
+def is_newer(current: StreamStatus, old: StreamStatus) -> bool:
+    return (current.last_success_at or 0) > (old.last_success_at or 0)
+
+
+def finish_stream(current: Integration, old: Integration, name: str, head: Head, now: float) -> None:
+    status, before = current.streams[name], old.stream(name)
+    if status.state == "never":
+        status.state, status.last_error = before.state, before.last_error
+    status.last_success_at = status.last_success_at or before.last_success_at
+    record_counts(current, name, head, now)
+    if current.may_have_tokens:
+        lifecycle.request_sync(current, [name], now, full=True)
