@@ -1,10 +1,11 @@
+import os
+
 import pytest
 
-from rio_partner_cli.sandbox import Sandbox, SandboxError, display, network, samples
-from rio_partner_cli.sandbox.sources import copy_sources
+from rio_partner_cli.sandbox import Sandbox, SandboxError, network, samples
 from tests.e2e.driving import connect
 from tests.local.images import lambda_image
-from tests.local.shell import Shell
+from tests.local.invoking import InvokingShell
 
 # The runtime's own report gives the limit as the memory used.
 REPORT_MEMORY = """
@@ -27,15 +28,18 @@ IMAGE_USED = pytest.StashKey()
 
 
 @pytest.fixture(scope="session")
-def sandbox():
+def engine():
     try:
-        network.find_engine()
+        return network.find_engine()
     except SandboxError as error:
         pytest.exit(f"These tests need Docker. {error}", returncode=1)
+
+
+@pytest.fixture(scope="session")
+def sandbox(engine):
     with Sandbox() as box:
         box.switch_off_triggers()  # So that every effect is the container's.
         samples.prepare_local_invoke(box)
-        (box.folder / "activate").write_text(display.shell_settings(box))
         yield box
 
 
@@ -48,14 +52,14 @@ def image(sandbox, tmp_path_factory, pytestconfig):
 
 @pytest.fixture(scope="session")
 def shell(sandbox, image, tmp_path_factory):
-    checkout = tmp_path_factory.mktemp("user") / "checkout"
-    copy_sources(checkout)
-    (checkout / "samconfig.toml").write_text(OWN_SETTINGS)
+    shell = InvokingShell(sandbox, tmp_path_factory.mktemp("user"), os.environ)
+    (shell.checkout / "samconfig.toml").write_text(OWN_SETTINGS)
     for name, line in EDITS.items():
-        with (checkout / name).open("a") as source:
+        with (shell.checkout / name).open("a") as source:
             source.write(f"{line}\n")
-    shell = Shell(checkout, sandbox.folder)
-    shell.use(image)
+    # The documented lines stay as they are. Only the settings that they name say which image.
+    with (sandbox.folder / "local.toml").open("a") as settings:
+        settings.write("skip_pull_image = true\n" + (f'invoke_image = "{image}"\n' if image else ""))
     shell.run("sam build")
     return shell
 
@@ -76,7 +80,7 @@ def newcomer(sandbox):
 @pytest.fixture
 def customer(client, newcomer):
     """Booked, and not yet looked at by any worker."""
-    client.add(newcomer.integration_id)
+    client.book(newcomer.integration_id)
     return newcomer
 
 

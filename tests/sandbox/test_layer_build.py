@@ -1,5 +1,6 @@
 """The layer's build, on tiny stand-ins for its requirements."""
 
+import ast
 import os
 import shutil
 import subprocess
@@ -129,3 +130,14 @@ def test_a_failed_build_names_the_remedy(build, variable, value, remedy):
     assert result.returncode != 0
     assert remedy in result.stderr
     assert "Traceback" not in result.stderr
+
+
+def test_an_old_python_is_told_what_is_needed(build, tmp_path):
+    ast.parse((LAYER / "build_layer.py").read_text(), feature_version=(3, 7))
+    pretend = "import runpy, sys; sys.version_info = (3, 9, 6); runpy.run_path('build_layer.py')"
+    program(tmp_path / "bin" / "python3", f'exec "{sys.executable}" -c "{pretend}"')
+
+    result = build()
+
+    assert result.returncode != 0
+    assert "needs Python 3.11 or later" in result.stderr

@@ -47,6 +47,17 @@ def test_no_process_or_folder_outlives_the_owner(tmp_path, ending):
         assert descendants.read() == ""
 
 
+def test_commands_for_the_end_run_last_first_and_despite_a_failing_one(tmp_path):
+    order = tmp_path / "order"
+    with Workspace() as workspace:
+        for word in ("first", "second"):
+            workspace.run_at_end(["sh", "-c", f'echo {word} >> "$0"', str(order)])
+            workspace.run_at_end([str(tmp_path / "no such program")])
+        assert not order.exists()
+
+    assert order.read_text().split() == ["second", "first"]
+
+
 def test_a_failed_command_is_reported_with_its_last_output():
     with Workspace() as workspace, pytest.raises(SandboxError) as raised:
         workspace.run(["sh", "-c", "seq 1000; echo why >&2; exit 3"], os.environ, "It broke.")

@@ -94,6 +94,18 @@ def test_a_large_record_that_changes_back_after_such_a_kill_keeps_its_object(sta
     stack.assert_current(customer, "assets")
 
 
+def test_a_record_too_long_to_parse_is_stored_whole_and_followed(stack):
+    customer = stack.rio.add_customer(assets=2)
+    replica, track = Replica(stack, customer, "assets"), [{"via": "x" * 1000}] * 2200
+    stack.book(customer)
+    replica.poll()
+    for name, changed in (("Łódź 🚚", ["long"]), ("Łódź 🚚", []), ("Köln", ["long"])):
+        customer.put("assets", {"track": {"id": "inner", "points": track}, "id": "long", "name": name})
+        stack.sync(customer)
+        assert [change["id"] for change in replica.poll()] == changed
+        assert replica.records == customer.records("assets")
+
+
 def test_nan_and_infinity_become_null(stack):
     customer = stack.rio.add_customer(assets=0)
     for name, filler in (("small", ""), ("large", "x" * 40_000)):

@@ -207,3 +207,19 @@ def test_a_stream_that_is_switched_on_later_is_synced_at_the_next_turn(stack):
     stack.wait(15 * MINUTE, every=15 * MINUTE)
     stack.assert_current(customer, "tags")
     assert stack.records(customer, "assets") == customer.records("assets")
+
+
+def test_only_a_job_with_sync_now_syncs_what_is_not_due(stack):
+    customer = stack.book()
+    job, before = {"integration_id": customer.integration_id}, customer.records("assets")
+    customer.add("assets")
+
+    assert stack.work(json.dumps(job))
+    assert stack.records(customer, "assets") == before
+    assert stack.work(json.dumps(job | {"sync_now": True}))
+    stack.assert_current(customer, "assets")
+
+    stack.terminate(customer)
+    stack.rio.requests.clear()
+    assert stack.work(json.dumps(job | {"sync_now": True}))
+    assert not [request for request in stack.rio.requests if request.stream]

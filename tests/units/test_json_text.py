@@ -2,12 +2,14 @@
 
 import json
 from decimal import Decimal
+from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rio_partner.models.json_text import EXACT, content_digest, member_text, split_items, valid_json
+from rio_partner.models import json_text
+from rio_partner.models.json_text import EXACT, content_digest, member_text, skim, split_items, valid_json
 
 texts = st.text(st.characters(exclude_categories=()), max_size=6) | st.sampled_from(
     ["items", "NaN", "-Infinity", '\\"', "\\", "]}", ",", '"items":[']
@@ -38,7 +40,9 @@ def parsed(text):
 
 
 def item_texts(text):
-    return split_items(text, lambda item, _: item)
+    """All but the shortest are too long to parse, so both ways of reading an item are taken."""
+    with patch.object(json_text, "LONGEST_PARSED", 16):
+        return split_items(text, lambda item, _: item, skim)
 
 
 @given(pages, layouts)
@@ -79,7 +83,8 @@ def test_valid_json_changes_the_constants_and_nothing_else(value, layout):
 @given(values, values, layouts, layouts)
 def test_the_digest_follows_the_content_and_not_the_layout(one, other, first, second):
     def digest(value, layout):
-        return content_digest(EXACT.decode(json.dumps(value, **layout)))
+        text = json.dumps(value, **layout)
+        return content_digest(text, EXACT.decode(text))
 
     def canonical(value):
         return json.dumps(value, sort_keys=True)

@@ -94,7 +94,7 @@ def _item(records: Records, row: Row, *, as_changes: bool) -> str | None:
     """Rows of format 1 may hold NaN."""
     members = json.dumps({"id": row.id} | ({"deleted": row.deleted} if as_changes else {}))[:-1]
     if not row.spilled_size:
-        return f'{members}, "data": {valid_json(row.text or "null")}}}'
+        return f'{members}, "data": {valid_json(row.text.decode()) if row.text else "null"}}}'
     key = records.spilled_key(row.digest)
     if row.spilled_size < MAX_PAGE_BYTES:
         body = records.bucket.read(key)

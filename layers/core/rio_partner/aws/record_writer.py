@@ -127,14 +127,13 @@ class RecordWriter:
 
     def _spill(self, changes: Sequence[Change]) -> list[Change]:
         """Put the large records into the bucket. Each is noted first, in case its row never follows."""
-        sizes = [len((change.new.text or "").encode()) for change in changes]
+        sizes = [len(change.new.text or b"") for change in changes]
         large = [change.new for change, size in zip(changes, sizes, strict=True) if size > MAX_INLINE_BYTES]
         if large:
             self._litter |= {row.digest or "" for row in large}
             self._transact([], {})
         for row in large:
-            body = (row.text or "").encode()
-            self.records.bucket.put(self.records.spilled_key(row.digest), body, "application/json")
+            self.records.bucket.put(self.records.spilled_key(row.digest), row.text or b"", "application/json")
         return [
             Change(change.old, replace(change.new, text=None, spilled_size=size))
             if size > MAX_INLINE_BYTES
@@ -166,9 +165,9 @@ def _transactions(parts: Sequence[Change | Item]) -> list[list[Change | Item]]:
     groups: list[list[Change | Item]] = [[]]
     size = 0
     for part in parts:
-        # Four bytes are the most that a character takes, and twelve once it is escaped in an id.
+        # Twelve bytes are the most that a character takes once it is escaped in an id.
         weight = (
-            4 * len(part.new.text or "") + 12 * len(part.new.id) + 1000
+            len(part.new.text or b"") + 12 * len(part.new.id) + 1000
             if isinstance(part, Change)
             else _MAX_CHUNK_BYTES
         )

@@ -82,7 +82,7 @@ class Records:
         attributes = {
             "id": ("S", json.dumps(row.id)),
             "digest": ("S", row.digest),
-            "text": ("S", row.text),
+            "text": ("S", row.text.decode() if row.text else None),
             "spilled_size": ("N", row.spilled_size),
             "file": ("S", json.dumps(asdict(row.file)) if row.file else None),
             "seq": ("N", seq),
@@ -104,7 +104,7 @@ def _row(item: Item) -> Row:
     return Row(
         id=json.loads(item["id"]["S"]),
         digest=item.get("digest", {}).get("S"),
-        text=item.get("text", {}).get("S"),
+        text=item["text"]["S"].encode() if "text" in item else None,
         spilled_size=int(item["spilled_size"]["N"]) if "spilled_size" in item else None,
         file=StoredFile(**json.loads(item["file"]["S"])) if "file" in item else None,
         aside=item["sk"]["S"].startswith(keys.ASIDE),

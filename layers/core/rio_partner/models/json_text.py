@@ -3,11 +3,16 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 ItemT = TypeVar("ItemT")
+Decode = Callable[[str, int], tuple[Any, int]]
+
+# In characters. Parsed, a text can take forty times its size.
+LONGEST_PARSED = 2 * 1024 * 1024
 
 
 @dataclass(slots=True)
@@ -36,12 +41,15 @@ def valid_json(text: str) -> str:
     return _STRING_OR_CONSTANT.sub(lambda found: found[1] or "null", text)
 
 
-def content_digest(value: object) -> bytes:
-    """The same for any two texts of the same content, whatever their spacing or member order."""
-    return hashlib.blake2b(_CANONICAL.encode(value).encode(), digest_size=16).digest()
+def content_digest(text: str, value: object) -> bytes:
+    """The same for any layout of the same content, unless the text is too long to be parsed."""
+    content = _CANONICAL.encode(value) if len(text) <= LONGEST_PARSED else text
+    return hashlib.blake2b(content.encode(), digest_size=16).digest()
 
 
-def split_items(text: str, read: Callable[[str, Any], ItemT]) -> tuple[dict[str, Any], list[ItemT]]:
+def split_items(
+    text: str, read: Callable[[str, Any], ItemT], decode: Decode = EXACT.raw_decode
+) -> tuple[dict[str, Any], list[ItemT]]:
     """Return the other members of `{"items": [...]}`, and what `read` makes of each item's text and value.
 
     Raises ValueError for any other shape.
@@ -51,7 +59,7 @@ def split_items(text: str, read: Callable[[str, Any], ItemT]) -> tuple[dict[str,
     lists = 0
 
     def read_item(start: int) -> int:
-        value, end = EXACT.raw_decode(text, start)
+        value, end = decode(text, start)
         items.append(read(text[start:end], value))
         return end
 
@@ -63,7 +71,7 @@ def split_items(text: str, read: Callable[[str, Any], ItemT]) -> tuple[dict[str,
         envelope[name], end = EXACT.raw_decode(text, start)
         return end
 
-    _read_object(text, read_member)
+    _expect(text, _read_object(text, 0, read_member), "")
     if lists != 1:
         raise ValueError('expected one list named "items"')
     return envelope, items
@@ -78,18 +86,42 @@ def member_text(text: str, name: str) -> str:
         members[member] = text[start:end]
         return end
 
-    _read_object(text, read_member)
+    _expect(text, _read_object(text, 0, read_member), "")
     return members[name]
 
 
-def _read_object(text: str, read_member: Callable[[str, int], int]) -> None:
-    def read_pair(start: int) -> int:
-        name, end = EXACT.raw_decode(text, start)
+def skim(text: str, start: int, keep: Container[str] = ()) -> tuple[Any, int]:
+    """Return the value at `start` and its end, in little memory.
+
+    A list or an object over LONGEST_PARSED is checked part by part, and loses all but the members in `keep`.
+    """
+    if len(text) - start <= LONGEST_PARSED or text[start] not in "[{":
+        return EXACT.raw_decode(text, start)
+    for length in (LONGEST_PARSED // 256, LONGEST_PARSED // 16, LONGEST_PARSED):
+        with suppress(ValueError):
+            value, end = EXACT.raw_decode(text[start : start + length])
+            return value, start + end
+    if text[start] == "[":
+        return [], _read_container(text, start, "[]", lambda at: skim(text, at)[1])
+    kept = {}
+
+    def read_member(name: str, at: int) -> int:
+        member, end = skim(text, at)
+        if name in keep:
+            kept[name] = member
+        return end
+
+    return kept, _read_object(text, start, read_member)
+
+
+def _read_object(text: str, start: int, read_member: Callable[[str, int], int]) -> int:
+    def read_pair(at: int) -> int:
+        name, end = EXACT.raw_decode(text, at)
         if not isinstance(name, str):
-            raise ValueError(f"expected a name at character {start}")
+            raise ValueError(f"expected a name at character {at}")
         return read_member(name, _expect(text, end, ":"))
 
-    _expect(text, _read_container(text, 0, "{}", read_pair), "")
+    return _read_container(text, start, "{}", read_pair)
 
 
 def _read_container(text: str, start: int, brackets: str, read_part: Callable[[int], int]) -> int:

@@ -10,7 +10,7 @@ class Entry:
 
     id: str | None  # None if it lacks its key.
     digest: bytes
-    text: str = field(repr=False)
+    text: bytes = field(repr=False)  # UTF-8. One emoji makes a `str` take four bytes for every character.
     members: dict[str, Any] = field(repr=False)
 
     @property
@@ -32,7 +32,7 @@ class Row:
 
     id: str
     digest: str | None = None  # None once deleted.
-    text: str | None = field(default=None, repr=False)
+    text: bytes | None = field(default=None, repr=False)
     spilled_size: int | None = None  # Set if the text is in the bucket instead.
     file: StoredFile | None = None
     aside: bool = False

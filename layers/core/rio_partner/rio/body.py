@@ -1,5 +1,6 @@
 """Reads the body of a reply. One that is damaged or cut short raises, whatever it was packed in."""
 
+import io
 import json
 import re
 import zlib
@@ -31,10 +32,14 @@ def read_chunks(response: requests.Response, limit: int) -> Iterator[bytes]:
     return _limited(chunks, limit)
 
 
-def read_text(response: requests.Response, limit: int) -> str:
-    body = b"".join(read_chunks(response, limit))
+def read_body(response: requests.Response, limit: int) -> bytes:
+    body = _joined(read_chunks(response, limit))
     if body.startswith(_GZIP_START):  # No text begins so. A proxy has dropped the header.
-        body = b"".join(_limited(_unpacked([body]), limit))
+        return _joined(_limited(_unpacked([body]), limit))
+    return body
+
+
+def as_text(body: bytes, response: requests.Response) -> str:
     with suppress(ValueError):
         return body.decode(json.detect_encoding(body))
     # A body with any UTF-8 in it is damaged UTF-8. In another charset, every record would be misread.
@@ -54,6 +59,13 @@ def shows_its_end(response: requests.Response) -> bool:
 def _codings(response: requests.Response, header: str) -> list[str]:
     names = response.headers.get(header, "").lower().replace(",", " ").split()
     return [name for name in names if name not in ("identity", "none")]
+
+
+def _joined(chunks: Iterable[bytes]) -> bytes:
+    """`bytes.join` would hold the chunks beside the result."""
+    whole = io.BytesIO()
+    whole.writelines(chunks)
+    return whole.getvalue()
 
 
 def _limited(chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:

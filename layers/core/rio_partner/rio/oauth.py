@@ -18,7 +18,7 @@ from rio_partner.models.errors import (
     TokenUnavailable,
 )
 from rio_partner.models.token import Credentials, Token
-from rio_partner.rio.body import read_text
+from rio_partner.rio.body import as_text, read_body
 from rio_partner.rio.policy import Retrier, action_for, unavailable
 from rio_partner.rio.transport import Transport
 
@@ -74,7 +74,7 @@ def _granted(response: requests.Response, now: float) -> dict[str, Any]:
 
 def _json_object(response: requests.Response) -> dict[str, Any] | None:
     try:
-        reply = json.loads(read_text(response, _MAX_REPLY_BYTES))
+        reply = json.loads(as_text(read_body(response, _MAX_REPLY_BYTES), response))
     except (BadReply, ValueError, RecursionError):
         return None
     return reply if isinstance(reply, dict) else None

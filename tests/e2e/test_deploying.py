@@ -1,0 +1,151 @@
+"""A stack's first deploy, its updates and its loss, by the docs' lines and the shipped samconfig.toml."""
+
+import json
+import os
+import re
+import sys
+from pathlib import Path
+from uuid import uuid4
+
+import pytest
+
+from rio_partner.client import CursorExpired
+from rio_partner.models.parameters import setting_command
+from rio_partner_cli.sandbox.holdings import Holdings
+from rio_partner_cli.sandbox.tools import SAM
+from tests.e2e.driving import await_status, await_sync, connect, differences, every, sync
+from tests.support.shell import Shell, documented
+from tests.support.template import ROOT, defaults
+
+NAME = "rio-partner"
+PLAIN, *CHANGES = documented("deploying.md", "sam build && sam deploy")
+[SAM_DELETE], [REMOVE_TOKENS] = (documented("deploying.md", start) for start in ("sam delete", "rio-partner"))
+DELETE = f"{SAM_DELETE} --no-prompts && {REMOVE_TOKENS} --yes"
+KEPT = ("ControlTableName", "RecordsTableName", "DataBucketName")
+
+
+@pytest.fixture
+def shell(sandbox, tmp_path):
+    """The emulator runs functions on this machine's Python, so the layer is built for that."""
+    path = os.pathsep.join([str(SAM.python.parent), str(Path(sys.executable).parent), *os.get_exec_path()])
+    settings = {"PATH": path, "RIO_PARTNER_LAYER_TARGET": "host", "SAM_CLI_POLL_DELAY": "0.2"}
+    shell = Shell(sandbox, tmp_path, sandbox.environment | settings)
+    yield shell
+    shell.run(DELETE)
+
+
+def described(sandbox):
+    return connect(sandbox, NAME).stack
+
+
+def storage(sandbox):
+    buckets = [each["Name"] for each in sandbox.client("s3").list_buckets()["Buckets"]]
+    names = [*every(sandbox, "dynamodb", "list_tables", "TableNames"), *buckets]
+    return {name for name in names if name.startswith(NAME)}
+
+
+def test_a_failed_first_deploy_leaves_nothing_and_the_plain_one_then_works(sandbox, shell):
+    before, bus = storage(sandbox), sandbox.client("events")
+    bus.create_event_bus(Name=f"{NAME}-events")
+    try:
+        said = shell.run(PLAIN, code=1).stdout
+    finally:
+        bus.delete_event_bus(Name=f"{NAME}-events")
+    assert re.search(r"CREATE_COMPLETE +AWS::DynamoDB::Table +ControlTable", said)
+    assert storage(sandbox) == before
+
+    shell.run(f"sam delete --no-prompts && {PLAIN}")
+
+    assert described(sandbox).status == "CREATE_COMPLETE"
+    assert list(connect(sandbox, NAME).integrations()) == []
+
+
+def test_guided_takes_enter_for_every_answer_and_a_changed_parameter_lasts(sandbox, shell):
+    asked = shell.run(f"{PLAIN} --guided", typed="\n" * 40).stdout
+    first = described(sandbox)
+    assert "authentication" not in asked
+    assert first.parameters == defaults()
+
+    changed = {
+        "AlarmEmail": "ops@example.com",
+        "WebhookAllowedIps": "192.0.2.0/24, 198.51.100.7",
+        "EraseAfterDays": "7",
+        "WebhookTypePath": "kind == 'K2' && 'terminated' || 'booked'",
+        "WebhookIdPath": "ids[0] || booking.tenant",
+    }
+    *setting, emptying = CHANGES
+    remedy = setting_command("WebhookIdPath", changed["WebhookIdPath"]).strip("`")
+    for line in (*setting, remedy, PLAIN):
+        shell.run(line)
+    assert described(sandbox).parameters == first.parameters | changed
+
+    shell.run(f"{emptying} && sam deploy")
+    last = described(sandbox)
+    assert last.parameters == first.parameters | changed | {"WebhookAllowedIps": ""}
+    assert last.outputs | {"CoreLayerArn": ""} == first.outputs | {"CoreLayerArn": ""}
+
+
+def deploy_with_rio(sandbox, shell):
+    rio = sandbox.rio
+    urls = f"RioTokenUrl={rio.token_url} RioApiBaseUrl={rio.api_base_url}"
+    shell.run(f"{PLAIN} --parameter-overrides {urls}")
+    shell.run(f"rio-partner configure --stack {NAME}", typed=f"{rio.client_id}\n{rio.client_secret}\n")
+    return connect(sandbox, NAME)
+
+
+def with_the_documented_rights(sandbox):
+    """The start of a command line, for a user who has what the docs say that a restore needs."""
+    section = (ROOT / "docs/command.md").read_text().partition("| On | Actions |")[2].partition("\n\n")[0]
+    actions = [
+        f"{service}:{action}"
+        for service, names in re.findall(r"`(\w+):(.*)", section)
+        for action in re.findall(r"\w+", names)
+    ]
+    policy = {"Version": "2012-10-17", "Statement": [{"Effect": "Allow", "Action": actions, "Resource": "*"}]}
+    iam, user = sandbox.client("iam"), {"UserName": f"restorer-{uuid4().hex}"}
+    iam.create_user(**user)
+    iam.put_user_policy(**user, PolicyName="restore", PolicyDocument=json.dumps(policy))
+    key = iam.create_access_key(**user)["AccessKey"]
+    return f"export AWS_ACCESS_KEY_ID={key['AccessKeyId']} AWS_SECRET_ACCESS_KEY={key['SecretAccessKey']}"
+
+
+def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, shell, tmp_path):
+    def holdings(client, customer):
+        return Holdings.in_stack(client, customer.integration_id, client.stack.streams, tmp_path)
+
+    old = deploy_with_rio(sandbox, shell)
+    active, ended, erased = customers = [sandbox.rio.add_customer(assets=110, files=3) for _ in range(3)]
+    active.put("tags", {"id": "large", "name": "ü" * 40_000})
+    for customer in customers:
+        old.book(customer.integration_id)
+    for customer in customers:
+        await_sync(old, customer)
+    old.terminate(ended.integration_id)
+    old.erase(erased.integration_id)
+    await_status(old, erased, "erased")
+    dropped = next(iter(active.records("tachograph_files")))
+    active.remove("tachograph_files", dropped)
+    before = [holdings(old, customer) for customer in (active, ended)]
+    *_, last_batch = old.changes(active.integration_id, "assets")
+    kept = [old.stack.outputs[name] for name in KEPT]
+
+    shell.run(DELETE)
+    new = deploy_with_rio(sandbox, shell)
+    ask, dry_run, restore, _ = documented("runbook.md", "rio-partner restore")
+    names = "export RIO_PARTNER_STACK={} CONTROL={} RECORDS={} BUCKET={}".format(NAME, *kept)
+    listed = shell.run(f"{names}; {ask}", code=2).stderr
+    assert all(name in listed for name in kept)
+    assert "Would restore 2 customers" in shell.run(f"{names}; {dry_run}").stdout
+    assert list(new.integrations()) == []
+    shell.run(f"{names}; {with_the_documented_rights(sandbox)}; {restore}")
+
+    statuses = [new.integration(customer.integration_id).status for customer in customers]
+    assert statuses == ["active", "terminated", "erased"]
+    await_sync(new, active)
+    assert [holdings(new, customer) for customer in (active, ended)] == before
+    with pytest.raises(CursorExpired):
+        next(new.changes(active.integration_id, "assets", last_batch.cursor))
+
+    active.drift()
+    sync(new, active)
+    assert differences(new, active, tmp_path) == []

@@ -1,0 +1,41 @@
+"""A user's second terminal: in a checkout, with a sandbox's `activate` sourced."""
+
+import json
+import re
+import shutil
+import subprocess
+import time
+
+from rio_partner_cli.sandbox import display
+from rio_partner_cli.sandbox.sources import copy_sources
+from tests.support.template import ROOT
+
+
+def documented(page, start):
+    """The commands on a page of the docs that begin so."""
+    return re.findall(rf"^ *({re.escape(start)}.*)", (ROOT / "docs" / page).read_text(), re.MULTILINE)
+
+
+class Shell:
+    def __init__(self, sandbox, home, environment):
+        self.checkout, self._activate = home / "checkout", home / "activate"
+        copy_sources(self.checkout)
+        shutil.copy(ROOT / "samconfig.toml", self.checkout)
+        self._activate.write_text(display.shell_settings(sandbox))
+        (home / "metadata.json").write_text(json.dumps({"lastVersionCheck": time.time()}))
+        self._environment = environment | dict.fromkeys(
+            ("__SAM_CLI_APP_DIR", "SAM_LAYER_CACHE_BASEDIR"), str(home)
+        )
+
+    def run(self, line, typed="", code=0):
+        result = subprocess.run(
+            ["bash", "-c", f'. "$0"; {line}', self._activate],
+            cwd=self.checkout,
+            env=self._environment,
+            input=typed,
+            capture_output=True,
+            text=True,
+            timeout=600,
+        )
+        assert result.returncode == code, result.stdout + result.stderr
+        return result
