@@ -48,6 +48,7 @@ def test_follow_outlasts_an_outage_and_keeps_its_cursor(server, tmp_path):
     assert json.loads(ran.out) == {"items": [change], "next_cursor": "c"}
     assert [request.query["cursor"] for request in server.api_requests()] == ["a", *"b" * 7, "c"]
     assert (ran.code, kept.read_text()) == (5, "c\n")
+    assert f"delete {kept}" in ran.err
 
 
 def serve_files(server, names):

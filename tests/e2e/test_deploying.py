@@ -19,7 +19,7 @@ from tests.support.template import ROOT, defaults
 
 NAME = "rio-partner"
 SUCCESSOR = f"{NAME}-2"  # Under the same name, MiniStack would put its tables over the retained ones.
-PLAIN, *CHANGES = documented("deploying.md", "sam build && sam deploy")
+PLAIN, ANOTHER, *CHANGES = documented("deploying.md", "sam build && sam deploy")
 [SAM_DELETE], [REMOVE_TOKENS] = (documented("deploying.md", start) for start in ("sam delete", "rio-partner"))
 KEPT = ("ControlTableName", "RecordsTableName", "DataBucketName")
 
@@ -86,16 +86,18 @@ def test_guided_takes_enter_for_every_answer_and_a_changed_parameter_lasts(sandb
         shell.run(line)
     assert described(sandbox).parameters == first.parameters | changed
 
-    shell.run(f"{emptying} && sam deploy")
+    [quoted] = re.findall(r"in parentheses: `(.*)`", (ROOT / "docs/deploying.md").read_text())
+    shell.run(f"{emptying} && sam deploy --save-params --parameter-overrides {quoted} && sam deploy")
+    changed |= {"WebhookAllowedIps": "", "WebhookIdPath": '("tenant-id")'}
     last = described(sandbox)
-    assert last.parameters == first.parameters | changed | {"WebhookAllowedIps": ""}
+    assert last.parameters == first.parameters | changed
     assert last.outputs | {"CoreLayerArn": ""} == first.outputs | {"CoreLayerArn": ""}
 
 
-def deploy_with_rio(sandbox, shell, name):
+def deploy_with_rio(sandbox, shell, line, name):
     rio = sandbox.rio
     urls = f"RioTokenUrl={rio.token_url} RioApiBaseUrl={rio.api_base_url}"
-    shell.run(f"{PLAIN} --stack-name {name} --parameter-overrides {urls}")
+    shell.run(f"{line} --parameter-overrides {urls}", typed=f"{name}\n" + "\n" * 40)
     shell.run(f"rio-partner configure --stack {name}", typed=f"{rio.client_id}\n{rio.client_secret}\n")
     return connect(sandbox, name)
 
@@ -120,7 +122,7 @@ def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, she
     def holdings(client, customer):
         return Holdings.in_stack(client, customer.integration_id, client.stack.streams, tmp_path)
 
-    old = deploy_with_rio(sandbox, shell, NAME)
+    old = deploy_with_rio(sandbox, shell, PLAIN, NAME)
     active, ended, erased = customers = [sandbox.rio.add_customer(assets=110, files=3) for _ in range(3)]
     active.put("tags", {"id": "large", "name": "ü" * 40_000})
     for customer in customers:
@@ -137,14 +139,15 @@ def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, she
     kept = [old.stack.outputs[name] for name in KEPT]
 
     delete(shell, NAME)
-    new = deploy_with_rio(sandbox, shell, SUCCESSOR)
+    new = deploy_with_rio(sandbox, shell, ANOTHER, SUCCESSOR)
     ask, dry_run, restore, _ = documented("runbook.md", "rio-partner restore")
     names = "export RIO_PARTNER_STACK={} CONTROL={} RECORDS={} BUCKET={}".format(SUCCESSOR, *kept)
-    listed = shell.run(f"{names}; {ask}", code=2).stderr
+    start = f"{names}; {with_the_documented_rights(sandbox)}"
+    listed = shell.run(f"{start}; {ask}", code=2).stderr
     assert [name for name in kept if name not in listed] == [], listed
-    assert "Would restore 2 customers" in shell.run(f"{names}; {dry_run}").stdout
+    assert "Would restore 2 customers" in shell.run(f"{start}; {dry_run}").stdout
     assert list(new.integrations()) == []
-    shell.run(f"{names}; {with_the_documented_rights(sandbox)}; {restore}")
+    shell.run(f"{start}; {restore}")
 
     statuses = [new.integration(customer.integration_id).status for customer in customers]
     assert statuses == ["active", "terminated", "erased"]

@@ -1,3 +1,4 @@
+import os
 import subprocess
 import threading
 from contextlib import contextmanager
@@ -91,6 +92,13 @@ def test_the_activate_script_takes_a_shell_off_its_own_account(tmp_path):
         f"{name}={value}" for name, value in expected if name.startswith("AWS_")
     }
     assert f"RIO_PARTNER_SANDBOX={box.folder}" in lines
+
+
+def test_the_activate_script_makes_the_command_known(tmp_path):
+    box = SimpleNamespace(endpoint_url="http://127.0.0.1:4321", stack_name="s", folder=tmp_path)
+    script = shell_settings(box) + "rio-partner --help"
+
+    assert "restore" in subprocess.check_output(["sh", "-ec", script], env={"PATH": os.defpath}, text=True)
 
 
 @pytest.mark.parametrize("name", ["RioTokenUrl", "RioApiBaseUrl"])

@@ -203,13 +203,13 @@ def test_a_record_whose_content_is_missing_is_reported_and_not_listed(stack):
 def test_a_records_table_from_an_earlier_moment_is_reported(stack):
     customer = stack.book()
     _, earlier, _ = back_up(stack, "earlier")
-    customer.add("drivers")
+    customer.drift()
     stack.sync(customer)
     control, _, bucket = lose(stack)
 
     [tally] = restore(stack, [control, earlier, bucket], code=1).values()
 
-    assert "older than the control table" in tally.notes[0]
+    assert tally.notes == ["The records table is older than the control table, or another stack's."]
 
 
 def test_it_waits_for_a_sync_and_gives_up_if_the_customer_is_never_free(stack):
@@ -380,15 +380,23 @@ class TestErasure:
         stack.wait(MINUTE)
         assert stack.status(customer) == "terminated"
 
-    def test_a_dry_run_warns_of_an_erasure_that_is_due(self, stack):
+    def test_it_asks_before_it_brings_a_customer_whose_erasure_is_due(self, stack):
         stack.deploy(EraseAfterDays="-1")
-        stack.terminate(stack.book())
+        customer = stack.book()
+        stack.terminate(customer)
         source = lose(stack)
         stack.deploy(EraseAfterDays="0")
 
         [tally] = restore(stack, source, "--dry-run").values()
-
         assert tally.notes == ["Its erasure is due, since this stack has EraseAfterDays=0."]
+        for ran in (command(stack, *source), command(stack, *source, typed="n\n")):
+            assert ran.code != 0
+            assert "would soon erase 1 terminated customer" in ran.err
+        assert stack.items("ControlTable") == []
+
+        restore(stack, source, "--yes")
+        stack.wait(2 * HOUR, every=10 * MINUTE)
+        assert_only_id_and_dates(stack, customer)
 
 
 class TestRefusals:
@@ -401,6 +409,7 @@ class TestRefusals:
             ("--control-table=old-RecordsTable", "not what --control-table takes"),
             ("--records-table=old-ControlTable", "not what --records-table takes"),
             ("--bucket=nowhere", "There is no bucket 'nowhere'"),
+            ("--bucket=s3://old-databucket", "There is no bucket 's3://old-databucket'"),
         ],
     )
     def test_a_source_that_cannot_be_right(self, stack, wrong, said):

@@ -57,7 +57,7 @@ def changes(
     as_json: AsJson = False,
 ) -> None:
     """Show what has changed in one stream."""
-    from rio_partner.client import Unavailable
+    from rio_partner.client import CursorExpired, Unavailable
     from rio_partner.client.files import replacing
 
     if cursor is None and cursor_file and cursor_file.exists():
@@ -80,6 +80,10 @@ def changes(
             if not follow:
                 return
             time.sleep(interval)
+    except CursorExpired as error:
+        if not cursor_file:
+            raise
+        raise Failure(f"{error} For that, delete {cursor_file}.", Exit.REFUSED) from error
     finally:
         if cursor != start and not (cursor_file or as_json):
             terminal.note(f"Cursor: {cursor}")

@@ -13,6 +13,7 @@ from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect, in
 from rio_partner_cli.failure import Exit, Failure
 
 if TYPE_CHECKING:
+    from rio_partner.models.integration import Integration
     from rio_partner_cli.restore.customers import Order
     from rio_partner_cli.restore.tally import Tally
 
@@ -55,13 +56,10 @@ def restore(
             target = sources.open_target(deployed)
             source = sources.open_source(deployed.account, target, control_table, records_table, bucket)
             order = Order(source, target, float(deployed.parameters["EraseAfterDays"]), dry_run, overwrite)
-            ids = _choose(order, only)
-            if overwrite and not dry_run:
-                whose = terminal.count(len(ids), "customer")
-                terminal.confirm(
-                    f"Put the source's records over newer ones in {deployed.name}, for {whose}?", yes
-                )
-            tallies = _with_progress(order, ids)
+            chosen = _choose(order, only)
+            if not dry_run:
+                _confirm_losses(order, chosen, deployed.name, yes)
+            tallies = _with_progress(order, sorted(each.integration_id for each in chosen))
             with terminal.waiting("Comparing the stored webhooks"):
                 deliveries = restore_deliveries(source, target, only, dry_run=dry_run)
     except AccessDenied as error:
@@ -88,16 +86,29 @@ def restore(
         raise Failure(f"Not wholly restored: {terminal.count(failed, 'customer')}.", Exit.INCOMPLETE)
 
 
-def _choose(order: Order, only: str | None) -> list[str]:
+def _choose(order: Order, only: str | None) -> list[Integration]:
     customers = order.source.integrations
     if only is None:
         with terminal.waiting("Listing the source's customers"):
-            return sorted(each.integration_id for each in customers.scan() if each.status != "none")
-    if customers.get(only).status == "none":
+            return [each for each in customers.scan() if each.status != "none"]
+    if (customer := customers.get(only)).status == "none":
         raise Failure(
             f"The source has no customer {only}. `--dry-run` without an id lists them.", Exit.NOT_FOUND
         )
-    return [only]
+    return [customer]
+
+
+def _confirm_losses(order: Order, chosen: list[Integration], stack: str, yes: bool) -> None:
+    if order.overwrite:
+        whose = terminal.count(len(chosen), "customer")
+        terminal.confirm(f"Put the source's records over those in {stack}, for {whose}?", yes)
+    if due := sum(map(order.brings_for_erasure, chosen)):
+        terminal.confirm(
+            f"With EraseAfterDays={order.erase_after_days:g}, {stack} would soon erase "
+            f"{terminal.count(due, 'terminated customer')}, for good. `--dry-run` names them. "
+            "To keep them, raise that parameter first. Restore all the same?",
+            yes,
+        )
 
 
 def _with_progress(order: Order, ids: list[str]) -> list[Tally]:
@@ -129,5 +140,6 @@ def _print(tallies: list[Tally], deliveries: int, dry_run: bool) -> None:
     terminal.say(f"Would restore {totals}. Nothing was changed." if dry_run else f"Restored {totals}.")
     if kept := sum(tally.kept for tally in tallies):
         terminal.say(
-            f"The stack has newer word on {terminal.count(kept, 'record')}. --overwrite replaces those."
+            f"Kept {terminal.count(kept, 'record')} as the stack has changed or deleted them. "
+            "--overwrite takes the source's."
         )

@@ -30,6 +30,15 @@ class Order:
     dry_run: bool = False
     overwrite: bool = False
 
+    def erasure_is_due(self, customer: Integration) -> bool:
+        if customer.terminated_at is None or customer.may_have_tokens or standing.is_erased(customer):
+            return False
+        return 0 <= self.erase_after_days * DAY <= self.target.now() - customer.terminated_at
+
+    def brings_for_erasure(self, old: Integration) -> bool:
+        """The stack would erase the customer, and then refuse every later restore of it."""
+        return self.erasure_is_due(old) and self.target.integrations.get(old.integration_id).status == "none"
+
 
 def restore_customers(
     order: Order, ids: Sequence[str], step: Callable[[], None]
@@ -120,12 +129,8 @@ class _Customer:
             self._restore_stream(name, current)
         if self._tally.records and self._tally.result == "unchanged":
             self._tally.result = "restored"
-        days, ended_at = self._order.erase_after_days, current.terminated_at
-        if (
-            ended_at
-            and not current.may_have_tokens
-            and 0 <= days * DAY <= self._order.target.now() - ended_at
-        ):
+        if self._order.erasure_is_due(current):
+            days = self._order.erase_after_days
             self._tally.notes.append(f"Its erasure is due, since this stack has EraseAfterDays={days:g}.")
 
     def _restore_stream(self, name: str, current: Integration) -> None:
@@ -133,7 +138,7 @@ class _Customer:
         source, target = order.source.records(self._id, name), order.target.records(self._id, name)
         source_head = source.head()
         if source_head.seq < before.announced[0]:
-            tally.fail(f"The records table is older than the control table, or another stack's: see {name}.")
+            tally.fail("The records table is older than the control table, or another stack's.")
         newer = standing.is_newer(current.stream(name), before)
         writer = None if order.dry_run else RecordWriter(target, self._hold.fence)
         wrote, lost = False, 0

@@ -1,6 +1,9 @@
 """Opens both sides of a restore, and refuses a source that cannot be right."""
 
-from botocore.exceptions import ClientError
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from botocore.exceptions import ClientError, ParamValidationError
 
 from rio_partner.aws.clients import error_code
 from rio_partner.aws.table import Table
@@ -37,24 +40,39 @@ def open_source(
             raise Failure(f"{option} is the stack's own table. Name a retained one, or a restored backup.")
         if not _looks_like(table, mark):
             raise Failure(f"{table.name!r} is not what {option} takes. {_candidates(account, target)}")
-    try:
-        source.s3.list_object_versions(Bucket=bucket, MaxKeys=1)
-    except ClientError as error:
-        if error_code(error) != "NoSuchBucket":
-            raise
-        raise Failure(f"There is no bucket {bucket!r}. {_candidates(account, target)}") from error
+    if not _has_bucket(source):
+        raise Failure(f"There is no bucket {bucket!r}. {_candidates(account, target)}")
     return source
+
+
+def _has_bucket(source: Store) -> bool:
+    with _unless_unknown("NoSuchBucket", "InvalidBucketName"):
+        source.s3.list_object_versions(Bucket=source.bucket_name, MaxKeys=1)
+        return True
+    return False
 
 
 def _name_of(table: Table) -> str | None:
     """It may have been given by its ARN."""
-    try:
+    with _unless_unknown("ResourceNotFoundException", "ValidationException"):
         described = table.client.describe_table(TableName=table.name)["Table"]
-    except table.client.exceptions.ResourceNotFoundException:
-        return None
-    if described["TableStatus"] == "CREATING":
-        raise Failure(f"DynamoDB is still filling {table.name!r}. Wait until it is active.", Exit.TRY_AGAIN)
-    return described["TableName"]
+        if described["TableStatus"] == "CREATING":
+            raise Failure(
+                f"DynamoDB is still filling {table.name!r}. Wait until it is active.", Exit.TRY_AGAIN
+            )
+        return described["TableName"]
+    return None
+
+
+@contextmanager
+def _unless_unknown(*codes: str) -> Iterator[None]:
+    """Ends the block if the SDK or AWS finds that a name is none, or that nothing has it."""
+    try:
+        with suppress(ParamValidationError):
+            yield
+    except ClientError as error:
+        if error_code(error) not in codes:
+            raise
 
 
 def _looks_like(table: Table, mark: str) -> bool:

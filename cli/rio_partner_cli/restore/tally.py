@@ -15,4 +15,5 @@ class Tally:
 
     def fail(self, problem: str) -> None:
         self.result = "failed"
-        self.notes.append(problem)
+        if problem not in self.notes:
+            self.notes.append(problem)

@@ -1,6 +1,7 @@
 """What the `demo` and `sandbox` commands print."""
 
 import shlex
+import sysconfig
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -61,6 +62,7 @@ def shell_settings(box: Sandbox) -> str:
         [
             r"""unset $(env | sed -n 's/^\(AWS_[A-Za-z0-9_]*\)=.*/\1/p') AWS_PROFILE""",
             *(f"export {name}={shlex.quote(value)}" for name, value in exports.items()),
+            f'export PATH="$PATH":{shlex.quote(sysconfig.get_path("scripts"))}',  # For `rio-partner`.
             "box=$RIO_PARTNER_SANDBOX",
             f"""command -v sam >/dev/null || sam() {{ {shlex.quote(str(SAM.python))} -m samcli "$@"; }}""",
             "",
