@@ -11,6 +11,7 @@ from rio_partner.aws.record_writer import RecordWriter
 from rio_partner.clock import DAY
 from rio_partner.models.errors import LeaseLost
 from rio_partner.models.integration import Integration
+from rio_partner.models.schedule import Schedule
 from rio_partner_cli.restore import rows, standing
 from rio_partner_cli.restore.hold import Busy, Hold, Stopped
 from rio_partner_cli.restore.objects import Copier
@@ -31,9 +32,10 @@ class Order:
     overwrite: bool = False
 
     def erasure_is_due(self, customer: Integration) -> bool:
-        if customer.terminated_at is None or customer.may_have_tokens or standing.is_erased(customer):
+        if self.erase_after_days < 0 or standing.is_erased(customer):
             return False
-        return 0 <= self.erase_after_days * DAY <= self.target.now() - customer.terminated_at
+        schedule = Schedule(streams=(), interval=DAY, erase_after=self.erase_after_days * DAY)
+        return schedule.erase_at(customer) <= self.target.now()
 
     def brings_for_erasure(self, old: Integration) -> bool:
         """The stack would erase the customer, and then refuse every later restore of it."""
