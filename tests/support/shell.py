@@ -24,7 +24,7 @@ class Shell:
         self._activate.write_text(display.shell_settings(sandbox))
         (home / "metadata.json").write_text(json.dumps({"lastVersionCheck": time.time()}))
         self._environment = environment | dict.fromkeys(
-            ("__SAM_CLI_APP_DIR", "SAM_LAYER_CACHE_BASEDIR"), str(home)
+            ("__SAM_CLI_APP_DIR", "SAM_LAYER_CACHE_BASEDIR", "TMPDIR"), str(home)
         )
 
     def run(self, line, typed="", code=0):
