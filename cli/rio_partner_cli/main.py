@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 
 import typer
 
-from rio_partner_cli import terminal
 from rio_partner_cli.commands import (
     bookings,
     customers,
@@ -18,7 +17,8 @@ from rio_partner_cli.commands import (
     upkeep,
     webhooks,
 )
-from rio_partner_cli.failure import explain
+from rio_partner_cli.output import terminal
+from rio_partner_cli.output.failure import explain
 
 app = typer.Typer(
     help="Run the backend of a RIO marketplace partner.",

@@ -17,9 +17,9 @@ from rio_partner.aws.integrations import Integrations
 from rio_partner.aws.table import Table
 from rio_partner.clock import Clock
 from rio_partner.lifecycle.bookings import Bookings
+from rio_partner.messages.reader import Reader
 from rio_partner.rio.streams import enabled_streams
 from rio_partner.settings import setting
-from rio_partner.webhook.reader import Reader
 
 
 @cache

@@ -7,4 +7,4 @@ __all__ = ["dummy_aws", "server"]
 
 @pytest.fixture(autouse=True)
 def no_pauses(monkeypatch):
-    monkeypatch.setattr("rio_partner_cli.integrations.POLL_SECONDS", 0)
+    monkeypatch.setattr("rio_partner_cli.operations.waiting.POLL_SECONDS", 0)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rio_partner_cli.mirror import local_name
+from rio_partner_cli.operations.mirror import local_name
 from tests.cli.running import run
 from tests.client.scripted import ID, Reply, page, problem
 

@@ -7,8 +7,8 @@ from rio_partner.models.token import Token
 from rio_partner.models.views import IntegrationView
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.streams import STREAMS
-from rio_partner_cli.doctor.customer_checks import last_sync, probe
-from rio_partner_cli.doctor.stack_checks import concurrency
+from rio_partner_cli.operations.doctor.customer_checks import last_sync, probe
+from rio_partner_cli.operations.doctor.stack_checks import concurrency
 from tests.client.scripted import STACK, Reply, integration, stream
 
 

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rio_partner_cli.export import writers
-from rio_partner_cli.export.columns import MAX_COLUMNS
-from rio_partner_cli.export.writers import WRITERS, Row
-from rio_partner_cli.terminal import json_line
+from rio_partner_cli.operations.export import writers
+from rio_partner_cli.operations.export.columns import MAX_COLUMNS
+from rio_partner_cli.operations.export.writers import WRITERS, Row
+from rio_partner_cli.output.terminal import json_line
 from tests.cli.running import run
 from tests.client.scripted import ID, OTHER_ID, Reply, integration, page, stream
 from tests.support.template import ROOT

@@ -29,7 +29,7 @@ def holders(sandbox):
 def as_operator(holders):
     with (
         patch.dict(os.environ, holders["Operator"], clear=True),
-        patch("rio_partner_cli.integrations.POLL_SECONDS", 0.2),
+        patch("rio_partner_cli.operations.waiting.POLL_SECONDS", 0.2),
     ):
         yield
 

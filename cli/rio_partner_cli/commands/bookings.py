@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rio_partner.models.ids import ID_ADVICE
-from rio_partner_cli import integrations, terminal
 from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import (
     DEFAULT_TIMEOUT,
@@ -22,8 +21,10 @@ from rio_partner_cli.commands.options import (
     connect,
     connect_to,
 )
-from rio_partner_cli.failure import Exit, Failure
-from rio_partner_cli.lookup import NobodyFits
+from rio_partner_cli.operations import waiting
+from rio_partner_cli.operations.lookup import NobodyFits
+from rio_partner_cli.output import integrations, terminal
+from rio_partner_cli.output.failure import Exit, Failure
 
 if TYPE_CHECKING:
     from rio_partner.models.views import IntegrationView
@@ -51,10 +52,10 @@ def add(
     view = client.book(integration_id, **options.described(name, reference))
     if wait:
         # A returning customer's streams still say `ok` from last time. Asking makes them `running`.
-        view = integrations.wait(client, client.sync(integration_id), integrations.sync_has_ended, timeout)
+        view = waiting.wait(client, client.sync(integration_id), waiting.sync_has_ended, timeout)
     integrations.print_details(view, as_json)
     if wait:
-        integrations.require_synced(view)
+        waiting.require_synced(view)
 
 
 def import_ids(
@@ -82,9 +83,9 @@ def import_ids(
     as_json: AsJson = False,
 ) -> None:
     """Book the integration ids in a list, a CSV or Excel file, or a mail."""
-    from rio_partner_cli.importing.booking import book_all
-    from rio_partner_cli.importing.entries import Choices
-    from rio_partner_cli.importing.reading import read_entries
+    from rio_partner_cli.operations.importing.booking import book_all
+    from rio_partner_cli.operations.importing.entries import Choices
+    from rio_partner_cli.operations.importing.reading import read_entries
 
     found = read_entries(file, Choices(sheet, column, name_column, reference_column, encoding))
     for note in (f"Reading {found.source}.", *found.notes):
@@ -149,5 +150,5 @@ def erase(
     )
     view = client.erase(integration_id)
     if wait:
-        view = integrations.wait(client, view, lambda now: not now.erasing, timeout)
+        view = waiting.wait(client, view, lambda now: not now.erasing, timeout)
     integrations.print_details(view, as_json)

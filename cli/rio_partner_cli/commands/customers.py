@@ -8,7 +8,6 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from rio_partner_cli import activity, integrations, terminal
 from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import (
     DEFAULT_TIMEOUT,
@@ -22,8 +21,10 @@ from rio_partner_cli.commands.options import (
     connect,
     connect_to,
 )
-from rio_partner_cli.failure import Failure
-from rio_partner_cli.lookup import identify
+from rio_partner_cli.operations import waiting
+from rio_partner_cli.operations.lookup import identify
+from rio_partner_cli.output import activity, integrations, terminal
+from rio_partner_cli.output.failure import Failure
 
 # Importing the API's own type would build every model before --help could answer.
 StatusChoice = Literal["pending", "active", "rejected", "revoked", "terminated", "erased"]
@@ -140,10 +141,10 @@ def sync(
     client, integration_id = connect_to(stack, customer)
     view = client.sync(integration_id, stream, full)
     if wait:
-        view = integrations.wait(client, view, lambda now: integrations.sync_has_ended(now, stream), timeout)
+        view = waiting.wait(client, view, lambda now: waiting.sync_has_ended(now, stream), timeout)
     integrations.print_details(view, as_json)
     if wait:
-        integrations.require_synced(view, stream)
+        waiting.require_synced(view, stream)
 
 
 def token(customer: Customer, stack: StackName = None, as_json: AsJson = False) -> None:

@@ -8,11 +8,11 @@ from typing import Annotated, Literal
 
 import typer
 
-from rio_partner_cli import record_text, terminal
 from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import AsJson, Customer, StackName, StreamName, connect, connect_to
-from rio_partner_cli.failure import Exit, Failure
-from rio_partner_cli.lookup import identify
+from rio_partner_cli.operations.lookup import identify
+from rio_partner_cli.output import record_text, terminal
+from rio_partner_cli.output.failure import Exit, Failure
 
 TABLE_ROWS = 50
 
@@ -99,7 +99,7 @@ def download(
     as_json: AsJson = False,
 ) -> None:
     """Mirror a customer's tachograph files into a folder."""
-    from rio_partner_cli.mirror import mirror
+    from rio_partner_cli.operations.mirror import mirror
 
     client, integration_id = connect_to(stack, customer)
     with terminal.waiting("Listing files"):
@@ -139,7 +139,7 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write records as CSV, JSON Lines or Parquet, one file per stream."""
-    from rio_partner_cli.export.streams import choose_format, choose_paths, export_stream
+    from rio_partner_cli.operations.export.streams import choose_format, choose_paths, export_stream
 
     chosen = choose_format(target, file_format)
     client = connect(stack)

@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from rio_partner_cli import terminal
 from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import AsJson, StackName, connect
-from rio_partner_cli.failure import Exit, Failure
-from rio_partner_cli.lookup import identify
+from rio_partner_cli.operations.lookup import identify
+from rio_partner_cli.output import terminal
+from rio_partner_cli.output.failure import Exit, Failure
 
 
 def registration(
@@ -22,7 +22,7 @@ def registration(
     as_json: AsJson = False,
 ) -> None:
     """Print the registration request to send to RIO."""
-    from rio_partner_cli.registration import application, request
+    from rio_partner_cli.operations.registration import application, request
 
     if init:
         application.write_blank(file)
@@ -41,7 +41,7 @@ def registration(
 
 def configure(stack: StackName = None, as_json: AsJson = False) -> None:
     """Store RIO's client id and secret, from a prompt or standard input."""
-    from rio_partner_cli import credentials
+    from rio_partner_cli.operations import credentials
 
     deployed = connect(stack).stack
     replacing = credentials.are_set(deployed)
@@ -63,7 +63,7 @@ def doctor(
     as_json: AsJson = False,
 ) -> None:
     """Check the stack and its connection to RIO, and say how to mend each fault."""
-    from rio_partner_cli.doctor import examine
+    from rio_partner_cli.operations.doctor import examine
 
     client = connect(stack)
     findings = []

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rio_partner_cli.failure import Failure
-from rio_partner_cli.lookup import identify
+from rio_partner_cli.operations.lookup import identify
+from rio_partner_cli.output.failure import Failure
 
 if TYPE_CHECKING:
     from rio_partner.client import Client, Description

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rio_partner.models.ids import parse_integration_id
-from rio_partner_cli import lookup, terminal
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect, customer
-from rio_partner_cli.failure import Exit, Failure
+from rio_partner_cli.operations import lookup
+from rio_partner_cli.output import terminal
+from rio_partner_cli.output.failure import Exit, Failure
 
 if TYPE_CHECKING:
     from rio_partner.models.integration import Integration
-    from rio_partner_cli.restore.customers import Order
-    from rio_partner_cli.restore.tally import Tally
+    from rio_partner_cli.operations.restore.customers import Order
+    from rio_partner_cli.operations.restore.tally import Tally
 
 GO_ON = "Run the same command again to go on."
 
@@ -47,9 +48,9 @@ def restore(
     from rio_partner.client import AccessDenied
     from rio_partner.client.account import aws_errors
     from rio_partner.models.errors import AwsBusy, NewerFormat
-    from rio_partner_cli.restore import sources
-    from rio_partner_cli.restore.customers import Order
-    from rio_partner_cli.restore.deliveries import restore_deliveries
+    from rio_partner_cli.operations.restore import sources
+    from rio_partner_cli.operations.restore.customers import Order
+    from rio_partner_cli.operations.restore.deliveries import restore_deliveries
 
     deployed = connect(stack).stack
     try:
@@ -132,7 +133,7 @@ def _confirm_losses(order: Order, chosen: list[Integration], stack: str, yes: bo
 
 
 def _with_progress(order: Order, ids: list[str]) -> list[Tally]:
-    from rio_partner_cli.restore.customers import restore_customers
+    from rio_partner_cli.operations.restore.customers import restore_customers
 
     tallies = []
     with terminal.progress("Records") as step, closing(restore_customers(order, ids, step)) as results:

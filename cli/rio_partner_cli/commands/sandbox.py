@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from rio_partner_cli.failure import Exit, Failure
+from rio_partner_cli.output.failure import Exit, Failure
 
 Seed = Annotated[int, typer.Option(help="Decides the simulated customers and their fleets.")]
 _COMPANIES = ("Example Haulage", "Muster Spedition", "Sample Freight", "Beispiel Kühltransporte")

@@ -2,14 +2,14 @@
 
 from collections import Counter
 
-from rio_partner_cli import terminal
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect, required
-from rio_partner_cli.failure import Exit, Failure
+from rio_partner_cli.output import terminal
+from rio_partner_cli.output.failure import Exit, Failure
 
 
 def redrive(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
     """Empty the dead-letter queue: retry its jobs, send its events again, and drop its notices."""
-    from rio_partner_cli import dead_letters
+    from rio_partner_cli.operations import dead_letters
 
     deployed = connect(stack).stack
     done = Counter(
@@ -37,7 +37,7 @@ def remove_tokens(yes: Yes = False, stack: StackName = None, as_json: AsJson = F
     """Delete a stack's token secrets, which outlive it and go on costing money."""
     from rio_partner.client import AccessDenied
     from rio_partner.client.account import Account
-    from rio_partner_cli import token_secrets
+    from rio_partner_cli.operations import token_secrets
 
     name = required(stack)
     account = Account()

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rio_partner.models.parameters import setting_command
-from rio_partner_cli import terminal
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect
-from rio_partner_cli.decoding import decode_leniently
-from rio_partner_cli.failure import Exit, Failure
+from rio_partner_cli.input.decoding import decode_leniently
+from rio_partner_cli.output import terminal
+from rio_partner_cli.output.failure import Exit, Failure
 
 if TYPE_CHECKING:
     from rio_partner.models.views import DeliveryView
@@ -121,7 +121,7 @@ def discard(
 @app.command()
 def url(stack: StackName = None, as_json: AsJson = False) -> None:
     """Print the callback URL, with its secret."""
-    from rio_partner_cli.rotation import callback_url
+    from rio_partner_cli.operations.rotation import callback_url
 
     _print_url(callback_url(connect(stack).stack).current(), as_json)
 
@@ -129,7 +129,7 @@ def url(stack: StackName = None, as_json: AsJson = False) -> None:
 @app.command()
 def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
     """Make a new secret. The old one stays valid until you retire it."""
-    from rio_partner_cli.rotation import callback_url
+    from rio_partner_cli.operations.rotation import callback_url
 
     _print_url(callback_url(connect(stack).stack).rotate(), as_json)
     terminal.note("Give RIO this URL. Once RIO uses it, run `rio-partner webhooks retire`.")
@@ -138,7 +138,7 @@ def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
 @app.command()
 def retire(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
     """Stop accepting the secret from before the last rotation."""
-    from rio_partner_cli.rotation import callback_url
+    from rio_partner_cli.operations.rotation import callback_url
 
     secret = callback_url(connect(stack).stack)
     if version := secret.previous_version():

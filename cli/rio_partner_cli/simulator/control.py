@@ -15,18 +15,13 @@ Fields are optional and form-encoded, as curl sends them:
     curl -d outage=true http://127.0.0.1:PORT/_simulator/faults
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection
 from http.client import HTTPException
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from rio_partner_cli.simulator.customer import Customer
 from rio_partner_cli.simulator.exchange import Reply, Request, json_reply, problem, whole_number
-
-if TYPE_CHECKING:
-    from rio_partner_cli.simulator.simulator import Simulator
 
 CONTROL_PATH = "/_simulator"
 
@@ -34,7 +29,22 @@ _COUNTS = ("assets", "drivers", "tags", "transport_orders", "files")
 _RATE = re.compile(r"0|0?\.[0-9]+|1(\.0+)?")
 
 
-def serve_control(rio: Simulator, request: Request) -> Reply:
+class Controls(Protocol):
+    """What these routes need of a simulator."""
+
+    fault_rate: float
+    outage: bool
+
+    @property
+    def customers(self) -> list[Customer]: ...
+    @property
+    def add_customer(self) -> Callable[..., Customer]: ...
+    def customer(self, integration_id: str) -> Customer | None: ...
+    def book(self, customer: Customer) -> int | None: ...
+    def terminate(self, customer: Customer) -> int | None: ...
+
+
+def serve_control(rio: Controls, request: Request) -> Reply:
     # Any web page can make a browser post a form to loopback; only browsers name an origin.
     if "Origin" in request.headers:
         raise problem(403, "These routes do not serve web pages; use curl.")
@@ -72,7 +82,7 @@ def _fields(request: Request, allowed: Collection[str]) -> dict[str, str]:
     return fields
 
 
-def _find(rio: Simulator, integration_id: str) -> Customer:
+def _find(rio: Controls, integration_id: str) -> Customer:
     if customer := rio.customer(integration_id):
         return customer
     raise problem(404, f"No customer has this integration id; GET {CONTROL_PATH}/customers lists them.")
@@ -97,7 +107,7 @@ def _announce(change: Callable[[Customer], int | None], customer: Customer, stat
     return json_reply({**_describe(customer), "webhook_status": webhook_status}, status)
 
 
-def _set_faults(rio: Simulator, fields: dict[str, str]) -> None:
+def _set_faults(rio: Controls, fields: dict[str, str]) -> None:
     if not _RATE.fullmatch(fields.get("fault_rate", "0")):
         raise problem(400, "fault_rate must be a number from 0 to 1, such as 0.1.")
     if fields.get("outage", "false") not in ("true", "false"):

@@ -7,10 +7,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from rio_partner.api.problems import Refusal
+from rio_partner.models.body_text import decode
 from rio_partner.models.json_text import LONGEST_NUMBER, Number, compact
 from rio_partner.models.profile import Profile
 from rio_partner.models.views import MAX_METADATA_BYTES, IntegrationChanges, ProfileChanges, SyncRequest
-from rio_partner.webhook.document import decode
 
 MAX_METADATA_DEPTH = 32
 _MAX_SYNC_BYTES = 4096

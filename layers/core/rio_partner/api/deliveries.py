@@ -8,10 +8,9 @@ from typing import Any
 from rio_partner.api.cursors import Cursors
 from rio_partner.api.problems import Refusal
 from rio_partner.aws.deliveries import Deliveries
+from rio_partner.messages.reader import Reader, read_delivery
 from rio_partner.models.delivery import Delivery
 from rio_partner.models.views import DeliveryDetail, DeliveryView, Page
-from rio_partner.webhook.reader import Reader
-from rio_partner.webhook.receiver import read_delivery
 
 # Each comes from the table with its body, which may have 256 KB.
 _MAX_PER_PAGE = 250

@@ -11,6 +11,7 @@ from rio_partner.api.problems import Refusal
 from rio_partner.aws.integrations import Integrations
 from rio_partner.clock import Clock
 from rio_partner.lifecycle.bookings import Bookings
+from rio_partner.messages.booking import booking_json
 from rio_partner.models import lifecycle
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.integration import Integration
@@ -18,7 +19,6 @@ from rio_partner.models.ordering import Word
 from rio_partner.models.profile import Profile
 from rio_partner.models.views import IntegrationView, SyncRequest
 from rio_partner.telemetry import logger
-from rio_partner.webhook.booking import booking_json
 
 # A page ends early after this long, which it takes only while profiles catch up with their bookings.
 _PAGE_SECONDS = 10

@@ -6,8 +6,8 @@ from typing import Any
 from aws_lambda_powertools.event_handler.openapi.models import APIKey, APIKeyIn
 from pydantic import BaseModel
 
-from rio_partner.api.problems import PROBLEM_TYPE
 from rio_partner.api.routes import resolver
+from rio_partner.models.problem import PROBLEM_TYPE
 from rio_partner.models.views import IntegrationChanges, Problem, ProfileChanges, SyncRequest
 
 # The routes read these themselves.

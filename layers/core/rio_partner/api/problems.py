@@ -1,12 +1,8 @@
-"""Errors as RFC 9457 problem documents."""
-
-from http import HTTPStatus
+"""How the API says no."""
 
 from aws_lambda_powertools.event_handler import Response
 
-from rio_partner.models.views import Problem
-
-PROBLEM_TYPE = "application/problem+json"
+from rio_partner.models.problem import PROBLEM_TYPE, problem_json
 
 
 class Refusal(Exception):
@@ -16,5 +12,4 @@ class Refusal(Exception):
 
 
 def problem(status: int, detail: str) -> Response[str]:
-    document = Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
-    return Response(status, PROBLEM_TYPE, document.model_dump_json())
+    return Response(status, PROBLEM_TYPE, problem_json(status, detail))

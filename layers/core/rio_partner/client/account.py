@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
-from urllib.parse import urlsplit
 
 import boto3
 import requests
@@ -18,6 +17,7 @@ from requests.adapters import HTTPAdapter
 from urllib3.util import Retry
 
 from rio_partner.client.errors import AccessDenied, AwsNotConfigured, PartnerError, Unavailable
+from rio_partner.models.hosts import is_local
 
 if TYPE_CHECKING:
     from mypy_boto3_dynamodb import DynamoDBClient
@@ -45,10 +45,6 @@ _BAD_KEYS = {
     "SignatureDoesNotMatch",
     "UnrecognizedClientException",
 }
-
-
-def is_local(url: str) -> bool:
-    return urlsplit(url).hostname in {"localhost", "127.0.0.1", "::1", "host.docker.internal"}
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from requests.auth import AuthBase
 from requests.exceptions import InvalidURL, UnrewindableBodyError
 from requests.utils import rewind_body
 
-from rio_partner.client.account import is_local
+from rio_partner.models.hosts import is_private_channel
 from rio_partner.rio.bearer import Bearer
 
 
@@ -18,8 +18,7 @@ class CustomerAuth(AuthBase):
         self._bearer = bearer
 
     def __call__(self, request: PreparedRequest) -> PreparedRequest:
-        url = request.url or ""
-        if not (url.startswith("https://") or is_local(url)):
+        if not is_private_channel(request.url or ""):
             raise InvalidURL("A customer's token is sent only over https, or to a local host.")
         token = self._bearer.current()
         request.headers["Authorization"] = f"Bearer {token}"

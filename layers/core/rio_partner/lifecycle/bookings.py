@@ -5,11 +5,11 @@ from dataclasses import replace
 from rio_partner.aws.deliveries import Deliveries
 from rio_partner.aws.profiles import Profiles
 from rio_partner.aws.table import Table
+from rio_partner.messages.booking import customer_name
 from rio_partner.models.delivery import Delivery
 from rio_partner.models.integration import Integration
 from rio_partner.models.ordering import Word
 from rio_partner.models.profile import Profile, Stamp
-from rio_partner.webhook.booking import customer_name
 
 
 class Bookings:

@@ -13,9 +13,9 @@ from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.table import Table
 from rio_partner.clock import Deadline
 from rio_partner.lifecycle.inbox import Inbox
+from rio_partner.models.body_text import decode
 from rio_partner.models.delivery import Message
 from rio_partner.models.integration import Integration
-from rio_partner.webhook.document import decode
 
 _BATCH = 200
 

@@ -10,10 +10,11 @@ import requests
 
 from rio_partner.clock import Deadline
 from rio_partner.models.errors import BadReply, NotGranted, RequestRefused, TokenRejected
+from rio_partner.models.hosts import is_private_channel
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, NOT_GRANTED, Retrier, action_for, unavailable
 from rio_partner.rio.streams import Stream
-from rio_partner.rio.transport import Transport, is_private_channel
+from rio_partner.rio.transport import Transport
 
 ResultT = TypeVar("ResultT")
 

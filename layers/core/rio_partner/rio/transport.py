@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from urllib.parse import urlsplit
 
 import requests
 import urllib3
@@ -10,18 +9,13 @@ from requests.adapters import HTTPAdapter
 
 from rio_partner.clock import Deadline
 from rio_partner.models.errors import Misconfigured, OutOfTime, RioUnavailable
+from rio_partner.models.hosts import is_private_channel
 from rio_partner.rio import connection
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
 
 CONNECT_TIMEOUT = 3.05
 READ_TIMEOUT = 15
-_LOCAL_HOSTS = ("localhost", "127.0.0.1", "::1", "host.docker.internal")
 _HEADERS = {"User-Agent": "rio-partner", "Accept-Encoding": "gzip"}
-
-
-def is_private_channel(url: str) -> bool:
-    parts = urlsplit(url)
-    return parts.scheme == "https" or (parts.scheme == "http" and parts.hostname in _LOCAL_HOSTS)
 
 
 def require_private_channel(url: str, parameter: str) -> str:

@@ -11,6 +11,7 @@ from rio_partner.aws.token_slots import TokenSlots
 from rio_partner.clock import Clock, Deadline
 from rio_partner.models import errors
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
+from rio_partner.models.recent import Recent
 from rio_partner.models.token import Cached, Token, TokenSlot, fingerprint
 from rio_partner.telemetry import count, log_as, logger
 from rio_partner.tokens.issuer import Issuer
@@ -31,7 +32,7 @@ class Broker:
         self._vault = vault
         self._issuer = issuer
         self._clock = clock
-        self._memory: dict[str, tuple[Cached, Token]] = {}
+        self._memory: Recent[tuple[Cached, Token]] = Recent(_MAX_REMEMBERED)
 
     def answer(self, event: Any, request_id: str) -> dict[str, str]:
         fields = event if isinstance(event, dict) else {}
@@ -178,8 +179,6 @@ class Broker:
         raise _failure(slot)
 
     def _remember(self, integration_id: str, cached: Cached, token: Token) -> Token:
-        if len(self._memory) >= _MAX_REMEMBERED:
-            del self._memory[next(iter(self._memory))]
         self._memory[integration_id] = (cached, token)
         return token
 

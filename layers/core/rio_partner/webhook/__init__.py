@@ -1,1 +1,1 @@
-"""Takes messages from RIO: checks the sender, stores the message whole, and reads it tolerantly."""
+"""Takes messages from RIO: checks the sender, and stores the message whole."""

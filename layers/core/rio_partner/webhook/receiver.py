@@ -3,19 +3,19 @@
 import base64
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from http import HTTPStatus
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote
 
 from rio_partner.aws.deliveries import Deliveries
 from rio_partner.clock import Clock
+from rio_partner.messages.headers import HIDDEN, to_keep
+from rio_partner.messages.reader import Reader, read_delivery
+from rio_partner.models.body_text import decode
 from rio_partner.models.delivery import Delivery, Message, new_delivery_id
+from rio_partner.models.problem import PROBLEM_TYPE, problem_json
 from rio_partner.telemetry import count, log_as, logger
-from rio_partner.webhook.document import Unreadable, decode
 from rio_partner.webhook.gate import Gate, secret_in
-from rio_partner.webhook.headers import HIDDEN, to_keep
-from rio_partner.webhook.reader import Reader
 
 MAX_BODY_BYTES = 256 * 1024
 
@@ -86,13 +86,6 @@ class Receiver:
         return _reply(202, facts | {"integration_id": reading.integration_id})
 
 
-def read_delivery(reader: Reader, delivery: Delivery) -> Delivery:
-    try:
-        return replace(delivery, reading=reader.read(delivery.message), problem=None)
-    except Unreadable as problem:
-        return replace(delivery, reading=None, problem=str(problem))
-
-
 def _pairs(values_by_name: dict[str, list[str]] | None) -> list[tuple[str, str]]:
     return [(name, value) for name, values in (values_by_name or {}).items() for value in values]
 
@@ -117,11 +110,10 @@ def _without(secrets: Sequence[str], message: Message) -> Message:
     return Message(message.method, hide(message.path), query, hide(message.content_type), body, headers)
 
 
-def _reply(status: int, body: dict[str, Any], headers: dict[str, str] | None = None) -> dict[str, Any]:
-    headers = {"Content-Type": "application/json"} | (headers or {})
-    return {"statusCode": status, "headers": headers, "body": json.dumps(body)}
+def _reply(status: int, body: dict[str, Any]) -> dict[str, Any]:
+    return {"statusCode": status, "headers": {"Content-Type": "application/json"}, "body": json.dumps(body)}
 
 
 def _problem(status: int, detail: str, headers: dict[str, str] | None = None) -> dict[str, Any]:
-    problem = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status, "detail": detail}
-    return _reply(status, problem, {"Content-Type": "application/problem+json"} | (headers or {}))
+    headers = {"Content-Type": PROBLEM_TYPE} | (headers or {})
+    return {"statusCode": status, "headers": headers, "body": problem_json(status, detail)}

@@ -1,0 +1,1 @@
+"""What the user hands over in a file or a pipe."""

@@ -1,0 +1,31 @@
+"""Checks of the stack and of its assumptions about RIO."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from rio_partner.client import Client, PartnerError
+from rio_partner_cli.operations.doctor import customer_checks, notification_checks, stack_checks
+from rio_partner_cli.operations.doctor.finding import Finding, failed
+
+
+def examine(client: Client, integration_id: str | None) -> Iterator[Finding]:
+    checks: dict[str, Callable[[Client], Iterator[Finding]]] = {
+        "stack": stack_checks.deployment,
+        "concurrency": stack_checks.concurrency,
+        "api": stack_checks.api,
+        "credentials": stack_checks.stored_credentials,
+        "webhook": stack_checks.webhook,
+        "deliveries": stack_checks.deliveries,
+        "queues": stack_checks.queues,
+        "notifications": notification_checks.notifications,
+    }
+    if integration_id:
+        checks["customer"] = partial(customer_checks.customer, integration_id=integration_id)
+    else:
+        checks["customers"] = stack_checks.customers
+    for name, check in checks.items():
+        try:
+            yield from check(client)
+        except PartnerError as error:
+            # The client's own message says what to do, and the other checks may still have something to say.
+            yield failed(name, "The check could not be made.", str(error))

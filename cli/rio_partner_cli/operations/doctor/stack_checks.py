@@ -1,0 +1,208 @@
+"""What can be checked without a customer."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import jmespath
+import requests
+
+from rio_partner.client import AccessDenied, Client
+from rio_partner.client.account import TIMEOUT, aws_errors
+from rio_partner.models.parameters import setting_command
+from rio_partner.rio.streams import STREAMS
+from rio_partner_cli.operations import credentials, dead_letters, rotation
+from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
+from rio_partner_cli.output.integrations import DISPUTE, settling
+from rio_partner_cli.output.terminal import count, moment
+
+_CUSTOMERS_SAMPLED = 500
+_UNREAD_COUNTED = 100
+_LONG_QUEUE = 100
+_OTHER_FUNCTIONS = 4  # One instance each of the webhook, the lifecycle, the scheduler and the API.
+_NOTIFIERS = 2  # As the template caps them.
+_FEWEST_SYNCS = 2  # What a queue's trigger accepts.
+
+
+def deployment(client: Client) -> Iterator[Finding]:
+    stack = client.stack
+    detail = f"{stack.name} in {stack.account.region} is {stack.status}."
+    if stack.status in {"CREATE_COMPLETE", "UPDATE_COMPLETE"}:
+        yield ok("stack", detail)
+    elif stack.status.endswith("IN_PROGRESS"):
+        yield warning("stack", detail, "Wait for CloudFormation to finish.")
+    else:
+        report = failed if stack.status.endswith("FAILED") else warning
+        yield report("stack", detail, "Read the stack's events in CloudFormation, then deploy again.")
+    if unknown := [name for name in stack.streams if name not in STREAMS]:
+        yield failed(
+            "stack",
+            f"The Streams parameter names {', '.join(unknown)}, which this command does not know.",
+            f"Choose among {', '.join(STREAMS)}, and run {setting_command('Streams', 'NAME,NAME')}. "
+            "If you declared the stream yourself, install the command from the same checkout.",
+        )
+    try:
+        jmespath.compile(stack.parameters.get("WebhookNamePath") or "@")
+    except ValueError:
+        remedy = f"Run {setting_command('WebhookNamePath', 'PATH')} with a path such as account.title."
+        yield failed("stack", "WebhookNamePath is not JMESPath, and so is ignored.", remedy)
+
+
+def concurrency(client: Client) -> Iterator[Finding]:
+    """A running sync takes one instance of a function, and its token call a second."""
+    try:
+        with aws_errors():
+            limits = client.stack.account.functions.get_account_settings()["AccountLimit"]
+    except AccessDenied:
+        yield warning(
+            "concurrency",
+            "You may not read the account's Lambda quota.",
+            "Deploy this release, whose OperatorPolicyArn allows lambda:GetAccountSettings.",
+        )
+        return
+    free, syncs = limits["UnreservedConcurrentExecutions"], _concurrent_syncs(client)
+    detail = (
+        f"Lambda allows {free:,} instances at once. Syncs and their token calls take up to {2 * syncs:,}."
+    )
+    others = _OTHER_FUNCTIONS + _NOTIFIERS * ("NotifyFunctionName" in client.stack.outputs)
+    fitting = (free - others) // 2
+    if syncs <= fitting:
+        yield ok("concurrency", detail)
+        return
+    remedy = 'Have AWS raise Lambda\'s quota "Concurrent executions", in Service Quotas.'
+    if fitting >= _FEWEST_SYNCS:
+        remedy += f" Until then, run {setting_command('MaxConcurrentSyncs', fitting)}."
+    yield warning("concurrency", f"{detail} The webhook may be throttled, and a booking lost.", remedy)
+
+
+def _concurrent_syncs(client: Client) -> int:
+    return int(client.stack.parameters["MaxConcurrentSyncs"])
+
+
+def api(client: Client) -> Iterator[Finding]:
+    next(client.integrations("pending"), None)
+    yield ok("api", "Answers signed requests.")
+
+
+def stored_credentials(client: Client) -> Iterator[Finding]:
+    if credentials.are_set(client.stack):
+        yield ok("credentials", "A client id and secret are stored.")
+    else:
+        yield failed(
+            "credentials",
+            "No client id and secret are stored.",
+            "Run `rio-partner configure`. RIO issues them once it has your `rio-partner registration`.",
+        )
+
+
+def webhook(client: Client) -> Iterator[Finding]:
+    stack, secret = client.stack, rotation.callback_url(client.stack)
+    try:
+        with stack.account.http(retries=2) as http:
+            # A GET stores nothing.
+            reply = http.get(secret.current(), timeout=TIMEOUT, allow_redirects=False)
+    except requests.RequestException as error:
+        # Not the error's text, which quotes the URL and so the secret.
+        yield failed("webhook", f"No answer ({type(error).__name__}).", "Check your network and proxy.")
+        return
+    detail = f"The callback URL answers {reply.status_code}."
+    if reply.status_code == 200:
+        yield ok("webhook", "The callback URL accepts its secret.")
+    elif reply.status_code == 403 and stack.parameters.get("WebhookAllowedIps"):
+        yield warning("webhook", detail, "Run this from an address in WebhookAllowedIps to test it.")
+    elif reply.status_code in {401, 403}:
+        yield failed(
+            "webhook",
+            detail,
+            "A new secret takes ten seconds to work. If you set it by hand, use letters and digits only.",
+        )
+    else:
+        yield failed("webhook", detail, "Read WebhookFunction's log. Check the Webhook* parameters.")
+    if secret.previous_version():
+        yield warning(
+            "webhook",
+            "The secret from before the last rotation is still valid.",
+            "Once RIO uses the new URL, run `rio-partner webhooks retire`.",
+        )
+
+
+def deliveries(client: Client) -> Iterator[Finding]:
+    if unread := list(islice(client.deliveries("unread"), _UNREAD_COUNTED)):
+        more = " or more" if len(unread) == _UNREAD_COUNTED else ""
+        yield failed(
+            "deliveries",
+            f"{len(unread)}{more} unread. {unread[0].problem}",
+            f"Run `rio-partner webhooks show {unread[0].delivery_id}`. If it holds an id, point at it with "
+            f"{setting_command('WebhookIdPath', 'PATH')}, then run `rio-partner webhooks replay`. "
+            "If it was no booking, run `rio-partner webhooks discard`.",
+        )
+    elif (newest := next(client.deliveries(), None)) is None:
+        yield ok("deliveries", "None is stored. Bookings that come by e-mail need `rio-partner add`.")
+    elif newest.meaning == "unknown":
+        yield warning(
+            "deliveries",
+            "The newest is of a type that is not understood, so it cannot end or renew a booking.",
+            f"Run `rio-partner webhooks show {newest.delivery_id}`. If it should, point at its type with "
+            f"{setting_command('WebhookTypePath', 'PATH')}, and replay it.",
+        )
+    else:
+        yield ok("deliveries", f"All were read; the newest came at {moment(newest.received_at)}.")
+
+
+def queues(client: Client) -> Iterator[Finding]:
+    jobs = dead_letters.waiting_in(client.stack, "SyncQueueUrl")
+    dead = dead_letters.waiting_in(client.stack, "DeadLetterQueueUrl")
+    detail = f"{count(jobs, 'job')} waiting, {count(dead, 'dead letter')}."
+    if dead:
+        yield failed(
+            "queues",
+            detail,
+            "Look in the logs of SyncFunction, LifecycleFunction and any NotifyFunction, "
+            "then run `rio-partner redrive`.",
+        )
+    elif jobs > _LONG_QUEUE:
+        more = setting_command("MaxConcurrentSyncs", 2 * _concurrent_syncs(client))
+        yield warning("queues", detail, f"If this does not fall, run {more}, or raise SyncIntervalMinutes.")
+    else:
+        yield ok("queues", detail)
+
+
+def customers(client: Client) -> Iterator[Finding]:
+    """Only RIO can judge the credentials, and only for a customer. Past attempts show what it said."""
+    live = [
+        view
+        for status in ("pending", "active", "revoked")
+        for view in islice(client.integrations(status), _CUSTOMERS_SAMPLED)
+    ]
+    syncing = [view for view in live if not view.paused]
+    tokenless = [view for view in syncing if view.last_error]
+    failing = [view for view in syncing if any(stream.state == "failing" for stream in view.streams.values())]
+    if tokenless:
+        report = failed if len(tokenless) == len(live) else warning
+        yield report(
+            "customers",
+            f"{len(tokenless)} of {len(live)} checked got no token. {tokenless[0].last_error}",
+            f"Run `rio-partner doctor {tokenless[0].integration_id}`.",
+        )
+    if failing:
+        yield failed(
+            "customers",
+            f"{len(failing)} of {len(live)} checked have a failing stream.",
+            f"Run `rio-partner doctor {failing[0].integration_id}`.",
+        )
+    ended = (
+        view
+        for status in ("terminated", "rejected")
+        for view in islice(client.integrations(status), _CUSTOMERS_SAMPLED)
+    )
+    if disputed := [view.integration_id for view in ended if view.disputed]:
+        yield warning("customers", f"{len(disputed)} disputed. {DISPUTE}", settling(disputed[0]))
+    if not live:
+        yield warning(
+            "customers",
+            "There is none to try RIO with.",
+            "Run `rio-partner add ID` with a test account's id, then `rio-partner doctor ID`.",
+        )
+    elif not tokenless and not failing:
+        yield ok(
+            "customers", f"{len(live)} checked, with no error. `rio-partner doctor ID` tries RIO itself."
+        )

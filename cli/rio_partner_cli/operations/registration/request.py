@@ -1,0 +1,54 @@
+"""What RIO asks of a partner, put together from the application and the deployed stack."""
+
+from dataclasses import dataclass
+
+from rio_partner.client.stack import Stack
+from rio_partner.rio.streams import STREAMS
+from rio_partner_cli.operations import rotation
+from rio_partner_cli.operations.registration.application import Application
+
+
+@dataclass(frozen=True)
+class Request:
+    name: str
+    short_description: str
+    long_description: str
+    contact_name: str
+    contact_email: str
+    scopes: list[str]
+    apis_without_known_scope: list[str]
+    grant_type: str
+    callback_url: str
+
+    def as_letter(self) -> str:
+        scopes = self.scopes + [
+            f"Read access to {api} (please name the scope)" for api in self.apis_without_known_scope
+        ]
+        sections = {
+            "Name": [self.name],
+            "Short description": self.short_description.splitlines(),
+            "Long description": self.long_description.splitlines(),
+            "Contact": [f"{self.contact_name} <{self.contact_email}>"],
+            "OAuth scopes": scopes,
+            "Grant type": [self.grant_type],
+            "Callback URL": [self.callback_url],
+        }
+        paragraphs = ("\n  ".join([f"{heading}:", *lines]) for heading, lines in sections.items())
+        return "\n\n".join(["Please register this application for the RIO marketplace.", *paragraphs])
+
+
+def compose(application: Application, stack: Stack) -> Request:
+    scopes, apis = list(application.scopes), []
+    for name in stack.streams:
+        stream = STREAMS.get(name)
+        if stream and stream.scope:
+            scopes.append(stream.scope)
+        else:
+            apis.append(f"{stream.base_url}{stream.path}" if stream else name)
+    return Request(
+        **application.model_dump(exclude={"scopes"}),
+        scopes=list(dict.fromkeys(scopes)),
+        apis_without_known_scope=apis,
+        grant_type="partner_integration",
+        callback_url=rotation.callback_url(stack).current(),
+    )

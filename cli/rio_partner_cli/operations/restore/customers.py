@@ -1,0 +1,176 @@
+"""Restores customers, a few at a time, each under a lease."""
+
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from itertools import compress
+
+from rio_partner.aws import keys
+from rio_partner.aws.record_writer import RecordWriter
+from rio_partner.clock import DAY
+from rio_partner.models.errors import LeaseLost
+from rio_partner.models.integration import Integration
+from rio_partner.models.schedule import Schedule
+from rio_partner_cli.operations.restore import profiles, rows, standing
+from rio_partner_cli.operations.restore.hold import Busy, Hold, Stopped
+from rio_partner_cli.operations.restore.objects import Copier
+from rio_partner_cli.operations.restore.store import Store
+from rio_partner_cli.operations.restore.tally import Tally
+from rio_partner_cli.output.terminal import count
+
+_CUSTOMERS_AT_ONCE = 4
+_COPIES_AT_ONCE = 8
+
+
+@dataclass(frozen=True)
+class Order:
+    source: Store
+    target: Store
+    erase_after_days: float
+    dry_run: bool = False
+    overwrite: bool = False
+
+    def erasure_is_due(self, customer: Integration) -> bool:
+        if self.erase_after_days < 0 or standing.is_erased(customer):
+            return False
+        schedule = Schedule(streams=(), interval=DAY, erase_after=self.erase_after_days * DAY)
+        return schedule.erase_at(customer) <= self.target.now()
+
+    def brings_for_erasure(self, old: Integration) -> bool:
+        """The stack would erase the customer, and then refuse every later restore of it."""
+        return self.erasure_is_due(old) and self.target.integrations.get(old.integration_id).status == "none"
+
+
+def restore_customers(
+    order: Order, ids: Sequence[str], step: Callable[[], None]
+) -> Generator[Tally, None, None]:
+    """`step` is called for each record. However this ends, every lease is given back first."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(_COPIES_AT_ONCE) as copies, ThreadPoolExecutor(_CUSTOMERS_AT_ONCE) as pool:
+        copier = Copier(order.source, order.target, copies, order.dry_run)
+
+        def restore(integration_id: str) -> Tally:
+            return _Customer(
+                order, order.source.integrations.get(integration_id), copier, stop, step
+            ).restore()
+
+        try:
+            for done in as_completed([pool.submit(restore, each) for each in ids]):
+                yield done.result()
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+class _Customer:
+    def __init__(
+        self, order: Order, old: Integration, copier: Copier, stop: threading.Event, step: Callable[[], None]
+    ) -> None:
+        self._order = order
+        self._old = old
+        self._id = old.integration_id
+        self._copier = copier
+        self._stop = stop
+        self._step = step
+        self._hold = Hold(order.target, old, stop)
+        self._tally = Tally(self._id)
+
+    def restore(self) -> Tally:
+        current = self._order.target.integrations.get(self._id)
+        if standing.stays_erased(current, self._old):
+            return self._stays_erased()
+        if standing.is_erased(self._old):
+            self._note_erasure(current)
+        elif current.status == "none":
+            self._tally.result = "restored"
+        if self._order.dry_run:
+            standing.introduce(current, self._old)
+            self._restore_data(current)
+            return self._tally
+        try:
+            if (held := self._hold.take()) is None:
+                return self._stays_erased()
+            self._restore_data(held)
+        except Busy:
+            self._tally.fail("One sync after another held the customer. Restore it again later.")
+        except LeaseLost:
+            return self._after_losing_the_lease()
+        finally:
+            self._hold.release()
+        return self._tally
+
+    def _stays_erased(self) -> Tally:
+        return Tally(self._id, "erased", notes=["This stack has erased the customer, so nothing is brought."])
+
+    def _note_erasure(self, current: Integration) -> None:
+        if standing.escaped_erasure(current, self._old):
+            self._tally.fail(
+                "The source has erased this customer, and the stack has not. "
+                f"Run `rio-partner erase {self._id}`."
+            )
+        else:
+            self._tally.result = "erased"
+            self._tally.notes.append("The source has erased the customer. Only that fact is brought.")
+
+    def _after_losing_the_lease(self) -> Tally:
+        target = self._order.target
+        current = target.integrations.get(self._id)
+        if not standing.stays_erased(current, self._old):
+            self._tally.fail("A termination, a sync or another restore came between. Restore it again.")
+            return self._tally
+        # If this machine slept through its lease, a copy may have landed after the erasure.
+        while current.status == "erased" and target.bucket.purge_some(keys.objects(self._id)):
+            pass
+        return self._stays_erased()
+
+    def _restore_data(self, current: Integration) -> None:
+        if standing.is_erased(self._old):
+            return
+        if not (order := self._order).dry_run:
+            profiles.restore_profile(
+                order.source, order.target, self._id, self._hold, overwrite=order.overwrite
+            )
+            profiles.restore_activity(order.source, order.target, self._id, self._hold)
+        for name in self._old.streams:
+            self._restore_stream(name, current)
+        if self._tally.records and self._tally.result == "unchanged":
+            self._tally.result = "restored"
+        if self._order.erasure_is_due(current):
+            days = self._order.erase_after_days
+            self._tally.notes.append(f"Its erasure is due, since this stack has EraseAfterDays={days:g}.")
+
+    def _restore_stream(self, name: str, current: Integration) -> None:
+        order, tally, before = self._order, self._tally, self._old.stream(name)
+        source, target = order.source.records(self._id, name), order.target.records(self._id, name)
+        source_head = source.head()
+        if source_head.seq < before.announced[0]:
+            tally.fail("The records table is older than the control table, or another stack's.")
+        newer = standing.is_newer(current.stream(name), before)
+        writer = None if order.dry_run else RecordWriter(target, self._hold.fence)
+        wrote, lost = False, 0
+        for changes in rows.Comparison(source, target, order.overwrite, newer).batches(tally, self._step):
+            if self._stop.is_set():
+                raise Stopped
+            if writer:
+                self._hold.renew()
+            found = self._copier.bring(target, [change.new for change in changes])
+            whole = list(compress(changes, found))
+            lost += len(changes) - len(whole)
+            if writer and whole:
+                if not wrote:
+                    self._hold.renew(self._end_cursors)
+                    rows.begin_writing(writer, source_head)
+                writer.write(whole)
+                wrote = True
+            tally.records += len(whole)
+            tally.files += sum(change.new.file is not None for change in whole)
+        if lost:
+            tally.fail(f"The bucket lacks the content of {count(lost, 'record')} of {name}. Check --bucket.")
+        if writer:
+            rows.recount(writer, wrote=wrote)
+            now, head = order.target.now(), writer.head
+            self._hold.renew(lambda item: standing.finish_stream(item, self._old, name, head, now))
+
+    def _end_cursors(self, current: Integration) -> None:
+        current.restored_at = self._order.target.now()

@@ -1,0 +1,43 @@
+"""Copies files and large records from bucket to bucket, inside S3."""
+
+from concurrent.futures import Executor, wait
+from dataclasses import dataclass
+
+from rio_partner.aws.records import Records
+from rio_partner.models.record import Row
+from rio_partner_cli.operations.restore.store import Store
+
+
+@dataclass(frozen=True)
+class Copier:
+    source: Store
+    target: Store
+    pool: Executor
+    dry_run: bool
+
+    def bring(self, records: Records, rows: list[Row]) -> list[bool]:
+        """For each row, whether all that it refers to was found."""
+
+        def bring_all(row: Row) -> bool:
+            sizes = {records.file_key(row.file): row.file.size} if row.file else {}
+            if row.spilled_size:
+                sizes[records.spilled_key(row.digest)] = row.spilled_size
+            return all(self._copy(key, size) for key, size in sizes.items())
+
+        copies = [self.pool.submit(bring_all, row) for row in rows]
+        wait(copies)  # Even if one fails: no copy may outlive the lease, or it could undo an erasure.
+        return [copy.result() for copy in copies]
+
+    def _copy(self, key: str, size: int) -> bool:
+        """A key is its content's digest, so any version serves, also one behind a delete marker."""
+        origin, destination = self.source.bucket_name, self.target.bucket_name
+        pages = self.source.s3.get_paginator("list_object_versions").paginate(Bucket=origin, Prefix=key)
+        versions = (version for page in pages for version in page.get("Versions", []))
+        found = next((each for each in versions if (each["Key"], each["Size"]) == (key, size)), None)
+        if found and not self.dry_run and not (origin == destination and found["IsLatest"]):
+            self.target.s3.copy_object(
+                Bucket=destination,
+                Key=key,
+                CopySource={"Bucket": origin, "Key": key, "VersionId": found["VersionId"]},
+            )
+        return found is not None

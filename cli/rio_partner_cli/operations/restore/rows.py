@@ -1,0 +1,58 @@
+"""Compares one stream's rows on both sides, and writes those that the stack is to get."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from rio_partner.aws.record_writer import Change, RecordWriter
+from rio_partner.aws.records import Records
+from rio_partner.models.progress import Head
+from rio_partner.rio.streams import STREAMS
+from rio_partner_cli.operations.restore.tally import Tally
+
+_ROWS_PER_WRITE = 95
+
+
+@dataclass(frozen=True)
+class Comparison:
+    source: Records
+    target: Records
+    overwrite: bool
+    synced_since: bool  # The stack has read the whole list later than the source did.
+
+    def batches(self, tally: Tally, step: Callable[[], None]) -> Iterator[list[Change]]:
+        """What the source lacks or has deleted is left alone: a restore deletes nothing."""
+        for aside in (False, True):
+            rows = self.source.scan(None, 1000, aside=aside)
+            while batch := dict(islice(rows, _ROWS_PER_WRITE)):
+                live = {key: row for key, row in batch.items() if not row.deleted}
+                stored = self.target.describe(list(live))
+                changes = [Change(stored.get(key), row) for key, row in live.items()]
+                differing = [each for each in changes if not each.old or each.old.digest != each.new.digest]
+                wanted = [each for each in differing if self.overwrite or not self._stack_knows_better(each)]
+                tally.kept += len(differing) - len(wanted)
+                yield wanted
+                for _ in live:
+                    step()
+
+    def _stack_knows_better(self, change: Change) -> bool:
+        """A record that a later reading lacked has been deleted, unless the list is an archive."""
+        stream = STREAMS.get(self.source.stream)
+        is_whole_list = change.new.aside or (stream is not None and stream.records_deletions)
+        return change.old is not None or (self.synced_since and is_whole_list)
+
+
+def begin_writing(writer: RecordWriter, source: Head) -> None:
+    """A pass under way would miscount, so it is given up. What the source knew of the paging is kept."""
+    writer.abandon(
+        after_works=writer.head.after_works or source.after_works,
+        usually_endless=writer.head.usually_endless or source.usually_endless,
+    )
+
+
+def recount(writer: RecordWriter, *, wrote: bool) -> None:
+    """Deletions go by these counts, and rows that were lost from the table are still in them."""
+    live = Counter(row.aside for _, row in writer.records.describe_all(None) if not row.deleted)
+    if wrote or (live[False], live[True]) != (writer.head.records, writer.head.set_aside):
+        writer.abandon(records=live[False], set_aside=live[True], held_when_whole=live[False])

@@ -1,0 +1,119 @@
+"""Integrations as the command prints them."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING
+
+from rio_partner_cli.output import terminal
+
+if TYPE_CHECKING:
+    from rio_partner.models.views import IntegrationView, StreamView
+
+_JSON_CHARACTERS = 600
+_ID_START = 8
+_WIDE = 110
+SYNCABLE = ("pending", "active", "revoked")
+DISPUTE = "A message ended the booking, but RIO still issues tokens. Nothing is erased meanwhile."
+
+
+def settling(integration_id: str) -> str:
+    return (
+        f"If the booking stands, run `rio-partner add {integration_id}`; if it is over, `terminate` or "
+        "`erase`. Otherwise it ends when RIO refuses."
+    )
+
+
+def resuming(integration_id: str) -> str:
+    return f"`rio-partner resume {integration_id}` starts them again."
+
+
+def print_overview(views: Sequence[IntegrationView]) -> None:
+    # Every command takes the start of an id, so on a narrow terminal that makes room for the names.
+    starts = {view.integration_id[:_ID_START] for view in views}
+    narrow = terminal.width() < _WIDE and len(starts) == len(views) and any(view.name for view in views)
+    rows = []
+    for view in sorted(views, key=lambda view: (view.name is None, (view.name or "").casefold())):
+        streams = view.streams.values()
+        oldest = min((stream.last_success_at for stream in streams if stream.last_success_at), default=None)
+        records = sum(stream.records for stream in streams)
+        known_as = [view.name, view.reference, view.integration_id[: _ID_START if narrow else None]]
+        rows.append([*known_as, status_text(view), records, oldest and _age(oldest), _trouble(view)])
+    terminal.table(["Name", "Reference", "Integration", "Status", "Records", "Data age", "Trouble"], rows)
+
+
+def who(view: IntegrationView) -> str:
+    known_as = [view.reference and f"reference {view.reference}", view.name and view.integration_id]
+    remark = f" ({', '.join(filter(None, known_as))})" if any(known_as) else ""
+    return terminal.one_line((view.name or view.integration_id) + remark)
+
+
+def print_details(view: IntegrationView, as_json: bool) -> None:
+    if as_json:
+        terminal.say_json(view.model_dump(mode="json"))
+        return
+    terminal.say(f"{who(view)} is {status_text(view)} since {terminal.moment(view.status_since)}.")
+    if view.paused and view.status in SYNCABLE:
+        terminal.say(f"Its syncs are paused. {resuming(view.integration_id)}")
+    if view.metadata:
+        terminal.say(f"Metadata: {_brief(view.metadata)}")
+    if booking := getattr(view, "booking", None):
+        terminal.say(f"Booking: {_brief(booking)}")
+    if view.disputed:
+        terminal.say(f"{DISPUTE} {settling(view.integration_id)}")
+    if view.last_error:
+        lead = "RIO has not confirmed it" if view.status == "terminated" else "No token"
+        terminal.say(f"{lead}: {view.last_error}")
+    if view.streams and view.status != "erased":
+        terminal.say("")
+        terminal.table(
+            ["Stream", "State", "Records", "Last success", "Remarks"],
+            (
+                [name, stream.state, stream.records, stream.last_success_at, _remarks(stream)]
+                for name, stream in view.streams.items()
+            ),
+        )
+
+
+def in_state(view: IntegrationView, state: str, only: str | None = None) -> list[str]:
+    return [name for name, stream in view.streams.items() if stream.state == state and only in {None, name}]
+
+
+def status_text(view: IntegrationView) -> str:
+    marks = [mark for mark in ("disputed", "erasing", "paused") if getattr(view, mark)]
+    return f"{view.status} ({', '.join(marks)})" if marks else view.status
+
+
+def _brief(value: object) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return text if len(text) <= _JSON_CHARACTERS else f"{text[:_JSON_CHARACTERS]}... (--json shows all)"
+
+
+def _age(since: datetime) -> str:
+    minutes = max(0, int((datetime.now(UTC) - since).total_seconds() // 60))
+    if minutes < 120:
+        return f"{minutes} min"
+    return f"{minutes // 60} h" if minutes < 48 * 60 else f"{minutes // (24 * 60)} d"
+
+
+def _trouble(view: IntegrationView) -> str:
+    if view.disputed:
+        return "RIO still issues tokens"
+    if view.paused and view.status in SYNCABLE:
+        return ""
+    if view.last_error:
+        return "end not confirmed" if view.status == "terminated" else "no token"
+    failing = in_state(view, "failing")
+    return f"{', '.join(failing)} failing" if failing else ""
+
+
+def _remarks(stream: StreamView) -> str:
+    remarks = [
+        stream.last_error,
+        stream.set_aside and f"{terminal.count(stream.set_aside, 'record')} without a key set aside.",
+        stream.unconfirmed_deletions
+        and f"{terminal.count(stream.unconfirmed_deletions, 'deletion')} to be confirmed.",
+    ]
+    return " ".join(remark for remark in remarks if remark)

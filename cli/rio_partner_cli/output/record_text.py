@@ -1,0 +1,63 @@
+"""Records and changes as the command prints them."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING
+
+from rio_partner_cli.output import terminal
+from rio_partner_cli.output.fields import as_text, fields_of
+
+if TYPE_CHECKING:
+    from rio_partner.client import ChangeBatch, Record
+
+_FIELDS = 8
+_CELL_CHARACTERS = 40
+
+
+def record_json(record: Record) -> str:
+    return f'{{"id":{json.dumps(record.id)},"data":{record.text}}}'
+
+
+def print_records(records: list[Record], fields: list[str]) -> None:
+    rows = [_simple_fields(record) for record in records]
+    fields = fields or _telling_fields(records, rows)
+    terminal.table(
+        ["Id", *fields],
+        ([record.id, *map(row.get, fields)] for record, row in zip(records, rows, strict=True)),
+    )
+
+
+def print_changes(batch: ChangeBatch, as_json: bool) -> None:
+    if as_json:
+        items = ",".join(
+            f'{{"id":{json.dumps(change.id)},"deleted":{json.dumps(change.deleted)},"data":{change.text}}}'
+            for change in batch.changes
+        )
+        terminal.say(terminal.json_line(f'{{"items":[{items}],"next_cursor":{json.dumps(batch.cursor)}}}'))
+        return
+    for change in batch.changes:
+        line = f"deleted  {change.id}" if change.deleted else f"changed  {change.id}  {change.text}"
+        terminal.say(terminal.json_line(line))
+
+
+def _simple_fields(record: Record) -> dict[str, str]:
+    texts = {".".join(path): as_text(value) for path, value in fields_of(record.text).items()}
+    return {
+        name: text if len(text) <= _CELL_CHARACTERS else f"{text[: _CELL_CHARACTERS - 3]}..."
+        for name, text in texts.items()
+    }
+
+
+def _telling_fields(records: list[Record], rows: list[dict[str, str]]) -> list[str]:
+    """The first fields that fit, and neither repeat the id nor read the same in every row."""
+    ids = [record.id for record in records]
+    room = terminal.width() - max(map(len, ids))
+    telling = []
+    for name in dict.fromkeys(name for row in rows for name in row):
+        values = [row.get(name) for row in rows]
+        needed = 2 + max(len(text or "") for text in [name, *values])
+        if needed <= room and values != ids and (len(rows) == 1 or len(set(values)) > 1):
+            telling.append(name)
+            room -= needed
+    return telling[:_FIELDS]
