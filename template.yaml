@@ -2,11 +2,12 @@ AWSTemplateFormatVersion: "2010-09-09"
 Transform: AWS::Serverless-2016-10-31
 Description: rio-partner keeps the data of each customer who books your RIO marketplace app.
 
-# Exceptions to cfn-lint-serverless. They stand here because SAM generates some of the resources concerned.
+# Exceptions to cfn-lint's rules. They stand here because SAM generates some of the resources concerned.
 Metadata:
   cfn-lint:
     config:
       ignore_checks:
+        - W1100   # The SAM CLI resolves YAML's anchors and merges before CloudFormation sees the template.
         - ES2000  # Access logs need a role that is set for the whole account, which a stack must not take over.
         - WS2002  # A trace of the API would record the webhook's URL, and so its secret.
         - WS1000  # Without the API's part, traces add little to the correlation id in the logs.
@@ -25,7 +26,7 @@ Parameters:
     Type: String
     Default: ""
     Description: Leave empty for RIO's own hosts. When set, each API is at <base>/<API name>.
-    AllowedPattern: '^(https://\S+|http://(localhost|127\.0\.0\.1|\[::1\]|host\.docker\.internal)(:\d+)?(/\S*)?)?$'
+    AllowedPattern: &optional-url '^(https://\S+|http://(localhost|127\.0\.0\.1|\[::1\]|host\.docker\.internal)(:\d+)?(/\S*)?)?$'
     ConstraintDescription: must be empty or an https URL; plain http is accepted only for a local host
   Streams:
     Type: String
@@ -82,7 +83,7 @@ Parameters:
     Type: String
     Default: ""
     Description: Where each event is POSTed, by the Standard Webhooks specification. Empty is off.
-    AllowedPattern: '^(https://\S+|http://(localhost|127\.0\.0\.1|\[::1\]|host\.docker\.internal)(:\d+)?(/\S*)?)?$'
+    AllowedPattern: *optional-url
     ConstraintDescription: must be empty or an https URL; plain http is accepted only for a local host
   LogRetentionDays:
     Type: Number
@@ -160,8 +161,7 @@ Resources:
       MemorySize: 512
       Timeout: 15
       Role: !GetAtt WebhookRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref WebhookLogs
+      LoggingConfig: {LogGroup: !Ref WebhookLogs}
       Environment:
         Variables:
           WEBHOOK_SECRET_ARN: !GetAtt WebhookSecret.Id
@@ -171,27 +171,18 @@ Resources:
       Events:  # RIO cannot sign with IAM. The function checks a secret of its own.
         Post:
           Type: Api
-          Properties: {RestApiId: !Ref Api, Method: POST, Path: /webhook, Auth: {Authorizer: NONE}}
-        Put:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: PUT, Path: /webhook, Auth: {Authorizer: NONE}}
-        PostWithPath:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: POST, Path: "/webhook/{proxy+}", Auth: {Authorizer: NONE}}
-        PutWithPath:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: PUT, Path: "/webhook/{proxy+}", Auth: {Authorizer: NONE}}
-        Delete:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/webhook/{proxy+}", Auth: {Authorizer: NONE}}
-        Probe:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: GET, Path: "/webhook/{proxy+}", Auth: {Authorizer: NONE}}
+          Properties: &open {RestApiId: !Ref Api, Auth: {Authorizer: NONE}, Method: POST, Path: /webhook}
+        Put: {Type: Api, Properties: {<<: *open, Method: PUT, Path: /webhook}}
+        PostWithPath: {Type: Api, Properties: {<<: *open, Method: POST, Path: "/webhook/{proxy+}"}}
+        PutWithPath: {Type: Api, Properties: {<<: *open, Method: PUT, Path: "/webhook/{proxy+}"}}
+        Delete: {Type: Api, Properties: {<<: *open, Method: DELETE, Path: "/webhook/{proxy+}"}}
+        Probe: {Type: Api, Properties: {<<: *open, Method: GET, Path: "/webhook/{proxy+}"}}
 
+  # Roles are spelled out, since one that SAM generates may write to every log group and read every queue.
   WebhookRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
+      AssumeRolePolicyDocument: &for-lambda
         Version: "2012-10-17"
         Statement:
           - Effect: Allow
@@ -203,18 +194,16 @@ Resources:
             Version: "2012-10-17"
             Statement:
               - Effect: Allow
-                Action: [logs:CreateLogStream, logs:PutLogEvents]
+                Action: &write-logs [logs:CreateLogStream, logs:PutLogEvents]
                 Resource: !GetAtt WebhookLogs.Arn
-              - Effect: Allow
-                Action: secretsmanager:GetSecretValue
-                Resource: !GetAtt WebhookSecret.Id
+              - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !GetAtt WebhookSecret.Id}
               - Effect: Allow
                 Action: dynamodb:PutItem
                 Resource: !GetAtt ControlTable.Arn
                 Condition:  # Otherwise a write could read the item that it replaces.
                   StringEqualsIfExists: {dynamodb:ReturnValues: NONE}
 
-  WebhookLogs:
+  WebhookLogs: &log-group
     Type: AWS::Logs::LogGroup
     Properties:
       RetentionInDays: !Ref LogRetentionDays
@@ -264,8 +253,7 @@ Resources:
       MemorySize: 256
       Timeout: 60
       Role: !GetAtt LifecycleRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref LifecycleLogs
+      LoggingConfig: {LogGroup: !Ref LifecycleLogs}
       Environment:
         Variables:
           SYNC_QUEUE_URL: !Ref SyncQueue
@@ -292,40 +280,27 @@ Resources:
   LifecycleRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - Effect: Allow
-            Action: sts:AssumeRole
-            Principal: {Service: lambda.amazonaws.com}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: lifecycle
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: [logs:CreateLogStream, logs:PutLogEvents]
-                Resource: !GetAtt LifecycleLogs.Arn
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt LifecycleLogs.Arn}
               - Effect: Allow
                 Action: [dynamodb:DescribeStream, dynamodb:GetRecords, dynamodb:GetShardIterator]
                 Resource: !GetAtt ControlTable.StreamArn
               - Effect: Allow
                 Action: dynamodb:ListStreams
                 Resource: "*"  # It takes no other.
-              - Effect: Allow
+              - &follow-up
+                Effect: Allow
                 Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
                 Resource: !GetAtt ControlTable.Arn
-              - Effect: Allow
-                Action: sqs:SendMessage
-                Resource: [!GetAtt SyncQueue.Arn, !GetAtt DeadLetterQueue.Arn]
-              - Effect: Allow
-                Action: events:PutEvents
-                Resource: !GetAtt EventBus.Arn
+              - {Effect: Allow, Action: sqs:SendMessage, Resource: [!GetAtt SyncQueue.Arn, !GetAtt DeadLetterQueue.Arn]}
+              - {Effect: Allow, Action: events:PutEvents, Resource: !GetAtt EventBus.Arn}
 
-  LifecycleLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  LifecycleLogs: {<<: *log-group}
 
   EventBus:
     Type: AWS::Events::EventBus
@@ -340,8 +315,7 @@ Resources:
       MemorySize: 512
       Timeout: 55
       Role: !GetAtt SchedulerRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref SchedulerLogs
+      LoggingConfig: {LogGroup: !Ref SchedulerLogs}
       Environment:
         Variables:
           SYNC_QUEUE_URL: !Ref SyncQueue
@@ -360,37 +334,21 @@ Resources:
   SchedulerRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - Effect: Allow
-            Action: sts:AssumeRole
-            Principal: {Service: lambda.amazonaws.com}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: scheduler
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: [logs:CreateLogStream, logs:PutLogEvents]
-                Resource: !GetAtt SchedulerLogs.Arn
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt SchedulerLogs.Arn}
               - Effect: Allow
                 Action: dynamodb:Query
                 Resource: !Sub ${ControlTable.Arn}/index/due
-              - Effect: Allow
-                Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem]
-                Resource: !GetAtt ControlTable.Arn
-              - Effect: Allow
-                Action: sqs:SendMessage
-                Resource: !GetAtt SyncQueue.Arn
-              - Effect: Allow
-                Action: events:PutEvents
-                Resource: !GetAtt EventBus.Arn
+              - *follow-up
+              - {Effect: Allow, Action: sqs:SendMessage, Resource: !GetAtt SyncQueue.Arn}
+              - {Effect: Allow, Action: events:PutEvents, Resource: !GetAtt EventBus.Arn}
 
-  SchedulerLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  SchedulerLogs: {<<: *log-group}
 
   SyncQueue:
     Type: AWS::SQS::Queue
@@ -423,8 +381,7 @@ Resources:
       MemorySize: 256
       Timeout: 30
       Role: !GetAtt TokenRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref TokenLogs
+      LoggingConfig: {LogGroup: !Ref TokenLogs}
       Environment:
         Variables:
           RIO_TOKEN_URL: !Ref RioTokenUrl
@@ -436,42 +393,25 @@ Resources:
   TokenRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - Effect: Allow
-            Action: sts:AssumeRole
-            Principal: {Service: lambda.amazonaws.com}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: token
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: [logs:CreateLogStream, logs:PutLogEvents]
-                Resource: !GetAtt TokenLogs.Arn
-              - Effect: Allow
-                Action: secretsmanager:GetSecretValue
-                Resource: !GetAtt CredentialsSecret.Id
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt TokenLogs.Arn}
+              - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !GetAtt CredentialsSecret.Id}
               # With either TokenStore, so that secrets made before a switch can be removed.
               - Effect: Allow
-                Action:
-                  - secretsmanager:CreateSecret
-                  - secretsmanager:GetSecretValue
-                  - secretsmanager:PutSecretValue
-                  - secretsmanager:DeleteSecret
+                Action: [secretsmanager:CreateSecret, secretsmanager:GetSecretValue, secretsmanager:PutSecretValue,
+                         secretsmanager:DeleteSecret]
                 Resource: !Sub arn:${AWS::Partition}:secretsmanager:${AWS::Region}:${AWS::AccountId}:secret:rio-partner/${AWS::StackName}/tokens/*
-              - Effect: Allow
-                Action: dynamodb:GetItem
-                Resource: !GetAtt ControlTable.Arn
+              - {Effect: Allow, Action: dynamodb:GetItem, Resource: !GetAtt ControlTable.Arn}
               - Effect: Allow
                 Action: [dynamodb:GetItem, dynamodb:PutItem, dynamodb:DeleteItem]
                 Resource: !GetAtt TokenTable.Arn
 
-  TokenLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  TokenLogs: {<<: *log-group}
 
   # Refresh leases, and the tokens themselves with TokenStore=dynamodb. A cache: no backups, no stream.
   TokenTable:
@@ -498,8 +438,7 @@ Resources:
       EphemeralStorage:
         Size: 2048  # Eight downloads of the largest file allowed.
       Role: !GetAtt SyncRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref SyncLogs
+      LoggingConfig: {LogGroup: !Ref SyncLogs}
       Environment:
         Variables:
           RECORDS_TABLE: !Ref RecordsTable
@@ -524,55 +463,31 @@ Resources:
   SyncRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - Effect: Allow
-            Action: sts:AssumeRole
-            Principal: {Service: lambda.amazonaws.com}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: sync
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: [logs:CreateLogStream, logs:PutLogEvents]
-                Resource: !GetAtt SyncLogs.Arn
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt SyncLogs.Arn}
               - Effect: Allow
                 Action: [sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes]
                 Resource: !GetAtt SyncQueue.Arn
+              - {Effect: Allow, Action: lambda:InvokeFunction, Resource: !GetAtt TokenFunction.Arn}
               - Effect: Allow
-                Action: lambda:InvokeFunction
-                Resource: !GetAtt TokenFunction.Arn
-              - Effect: Allow
-                Action:
-                  - dynamodb:GetItem
-                  - dynamodb:Query
-                  - dynamodb:PutItem
-                  - dynamodb:UpdateItem
-                  - dynamodb:DeleteItem
-                  - dynamodb:BatchWriteItem
-                  - dynamodb:ConditionCheckItem
+                Action: [dynamodb:GetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:UpdateItem, dynamodb:DeleteItem,
+                         dynamodb:BatchWriteItem, dynamodb:ConditionCheckItem]
                 Resource: !GetAtt ControlTable.Arn
               - Effect: Allow
-                Action:
-                  - dynamodb:BatchGetItem
-                  - dynamodb:Query
-                  - dynamodb:PutItem
-                  - dynamodb:DeleteItem
-                  - dynamodb:BatchWriteItem
+                Action: [dynamodb:BatchGetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:DeleteItem,
+                         dynamodb:BatchWriteItem]
                 Resource: !GetAtt RecordsTable.Arn
               - Effect: Allow
                 Action: [s3:PutObject, s3:DeleteObject, s3:DeleteObjectVersion]
                 Resource: !Sub ${DataBucket.Arn}/*
-              - Effect: Allow
-                Action: s3:ListBucketVersions
-                Resource: !GetAtt DataBucket.Arn
+              - {Effect: Allow, Action: s3:ListBucketVersions, Resource: !GetAtt DataBucket.Arn}
 
-  SyncLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  SyncLogs: {<<: *log-group}
 
   RecordsTable:
     Type: AWS::DynamoDB::Table
@@ -672,20 +587,15 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
-          - Effect: Allow
+          - &from-the-bus
+            Effect: Allow
             Principal: {Service: events.amazonaws.com}
             Action: sqs:SendMessage
             Resource: !GetAtt NotifyQueue.Arn  # SQS takes one to a statement.
             Condition:
               ArnLike:
                 aws:SourceArn: !Sub arn:${AWS::Partition}:events:${AWS::Region}:${AWS::AccountId}:rule/${EventBus}/*
-          - Effect: Allow
-            Principal: {Service: events.amazonaws.com}
-            Action: sqs:SendMessage
-            Resource: !GetAtt DeadLetterQueue.Arn
-            Condition:
-              ArnLike:
-                aws:SourceArn: !Sub arn:${AWS::Partition}:events:${AWS::Region}:${AWS::AccountId}:rule/${EventBus}/*
+          - {<<: *from-the-bus, Resource: !GetAtt DeadLetterQueue.Arn}
 
   NotifySecret:
     Type: AWS::SecretsManager::Secret
@@ -706,8 +616,7 @@ Resources:
       MemorySize: 256
       Timeout: 30
       Role: !GetAtt NotifyRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref NotifyLogs
+      LoggingConfig: {LogGroup: !Ref NotifyLogs}
       Environment:
         Variables:
           NOTIFY_URL: !Ref NotifyUrl
@@ -728,35 +637,20 @@ Resources:
     Type: AWS::IAM::Role
     Condition: Notifies
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - Effect: Allow
-            Action: sts:AssumeRole
-            Principal: {Service: lambda.amazonaws.com}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: notify
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: [logs:CreateLogStream, logs:PutLogEvents]
-                Resource: !GetAtt NotifyLogs.Arn
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt NotifyLogs.Arn}
               - Effect: Allow
                 Action: [sqs:ReceiveMessage, sqs:DeleteMessage, sqs:GetQueueAttributes, sqs:ChangeMessageVisibility]
                 Resource: !GetAtt NotifyQueue.Arn
-              - Effect: Allow
-                Action: sqs:SendMessage
-                Resource: !GetAtt DeadLetterQueue.Arn
-              - Effect: Allow
-                Action: secretsmanager:GetSecretValue
-                Resource: !GetAtt NotifySecret.Id
+              - {Effect: Allow, Action: sqs:SendMessage, Resource: !GetAtt DeadLetterQueue.Arn}
+              - {Effect: Allow, Action: secretsmanager:GetSecretValue, Resource: !GetAtt NotifySecret.Id}
 
-  NotifyLogs:
-    Type: AWS::Logs::LogGroup
-    Condition: Notifies
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  NotifyLogs: {<<: *log-group, Condition: Notifies}
 
   # ---- The partner reads it ----
 
@@ -768,8 +662,7 @@ Resources:
       MemorySize: 512
       Timeout: 29
       Role: !GetAtt ApiRole.Arn
-      LoggingConfig:
-        LogGroup: !Ref ApiLogs
+      LoggingConfig: {LogGroup: !Ref ApiLogs}
       Environment:
         Variables:
           RECORDS_TABLE: !Ref RecordsTable
@@ -779,57 +672,28 @@ Resources:
           WEBHOOK_TYPE_PATH: !Ref WebhookTypePath
           WEBHOOK_NAME_PATH: !Ref WebhookNamePath
       Events:
-        List:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: GET, Path: /integrations}
-        Read:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: GET, Path: "/integrations/{proxy+}"}
-        Book:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: PUT, Path: "/integrations/{proxy+}"}
-        Change:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: PATCH, Path: "/integrations/{proxy+}"}
-        Sync:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: POST, Path: "/integrations/{proxy+}"}
-        Terminate:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/integrations/{proxy+}"}
-        ListEvents:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: GET, Path: /events}
-        ListDeliveries:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: GET, Path: /deliveries}
-        ReadDelivery:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: GET, Path: "/deliveries/{proxy+}"}
-        Discard:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/deliveries/{proxy+}"}
-        Replay:
-          Type: Api
-          Properties: {RestApiId: !Ref Api, Method: POST, Path: "/deliveries/{proxy+}"}
+        List: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /integrations}}
+        Read: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/integrations/{proxy+}"}}
+        Book: {Type: Api, Properties: {RestApiId: !Ref Api, Method: PUT, Path: "/integrations/{proxy+}"}}
+        Change: {Type: Api, Properties: {RestApiId: !Ref Api, Method: PATCH, Path: "/integrations/{proxy+}"}}
+        Sync: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: "/integrations/{proxy+}"}}
+        Terminate: {Type: Api, Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/integrations/{proxy+}"}}
+        ListEvents: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /events}}
+        ListDeliveries: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /deliveries}}
+        ReadDelivery: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/deliveries/{proxy+}"}}
+        Discard: {Type: Api, Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/deliveries/{proxy+}"}}
+        Replay: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: "/deliveries/{proxy+}"}}
 
   ApiRole:
     Type: AWS::IAM::Role
     Properties:
-      AssumeRolePolicyDocument:
-        Version: "2012-10-17"
-        Statement:
-          - Effect: Allow
-            Action: sts:AssumeRole
-            Principal: {Service: lambda.amazonaws.com}
+      AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: api
           PolicyDocument:
             Version: "2012-10-17"
             Statement:
-              - Effect: Allow
-                Action: [logs:CreateLogStream, logs:PutLogEvents]
-                Resource: !GetAtt ApiLogs.Arn
+              - {Effect: Allow, Action: *write-logs, Resource: !GetAtt ApiLogs.Arn}
               - Effect: Allow
                 Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:PutItem, dynamodb:DeleteItem]
                 Resource: !GetAtt ControlTable.Arn
@@ -843,14 +707,9 @@ Resources:
                 Action: s3:GetObject
                 Resource: !Sub ${DataBucket.Arn}/*
               # Without it S3 reports a missing object as access denied.
-              - Effect: Allow
-                Action: s3:ListBucket
-                Resource: !GetAtt DataBucket.Arn
+              - {Effect: Allow, Action: s3:ListBucket, Resource: !GetAtt DataBucket.Arn}
 
-  ApiLogs:
-    Type: AWS::Logs::LogGroup
-    Properties:
-      RetentionInDays: !Ref LogRetentionDays
+  ApiLogs: {<<: *log-group}
 
   ReaderPolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -859,7 +718,8 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
-          - Effect: Allow
+          - &describe-stack
+            Effect: Allow
             Action: cloudformation:DescribeStacks
             Resource: !Sub arn:${AWS::Partition}:cloudformation:${AWS::Region}:${AWS::AccountId}:stack/${AWS::StackName}/*
           - Effect: Allow
@@ -876,12 +736,8 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
-          - Effect: Allow
-            Action: cloudformation:DescribeStacks
-            Resource: !Sub arn:${AWS::Partition}:cloudformation:${AWS::Region}:${AWS::AccountId}:stack/${AWS::StackName}/*
-          - Effect: Allow
-            Action: lambda:InvokeFunction
-            Resource: !GetAtt TokenFunction.Arn
+          - *describe-stack
+          - {Effect: Allow, Action: lambda:InvokeFunction, Resource: !GetAtt TokenFunction.Arn}
 
   OperatorPolicy:
     Type: AWS::IAM::ManagedPolicy
@@ -890,24 +746,18 @@ Resources:
       PolicyDocument:
         Version: "2012-10-17"
         Statement:
-          - Effect: Allow
-            Action: cloudformation:DescribeStacks
-            Resource: !Sub arn:${AWS::Partition}:cloudformation:${AWS::Region}:${AWS::AccountId}:stack/${AWS::StackName}/*
+          - *describe-stack
           - Effect: Allow
             Action: execute-api:Invoke
             Resource: !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/*
-          - Effect: Allow
-            Action: lambda:InvokeFunction
-            Resource: !GetAtt TokenFunction.Arn
+          - {Effect: Allow, Action: lambda:InvokeFunction, Resource: !GetAtt TokenFunction.Arn}
           - Effect: Allow
             Action: [secretsmanager:DescribeSecret, secretsmanager:PutSecretValue]
             Resource: [!GetAtt CredentialsSecret.Id, !GetAtt WebhookSecret.Id]
           - Effect: Allow
             Action: [secretsmanager:GetSecretValue, secretsmanager:UpdateSecretVersionStage]
             Resource: !GetAtt WebhookSecret.Id
-          - Effect: Allow
-            Action: [sqs:GetQueueAttributes, sqs:SendMessage]
-            Resource: !GetAtt SyncQueue.Arn
+          - {Effect: Allow, Action: [sqs:GetQueueAttributes, sqs:SendMessage], Resource: !GetAtt SyncQueue.Arn}
           - Effect: Allow
             Action: [sqs:GetQueueAttributes, sqs:ReceiveMessage, sqs:DeleteMessage]
             Resource: !GetAtt DeadLetterQueue.Arn
@@ -917,14 +767,9 @@ Resources:
           - !If
             - Notifies
             - Effect: Allow
-              Action:
-                - lambda:InvokeFunction
-                - sqs:GetQueueAttributes
-                - sqs:SendMessage
-                - secretsmanager:DescribeSecret
-                - secretsmanager:GetSecretValue
-                - secretsmanager:PutSecretValue
-                - secretsmanager:UpdateSecretVersionStage
+              Action: [lambda:InvokeFunction, sqs:GetQueueAttributes, sqs:SendMessage, secretsmanager:DescribeSecret,
+                       secretsmanager:GetSecretValue, secretsmanager:PutSecretValue,
+                       secretsmanager:UpdateSecretVersionStage]
               Resource: [!GetAtt NotifyFunction.Arn, !GetAtt NotifyQueue.Arn, !GetAtt NotifySecret.Id]
             - !Ref AWS::NoValue
 
@@ -942,9 +787,10 @@ Resources:
       Protocol: email
       Endpoint: !Ref AlarmEmail
 
+  # The others differ from this one only in what they say.
   CredentialsRefusedAlarm:
     Type: AWS::CloudWatch::Alarm
-    Properties:
+    Properties: &alarm
       AlarmDescription: The client id and secret are missing, or RIO refuses them. Run `rio-partner configure`.
       Namespace: RioPartner
       MetricName: CredentialsRefused
@@ -960,122 +806,75 @@ Resources:
   UnreadableWebhooksAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: A webhook held no single id, or a type that is not understood. Run `rio-partner webhooks list`.
-      Namespace: RioPartner
       MetricName: UnreadableWebhooks
-      Dimensions: [{Name: service, Value: !Ref AWS::StackName}]
-      Statistic: Sum
       Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   WebhookErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: A webhook could not be stored. RIO may not send it again.
-      Namespace: RioPartner
       MetricName: WebhookErrors
-      Dimensions: [{Name: service, Value: !Ref AWS::StackName}]
-      Statistic: Sum
       Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   ApiErrorsAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: The webhook or the API answered 5xx, which includes crashes, timeouts and throttling.
       Namespace: AWS/ApiGateway
       MetricName: 5XXError
       Dimensions: [{Name: ApiName, Value: !Ref AWS::StackName}]
-      Statistic: Sum
       Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   DeadLettersAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: A job, a change or a notification failed on every attempt.
       Namespace: AWS/SQS
       MetricName: ApproximateNumberOfMessagesVisible
       Dimensions: [{Name: QueueName, Value: !GetAtt DeadLetterQueue.QueueName}]
       Statistic: Maximum
       Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   SchedulerStoppedAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: The scheduler has not finished a tick for 15 minutes.
-      Namespace: RioPartner
       MetricName: SchedulerTicks
-      Dimensions: [{Name: service, Value: !Ref AWS::StackName}]
-      Statistic: Sum
       Period: 300
       EvaluationPeriods: 3
       ComparisonOperator: LessThanThreshold
       Threshold: 1
       TreatMissingData: breaching
-      AlarmActions: [!Ref AlarmTopic]
 
   RevokedAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: RIO has refused an active customer's id for a day. Run `rio-partner list --status revoked`.
-      Namespace: RioPartner
       MetricName: Revoked
-      Dimensions: [{Name: service, Value: !Ref AWS::StackName}]
-      Statistic: Sum
       Period: 300
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   DisputedAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: A message ended a booking for which RIO still issues tokens. Run `rio-partner list`.
-      Namespace: RioPartner
       MetricName: Disputed
-      Dimensions: [{Name: service, Value: !Ref AWS::StackName}]
-      Statistic: Sum
       Period: 3600
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   StaleDataAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties:
+      <<: *alarm
       AlarmDescription: A stream, a booking or an erasure has made no headway for hours. Run `rio-partner list`.
-      Namespace: RioPartner
       MetricName: StaleIntegrations
-      Dimensions: [{Name: service, Value: !Ref AWS::StackName}]
-      Statistic: Sum
       Period: 3600
-      EvaluationPeriods: 1
-      ComparisonOperator: GreaterThanThreshold
-      Threshold: 0
-      TreatMissingData: notBreaching
-      AlarmActions: [!Ref AlarmTopic]
 
   Dashboard:
     Type: AWS::CloudWatch::Dashboard

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import chart
 from benchmarks.report import Findings, WrongResult, scoreboard
-from benchmarks.sections import calls, cold_start, cost, files, memory, scheduler, sync
+from benchmarks.sections import calls, cold_start, cost, files, memory, reading, scheduler, sync
 from benchmarks.stack import Stack
 from rio_partner_cli.sandbox import SandboxError
 
@@ -19,6 +19,7 @@ SECTIONS = {
     "cold-start": cold_start,
     "memory": memory,
     "scheduler": scheduler,
+    "reading": reading,
     "cost": cost,
 }
 

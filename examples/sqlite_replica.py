@@ -7,7 +7,7 @@ import sqlite3
 import sys
 from contextlib import closing
 
-from rio_partner.client import Client, CursorExpired
+from rio_partner.client import Client
 
 SCHEMA = """
 PRAGMA secure_delete = ON;
@@ -20,39 +20,25 @@ CREATE TABLE IF NOT EXISTS cursors (
 """
 
 
-def catch_up(client: Client, db: sqlite3.Connection, customer: str, stream: str) -> None:
-    key = (customer, stream)
-    kept = db.execute("SELECT cursor FROM cursors WHERE (integration_id, stream) = (?, ?)", key).fetchone()
-    for batch in client.changes(customer, stream, kept[0] if kept else None):
-        with db:  # The changes and their cursor are committed together.
-            for change in batch.changes:
-                row = (*key, change.id)
+def update(client: Client, db: sqlite3.Connection) -> None:
+    db.executescript(SCHEMA)
+    state = dict(db.execute("SELECT integration_id || '/' || stream, cursor FROM cursors"))
+    for step in client.follow(state):
+        key = (step.integration_id, step.stream)
+        with db:  # The changes and their position are committed together.
+            if step.reset:
+                db.execute("DELETE FROM records WHERE (integration_id, stream) = (?, ?)", key)
+            for change in step.changes:
+                # JSON can spell half of a surrogate pair; SQLite cannot.
+                row = (*key, change.id.encode(errors="backslashreplace").decode())
                 if change.deleted:
                     db.execute("DELETE FROM records WHERE (integration_id, stream, id) = (?, ?, ?)", row)
                 else:
                     db.execute("REPLACE INTO records VALUES (?, ?, ?, ?)", (*row, change.text))
-            db.execute("REPLACE INTO cursors VALUES (?, ?, ?)", (*key, batch.cursor))
-
-
-def forget(db: sqlite3.Connection, customer: str, stream: str | None = None) -> None:
-    with db:
-        for table in ("records", "cursors"):
-            where = "integration_id = ? AND stream = coalesce(?, stream)"
-            db.execute(f"DELETE FROM {table} WHERE {where}", (customer, stream))
-
-
-def update(client: Client, db: sqlite3.Connection) -> None:
-    db.executescript(SCHEMA)
-    for view in client.integrations():
-        if view.status == "erased" or view.erasing:
-            forget(db, view.integration_id)
-            continue
-        for stream in view.streams:
-            try:
-                catch_up(client, db, view.integration_id, stream)
-            except CursorExpired:  # Restored, or erased and booked again, since the last run.
-                forget(db, view.integration_id, stream)
-                catch_up(client, db, view.integration_id, stream)
+            if step.position is None:
+                db.execute("DELETE FROM cursors WHERE (integration_id, stream) = (?, ?)", key)
+            else:
+                db.execute("REPLACE INTO cursors VALUES (?, ?, ?)", (*key, step.position))
 
 
 if __name__ == "__main__":

@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -22,3 +23,9 @@ os.environ |= {
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")
+
+
+def pytest_collection_finish():
+    """Otherwise the collector walks through all that has been imported, again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)

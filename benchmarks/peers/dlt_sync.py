@@ -9,10 +9,10 @@ import os
 from functools import cache
 from typing import Any
 
-import dlt  # type: ignore[import-not-found]
+import dlt
 import duckdb
 import requests
-from dlt.sources.rest_api import rest_api_source  # type: ignore[import-not-found]
+from dlt.sources.rest_api import rest_api_source
 
 ENDPOINTS: dict[str, dict[str, object]] = {
     "assets": {
@@ -47,7 +47,7 @@ def token(integration_id: str) -> str:
 def handler(event: dict[str, Any], _context: object) -> list[str] | None:
     if table := event.get("list_ids_in"):
         return [row[0] for row in database.execute(f"SELECT id FROM fleets.{table}").fetchall()]
-    configuration = {
+    configuration: Any = {
         "client": {
             "base_url": os.environ["RIO_API_BASE_URL"],
             "auth": {"type": "bearer", "token": token(event["integration_id"])},
@@ -58,6 +58,6 @@ def handler(event: dict[str, Any], _context: object) -> list[str] | None:
             for name, endpoint in ENDPOINTS.items()
         ],
     }
-    nesting = 0 if os.environ["KEEP_NESTED"] else None
+    nesting: Any = 0 if os.environ["KEEP_NESTED"] else None
     pipeline.run(rest_api_source(configuration, parallelized=True, max_table_nesting=nesting))
     return None

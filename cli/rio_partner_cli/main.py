@@ -3,6 +3,7 @@
 import io
 import sys
 from collections.abc import Callable, Sequence
+from typing import Annotated
 
 import typer
 
@@ -24,11 +25,27 @@ app = typer.Typer(
     help="Run the backend of a RIO marketplace partner.",
     epilog="Name the stack with --stack or RIO_PARTNER_STACK. The usual AWS settings apply.",
     no_args_is_help=True,
-    add_completion=False,
     # Typer's tracebacks can show local variables, and those hold secrets.
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        terminal.say(f"rio-partner {version('rio-partner')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def _group(title: str, commands: dict[str, Callable[..., None]]) -> None:

@@ -1,8 +1,8 @@
 import pytest
 
-from tests.client.conftest import dummy_aws, server
+from tests.client.conftest import clock, dummy_aws, server
 
-__all__ = ["dummy_aws", "server"]
+__all__ = ["clock", "dummy_aws", "server"]
 
 
 @pytest.fixture(autouse=True)

@@ -1,15 +1,18 @@
 import subprocess
 import sys
+import tomllib
 from typing import get_args
 
 import pytest
 
+from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.models.views import Status
-from rio_partner_cli.commands import notify, webhooks
+from rio_partner_cli.commands import notify, options, webhooks
 from rio_partner_cli.commands.customers import StatusChoice
 from rio_partner_cli.main import app
 from tests.cli.running import run
 from tests.client.scripted import ID, Reply, Scripted, page, problem
+from tests.support.template import ROOT
 
 STACK_COMMANDS = [
     *([each.name] for each in app.registered_commands if each.name not in {"demo", "sandbox"}),
@@ -34,7 +37,30 @@ def test_every_command_takes_stack_and_json(command):
     assert ran.code == 0, ran.err
 
 
-def test_the_status_choices_are_the_apis():
+def test_the_version_is_the_packages():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    ran = run("--version")
+    assert (ran.code, ran.out) == (0, f"rio-partner {version}\n")
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("ex", "export"),
+        ("webhooks rep", "replay"),
+        ("export --f", "--format"),
+        ("list --status te", "terminated"),
+    ],
+)
+def test_the_shell_completes_commands_options_and_choices(monkeypatch, typed, offered):
+    monkeypatch.setenv("_RIO_PARTNER_COMPLETE", "complete_bash")
+    monkeypatch.setenv("COMP_WORDS", f"rio-partner {typed}")
+    monkeypatch.setenv("COMP_CWORD", str(len(typed.split())))
+    assert run().out.split() == [offered]
+
+
+def test_the_choices_are_the_apis_and_the_clients():
+    assert options.MAX_PARALLEL == MAX_PARALLEL
     assert get_args(StatusChoice) == get_args(Status)
 
 

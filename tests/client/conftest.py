@@ -1,4 +1,5 @@
 import os
+from types import SimpleNamespace
 
 import pytest
 
@@ -24,7 +25,18 @@ def dummy_aws(monkeypatch):
 
 
 @pytest.fixture
-def server(dummy_aws, monkeypatch):
+def clock(monkeypatch):
+    """What the client paces itself by. Its sleep moves it."""
+    clock = SimpleNamespace(now=1_000.0)
+    moving = SimpleNamespace(
+        now=lambda: clock.now, sleep=lambda time: setattr(clock, "now", clock.now + time)
+    )
+    monkeypatch.setattr("rio_partner.client.api.Clock", lambda: moving)
+    return clock
+
+
+@pytest.fixture
+def server(dummy_aws, clock, monkeypatch):
     monkeypatch.setattr("urllib3.util.Retry.sleep", lambda *_: None)
     with Scripted() as scripted:
         monkeypatch.setenv("AWS_ENDPOINT_URL", scripted.url)

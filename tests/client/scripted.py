@@ -63,6 +63,7 @@ def stream(state: str = "ok", **changes: object) -> dict:
         "records": 2,
         "set_aside": 0,
         "unconfirmed_deletions": 0,
+        "version": None,
     } | changes
 
 

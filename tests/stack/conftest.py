@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.gateway import connected
 from tests.support.stack import Stack
 
 
@@ -9,3 +10,9 @@ def stack(request):
     marks = reversed(list(request.node.iter_markers("deployed")))
     with Stack(**{name: value for mark in marks for name, value in mark.kwargs.items()}) as stack:
         yield stack
+
+
+@pytest.fixture
+def client(stack):
+    with connected(stack) as client:
+        yield client

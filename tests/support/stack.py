@@ -18,6 +18,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import boto3
+from boto3.session import Session
 from botocore.client import BaseClient
 from moto import mock_aws
 
@@ -27,6 +28,7 @@ from rio_partner.telemetry import logger
 from rio_partner_cli.simulator import Simulator
 from tests.support import template
 from tests.support.notify_queue import NotifyQueue
+from tests.support.shortcut import with_shortcut
 from tests.support.wire import Call, Killed, Wire, aws_error
 
 START = 1_790_000_000.0
@@ -34,7 +36,22 @@ NAME = "test-stack"
 WEBHOOK_SECRET = "MarkedWebhookSecret0123456789"
 NOTIFY_SECRET = "MarkedNotifySecret0123456789MarkedNotifySecret01"
 STREAMS = ("assets", "drivers", "tags", "transport_orders", "tachograph_files")
-shared_session = cache(boto3.Session)  # Loading the service models anew would take most of each test's time.
+
+
+@cache
+def shared_session():
+    """Making it and its clients anew would take a fifth of each test's time."""
+    session, clients = Session(), {}
+    make = session.client
+
+    def client(service, endpoint_url=None, config=None):
+        key = (service, endpoint_url, repr(config and config._user_provided_options))
+        if key not in clients:
+            clients[key] = make(service, endpoint_url=endpoint_url, config=config)
+        return clients[key]
+
+    session.client = client
+    return session
 
 
 class Answer:
@@ -329,7 +346,7 @@ class Stack(contextlib.ExitStack):
         self._names |= {"AWS::StackName": NAME, "DataBucket": "data-bucket", "SyncQueue": queue}
 
     def _patch(self):
-        make_call = BaseClient._make_api_call
+        make_call = with_shortcut(BaseClient._make_api_call)
 
         def carried(client, operation, request):
             def send(request):

@@ -10,9 +10,11 @@ from rio_partner.models.ids import ID_ADVICE
 from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import (
     DEFAULT_TIMEOUT,
+    MAX_PARALLEL,
     AsJson,
     Customer,
     Name,
+    Parallel,
     Reference,
     StackName,
     Timeout,
@@ -79,6 +81,7 @@ def import_ids(
         bool, typer.Option("--rebook", help="Also book terminated, erased, rejected and revoked customers.")
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would happen; book nothing.")] = False,
+    parallel: Parallel = MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
@@ -90,7 +93,7 @@ def import_ids(
     found = read_entries(file, Choices(sheet, column, name_column, reference_column, encoding))
     for note in (f"Reading {found.source}.", *found.notes):
         terminal.note(note)
-    client = connect(stack)
+    client = connect(stack, parallel)
     outcomes = []
     with terminal.progress("Checking" if dry_run else "Booking", len(found.entries)) as step:
         for outcome in book_all(client, found, rebook=rebook, dry_run=dry_run):

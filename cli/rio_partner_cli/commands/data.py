@@ -9,7 +9,18 @@ from typing import Annotated, Literal
 import typer
 
 from rio_partner_cli.commands import options
-from rio_partner_cli.commands.options import AsJson, Customer, StackName, StreamName, connect, connect_to
+from rio_partner_cli.commands.options import (
+    MAX_PARALLEL,
+    AsJson,
+    Customer,
+    Parallel,
+    StackName,
+    StreamName,
+    connect,
+    connect_to,
+)
+from rio_partner_cli.input.decoding import decode_leniently
+from rio_partner_cli.input.files import SMALL_FILE_BYTES, read_file
 from rio_partner_cli.operations.lookup import identify
 from rio_partner_cli.output import record_text, terminal
 from rio_partner_cli.output.failure import Exit, Failure
@@ -20,6 +31,9 @@ TABLE_ROWS = 50
 def records(
     customer: Customer,
     stream: StreamName,
+    record_id: Annotated[
+        str | None, typer.Argument(metavar="[RECORD]", help="Print only the record with this id, as JSON.")
+    ] = None,
     field: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A column of the table, such as a.b. Repeatable.")
     ] = None,
@@ -33,7 +47,13 @@ def records(
     as_json: AsJson = False,
 ) -> None:
     """Show the current records of one stream."""
+    if record_id is not None and (field or limit or set_aside):
+        raise Failure("One record is printed whole. Leave out --field, --limit and --set-aside.")
     client, integration_id = connect_to(stack, customer)
+    if record_id is not None:
+        record = client.record(integration_id, stream, record_id)
+        terminal.say(terminal.json_line(record_text.record_json(record)))
+        return
     found = (client.set_aside if set_aside else client.records)(integration_id, stream)
     if as_json:
         terminal.say_json_array(map(record_text.record_json, islice(found, limit)))
@@ -62,7 +82,8 @@ def changes(
     from rio_partner.client.files import replacing
 
     if cursor is None and cursor_file and cursor_file.exists():
-        cursor = cursor_file.read_text("ascii", errors="replace").strip() or None
+        content = read_file(cursor_file, SMALL_FILE_BYTES, "Name the file that holds only the cursor.")
+        cursor = decode_leniently(content).strip() or None
     client, integration_id = connect_to(stack, customer)
     start = cursor
     try:
@@ -95,18 +116,20 @@ def download(
     customer: Customer,
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", file_okay=False, help="Made if missing.")],
     stream: Annotated[str, typer.Option(metavar="NAME", help="A stream with files.")] = "tachograph_files",
+    parallel: Parallel = MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
     """Mirror a customer's tachograph files into a folder."""
     from rio_partner_cli.operations.mirror import mirror
 
-    client, integration_id = connect_to(stack, customer)
+    client = connect(stack, parallel)
+    integration_id = identify(client, customer)
     with terminal.waiting("Listing files"):
-        file_ids = [record.id for record in client.records(integration_id, stream)]
+        stored = {record.id: record.file for record in client.records(integration_id, stream)}
     files = []
-    with terminal.progress("Downloading", len(file_ids)) as step:
-        for file in mirror(client, integration_id, stream, file_ids, folder):
+    with terminal.progress("Downloading", len(stored)) as step:
+        for file in mirror(client, integration_id, stream, stored, folder):
             files.append(file)
             step()
 
@@ -135,6 +158,7 @@ def export(
         Literal["csv", "jsonl", "parquet"] | None,
         typer.Option("--format", help="For a folder. Default: csv."),
     ] = None,
+    parallel: Parallel = MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
@@ -142,7 +166,7 @@ def export(
     from rio_partner_cli.operations.export.streams import choose_format, choose_paths, export_stream
 
     chosen = choose_format(target, file_format)
-    client = connect(stack)
+    client = connect(stack, parallel)
     paths = choose_paths(target, chosen, stream or [], client.stack.streams)
     integration_id = customer and identify(client, customer)
     with terminal.waiting("Listing customers"):

@@ -40,6 +40,9 @@ Wait = Annotated[bool, typer.Option("--wait", help="Stay until the work has ende
 Timeout = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long --wait waits.")]
 
 DEFAULT_TIMEOUT = 600
+# Importing the client's own figure would slow --help.
+MAX_PARALLEL = 8
+Parallel = Annotated[int, typer.Option(min=1, max=MAX_PARALLEL, metavar="N", help="Requests at once.")]
 
 
 def required(stack: str | None) -> str:
@@ -48,12 +51,12 @@ def required(stack: str | None) -> str:
     return stack
 
 
-def connect(stack: str | None) -> Client:
+def connect(stack: str | None, parallel: int = MAX_PARALLEL) -> Client:
     name = required(stack)
 
     from rio_partner.client import Client
 
-    return Client(name)
+    return Client(name, parallel=parallel)
 
 
 def connect_to(stack: str | None, customer: str, *, exact: bool = False) -> tuple[Client, str]:

@@ -8,6 +8,7 @@ import typer
 from rio_partner.client.account import aws_errors
 from rio_partner.client.stack import Stack
 from rio_partner_cli.input.decoding import decode_leniently
+from rio_partner_cli.input.files import SMALL_FILE_BYTES, read_piped
 from rio_partner_cli.output.failure import Failure
 
 _FIELDS = ("client_id", "client_secret")
@@ -23,7 +24,7 @@ def ask() -> dict[str, str]:
             typer.prompt("Client secret (hidden)", hide_input=True, err=True),
         ]
     else:
-        values = _piped(decode_leniently(sys.stdin.buffer.read()).strip())
+        values = _piped(decode_leniently(read_piped(SMALL_FILE_BYTES, _INPUT_ADVICE)).strip())
     return {name: _checked(name, value) for name, value in zip(_FIELDS, values, strict=True)}
 
 
@@ -44,7 +45,7 @@ def _piped(text: str) -> list[object]:
     if text.startswith("{"):
         try:
             document = json.loads(text)
-        except ValueError:
+        except (ValueError, RecursionError):
             raise Failure(f"That is not valid JSON. {_INPUT_ADVICE}") from None
         return [document.get(name) for name in _FIELDS]
     lines: list[object] = [line for line in text.splitlines() if line.strip()]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rio_partner.client import Client
 from rio_partner.client.files import replacing
+from rio_partner.client.parallel import chained
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.operations.export.writers import WRITERS, Row
 from rio_partner_cli.output import terminal
@@ -53,14 +54,18 @@ def export_stream(
     records = 0
     views = {view.integration_id: view.streams[stream] for view in customers if stream in view.streams}
 
+    def rows_of(customer: IntegrationView) -> Iterator[Row]:
+        own = customer.integration_id
+        for record in client.records(own, stream):
+            yield Row(own, record.id, terminal.json_line(record.text), customer.name, customer.reference)
+
     def rows() -> Iterator[Row]:
         nonlocal records
-        for customer in customers:
-            own = customer.integration_id
-            for record in client.records(own, stream) if own in views else ():
-                yield Row(own, record.id, terminal.json_line(record.text), customer.name, customer.reference)
-                records += 1
-                step()
+        readings = (rows_of(customer) for customer in customers if customer.integration_id in views)
+        for row in chained(readings, client.parallel, lambda row: len(row.data)):
+            yield row
+            records += 1
+            step()
 
     path.parent.mkdir(parents=True, exist_ok=True)
     expected = sum(view.records for view in views.values())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from rio_partner.client import Client, Description, NotFound
+from rio_partner.client.parallel import mapped
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.operations.importing.entries import Entry, Found
 
@@ -22,12 +23,12 @@ class Outcome:
 
 
 def book_all(client: Client, found: Found, *, rebook: bool, dry_run: bool) -> Iterator[Outcome]:
-    first_rows: dict[str, int] = {}
+    """Outcomes come in the order of the rows. Only an id's first row is acted on, so no two threads meet."""
+    firsts = {each.integration_id: each for each in reversed(found.entries) if not each.problem}
 
     def settle(entry: Entry, integration_id: str) -> tuple[Result, str]:
-        if integration_id in first_rows:
-            return "repeated", f"Also in row {first_rows[integration_id]}."
-        first_rows[integration_id] = entry.row
+        if (first := firsts[integration_id]) is not entry:
+            return "repeated", f"Also in row {first.row}."
         try:
             known = client.integration(integration_id)
         except NotFound:
@@ -46,10 +47,12 @@ def book_all(client: Client, found: Found, *, rebook: bool, dry_run: bool) -> It
             client.book(integration_id, **news)
         return "would_book" if dry_run else "booked", f"Was {known.status}." if known else ""
 
-    for entry in found.entries:
+    def outcome_of(entry: Entry) -> Outcome:
         own = entry.integration_id
         result, reason = settle(entry, own) if own and not entry.problem else ("bad", entry.problem)
-        yield Outcome(entry.row, own, result, reason, entry.name, entry.reference)
+        return Outcome(entry.row, own, result, reason, entry.name, entry.reference)
+
+    return mapped(outcome_of, found.entries, client.parallel)
 
 
 def _news(entry: Entry, known: IntegrationView | None, *, renames: bool) -> Description:

@@ -8,6 +8,7 @@ from rio_partner_cli.operations.importing import labels
 from rio_partner_cli.operations.importing.cells import clean_text
 from rio_partner_cli.operations.importing.entries import Entry, Found
 from rio_partner_cli.operations.importing.labels import BREAK, ID, MANY, ONE, OTHER, Mention
+from rio_partner_cli.operations.importing.limits import MAX_MAIL_CHARACTERS
 from rio_partner_cli.output.failure import Failure
 
 _SHOWN = 5
@@ -60,6 +61,11 @@ def is_mail(text: str, *, has_list: bool) -> bool:
 
 def find_ids(text: str) -> Found:
     """Every id that is labelled as an integration id and nowhere as another, or else the only one."""
+    if len(text) > MAX_MAIL_CHARACTERS:
+        raise Failure(
+            f"The mail's text has more than the limit of {MAX_MAIL_CHARACTERS:,} characters. Paste only the "
+            "part about the booking. If this is a list and no mail, pass `--column 1`."
+        )
     text = _unwrapped(text)
     mentions = labels.mentions(text)
     others = {each.integration_id for each in mentions if each.kind == "other"}

@@ -1,13 +1,14 @@
 """Decides by its content whether a file is a workbook, a list or a mail, and reads it so."""
 
 import re
-import sys
 from pathlib import Path
 
 from rio_partner_cli.input.decoding import decode, decode_leniently
+from rio_partner_cli.input.files import read_file, read_piped
 from rio_partner_cli.operations.importing import mail_ids, mail_text
 from rio_partner_cli.operations.importing.entries import Choices, Found
 from rio_partner_cli.operations.importing.id_column import find_ids, has_ids
+from rio_partner_cli.operations.importing.limits import MAX_BYTES, SHORTEN
 from rio_partner_cli.operations.importing.sheets import SAVE_AGAIN, text_sheet, workbook_sheets
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Failure
@@ -18,10 +19,7 @@ _DOCUMENT = re.compile(r"\s*(<\?xml|\{\\rtf|%PDF)", re.IGNORECASE)
 
 
 def read_entries(path: Path, choices: Choices) -> Found:
-    try:
-        content = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
-    except OSError as error:
-        raise Failure(f"Cannot read {path}: {error.strerror}.") from error
+    content = read_piped(MAX_BYTES, SHORTEN) if str(path) == "-" else read_file(path, MAX_BYTES, SHORTEN)
     if content.startswith(_OLD_OFFICE):
         raise Failure(
             f"{path} is an old .xls workbook, one with a password, or an Outlook .msg file. {SAVE_AGAIN} "

@@ -4,16 +4,20 @@ import csv
 import io
 import re
 import warnings
+import zipfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rio_partner_cli.input.files import too_large
 from rio_partner_cli.operations.importing.cells import as_written, clean, id_in
+from rio_partner_cli.operations.importing.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, SHORTEN
 from rio_partner_cli.output.failure import Failure
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_SEPARATORS = ",;\t|"
 SAVE_AGAIN = "Save it as .xlsx or CSV and import that."
 
 
@@ -39,35 +43,67 @@ class Sheet:
     hidden: bool = False
 
 
+class _Allowance:
+    """Counts as the rows come, so that a file over a limit is not read to its end."""
+
+    def __init__(self) -> None:
+        self._rows = self._cells = 0
+
+    def filled(self, numbered: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
+        rows = []
+        for number, originals in numbered:
+            self._cells += len(originals) or 1
+            if self._cells > MAX_CELLS:
+                raise Failure(f"The file has more than the limit of {MAX_CELLS:,} cells. {SHORTEN}")
+            if any(originals) and any(cells := [*map(clean, originals)]):
+                rows.append(Row(number, cells, list(originals)))
+                self._rows += 1
+            if self._rows > MAX_ROWS:
+                raise Failure(f"The file has more than the limit of {MAX_ROWS:,} rows. {SHORTEN}")
+        return rows
+
+
 def workbook_sheets(content: bytes, path: Path) -> list[Sheet]:
     import openpyxl
 
-    sheets = []
+    sheets, allowance = [], _Allowance()
     try:
+        _refuse_if_large(content, path)
         # It warns about styles and validations that it drops, none of which matter here.
         with warnings.catch_warnings(action="ignore"):
             for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True):
                 # Some programs declare a sheet smaller than it is.
                 sheet.reset_dimensions()
-                rows = _filled(enumerate((map(_shown, cells) for cells in sheet.iter_rows()), start=1))
+                rows = allowance.filled(enumerate(([*map(_shown, cells)] for cells in sheet.iter_rows()), 1))
                 sheets.append(Sheet(sheet.title, rows, hidden=sheet.sheet_state != "visible"))
+    except Failure:
+        raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise.
         raise Failure(f"{path} is not an .xlsx workbook, or is damaged. {SAVE_AGAIN}") from error
     return sheets
 
 
 def text_sheet(text: str) -> Sheet:
+    # A sheet that is formatted to its end is saved with a million lines of nothing but separators.
+    text = text.rstrip(f"{_SEPARATORS}\r\n") + "\n"
     if declared := _DECLARED_SEPARATOR.match(text):
         return Sheet(None, _split(text[declared.end() :], declared[1]))
-    return Sheet(None, max((_split(text, separator) for separator in ",;\t|"), key=_fit))
+    return Sheet(None, max((_split(text, separator) for separator in _SEPARATORS), key=_fit))
 
 
-def _shown(cell: Any) -> object:
+def _refuse_if_large(content: bytes, path: Path) -> None:
+    """The declared sizes can be trusted, since zipfile unpacks no part beyond its own."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+            raise too_large(f"Unpacked, {path}", MAX_UNPACKED_BYTES, SHORTEN)
+
+
+def _shown(cell: Any) -> str:
     """A customer number's leading zeros may be nothing but its format."""
     if isinstance(cell.value, int | float) and cell.value % 1 == 0 and not isinstance(cell.value, bool):
         zeros = len(cell.number_format) if re.fullmatch("0+", cell.number_format or "") else 0
         return str(int(cell.value)).zfill(zeros)
-    return cell.value
+    return "" if cell.value is None else str(cell.value)
 
 
 def _fit(rows: list[Row]) -> tuple[int, int, int]:
@@ -81,16 +117,11 @@ def _split(text: str, separator: str) -> list[Row]:
     # One stray quote can make the rest of the file a single field.
     csv.field_size_limit(max(len(text), csv.field_size_limit()))
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    numbered, line = [], 1
-    for cells in reader:
-        numbered.append((line, cells))
-        line = reader.line_num + 1
-    return _filled(numbered)
 
+    def numbered() -> Iterator[tuple[int, list[str]]]:
+        line = 1
+        for cells in reader:
+            yield line, cells
+            line = reader.line_num + 1
 
-def _filled(numbered: Iterable[tuple[int, Iterable[object]]]) -> list[Row]:
-    texts = (
-        (number, ["" if value is None else str(value) for value in values]) for number, values in numbered
-    )
-    rows = (Row(number, [*map(clean, originals)], originals) for number, originals in texts)
-    return [row for row in rows if any(row.cells)]
+    return _Allowance().filled(numbered())

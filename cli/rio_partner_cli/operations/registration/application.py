@@ -8,6 +8,7 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from rio_partner_cli.input.decoding import decode
+from rio_partner_cli.input.files import SMALL_FILE_BYTES, read_file
 from rio_partner_cli.output.failure import Failure
 
 BLANK = '''\
@@ -66,10 +67,14 @@ def write_blank(path: Path) -> None:
 
 
 def read(path: Path) -> Application:
+    start_anew = "Write one with `rio-partner registration --init`."
+    if not path.exists():
+        raise Failure(f"There is no {path}. {start_anew}")
+    content = read_file(path, SMALL_FILE_BYTES, f"It is no registration file. {start_anew}")
     try:
-        return Application.model_validate(tomllib.loads(decode(path.read_bytes())))
-    except FileNotFoundError as error:
-        raise Failure(f"There is no {path}. Write one with `rio-partner registration --init`.") from error
+        return Application.model_validate(tomllib.loads(decode(content)))
+    except RecursionError:
+        raise Failure(f"{path} is nested too deeply for a registration file. {start_anew}") from None
     except UnicodeDecodeError as error:
         raise Failure(f"{path} is in a legacy code page. Save it as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 from rio_partner.api.cursors import NOT_OURS, Cursors
 from rio_partner.api.pages import MAX_PAGE_BYTES, join_page, weight
@@ -12,7 +13,7 @@ from rio_partner.aws.records import Records
 from rio_partner.aws.table import Table
 from rio_partner.models.integration import Integration
 from rio_partner.models.json_text import valid_json
-from rio_partner.models.record import Row
+from rio_partner.models.record import Row, StoredFile
 from rio_partner.models.views import FileView
 from rio_partner.rio.streams import STREAMS
 
@@ -41,11 +42,21 @@ class DataDesk:
         after, head = cursors.open(cursor) or "0", records.head()
         if not after.isdecimal() or int(after) > head.seq:
             raise Refusal(400, NOT_OURS)
-        changes = () if integration.erasing else records.changes(int(after), head.settled, limit + 1)
+        changes = () if integration.erasing else records.changes(int(after), head.settled, limit)
         items, last, has_more = _fill(
             records, ((str(seq), row) for seq, row in changes), limit, as_changes=True
         )
+        # The head knows the last change, so no row need be read to see whether there is another.
+        has_more = has_more or (len(items) == limit and int(last or after) < head.seq)
         return join_page(items, cursors.issue(last or after), has_more)
+
+    def record(self, integration: Integration, stream: str, record_id: str) -> str:
+        records = self._open(integration, stream)
+        row = None if integration.erasing else records.get(record_id)
+        item = _item(records, row, as_changes=False) if row and not row.deleted else None
+        if item is None:
+            raise Refusal(404, f"No current record of {stream} has this id. Its `records` list them.")
+        return item
 
     def file(self, integration: Integration, stream: str, file_id: str) -> FileView:
         records = self._open(integration, stream)
@@ -54,10 +65,7 @@ class DataDesk:
             raise Refusal(
                 404, f"No file has this id. The records of {stream} list the files that have arrived."
             )
-        url = self.bucket.url(records.file_key(row.file))
-        return FileView(
-            url=url, file_name=_printable(row.file.name), size=row.file.size, sha256=row.file.sha256
-        )
+        return FileView(url=self.bucket.url(records.file_key(row.file)), **_facts(row.file))
 
     def _open(self, integration: Integration, stream: str) -> Records:
         # A stream that has been switched off can still be read.
@@ -91,7 +99,8 @@ def _fill(
 
 def _item(records: Records, row: Row, *, as_changes: bool) -> str | None:
     """Rows of format 1 may hold NaN."""
-    members = json.dumps({"id": row.id} | ({"deleted": row.deleted} if as_changes else {}))[:-1]
+    deleted = {"deleted": row.deleted} if as_changes else {}
+    members = json.dumps({"id": row.id, **deleted, **({"file": _facts(row.file)} if row.file else {})})[:-1]
     if not row.spilled_size:
         return f'{members}, "data": {valid_json(row.text.decode()) if row.text else "null"}}}'
     key = records.spilled_key(row.digest)
@@ -109,5 +118,6 @@ def _item(records: Records, row: Row, *, as_changes: bool) -> str | None:
     return f'{members}, "data": null, "data_url": {json.dumps(records.bucket.url(key))}}}'
 
 
-def _printable(name: str | None) -> str | None:
-    return name and name.encode(errors="replace").decode()
+def _facts(file: StoredFile) -> dict[str, Any]:
+    printable = file.name and file.name.encode(errors="replace").decode()
+    return {"file_name": printable, "size": file.size, "sha256": file.sha256}

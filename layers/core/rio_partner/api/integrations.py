@@ -114,12 +114,13 @@ class IntegrationDesk:
 
     def _stream(self, integration: Integration, name: str) -> dict[str, Any]:
         status, lease = integration.stream(name), integration.live_lease(self.clock.now())
+        view = status.model_dump() | {"version": integration.stream_version(name)}
         if integration.paused or not integration.may_have_tokens:
             cause = "The customer was paused" if integration.may_have_tokens else "The booking ended"
             cut_short = {"state": "failing", "last_error": f"{cause} during a sync."}
-            return status.model_dump() | (cut_short if status.state == "running" else {})
+            return view | (cut_short if status.state == "running" else {})
         running = (lease and name in lease.streams) or (status.asked > status.served and not status.retry_at)
-        return status.model_dump() | ({"state": "running"} if running else {})
+        return view | ({"state": "running"} if running else {})
 
     def _order(self, text: str, name: str, change: Callable[[Integration, Profile, float], object]) -> str:
         def apply(integration: Integration, profile: Profile) -> None:

@@ -64,6 +64,14 @@ def _body() -> bytes:
     return base64.b64decode(text) if event.is_base64_encoded else text.encode(errors="replace")
 
 
+def _key(segment: str) -> str:
+    """RIO's keys may hold any characters, even half of a surrogate pair."""
+    try:
+        return unquote(segment, errors="surrogatepass")
+    except UnicodeDecodeError:
+        raise Refusal(404, "Nothing has this id. Percent-encode an id as UTF-8.") from None
+
+
 @router.get("/integrations", **_answers(200, views.Page[views.IntegrationView], "List integrations"))
 def list_integrations(
     status: views.Status | None = None, reference: Reference = None, cursor: Cursor = None, limit: Limit = 100
@@ -120,6 +128,11 @@ def list_records(integration_id: str, stream: str, cursor: Cursor = None, limit:
     return _json(_desks().data.records(integration, stream, cursor, limit, aside=False))
 
 
+@router.get(f"{STREAM}/records/<record_id>", **_answers(200, views.RecordView, "Show one current record"))
+def get_record(integration_id: str, stream: str, record_id: str) -> Reply:
+    return _json(_desks().data.record(_desks().integrations.find(integration_id), stream, _key(record_id)))
+
+
 @router.get(
     f"{STREAM}/set-aside", **_answers(200, views.Page[views.RecordView], "List records without a key")
 )
@@ -137,7 +150,7 @@ def list_changes(integration_id: str, stream: str, cursor: Cursor = None, limit:
     "/integrations/<integration_id>/files/<file_id>", **_answers(200, views.FileView, "Get a file's URL")
 )
 def get_file(integration_id: str, file_id: str, stream: str = "tachograph_files") -> Reply:
-    return _json(_desks().data.file(_desks().integrations.find(integration_id), stream, unquote(file_id)))
+    return _json(_desks().data.file(_desks().integrations.find(integration_id), stream, _key(file_id)))
 
 
 @router.get("/deliveries", **_answers(200, views.Page[views.DeliveryView], "List webhooks, newest first"))

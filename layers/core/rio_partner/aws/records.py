@@ -12,6 +12,7 @@ from rio_partner.aws.table import Table
 from rio_partner.models.progress import Head
 from rio_partner.models.record import Row, StoredFile
 
+_ROWS_PER_READ = 100
 _WITHOUT_TEXT: Item = {
     "ProjectionExpression": "pk, sk, id, digest, spilled_size, #file, #format",
     "ExpressionAttributeNames": {"#file": "file", "#format": "format"},
@@ -48,27 +49,31 @@ class Records:
         items = self.table.partition(self.rows_key, keys.ASIDE if aside else keys.RECORD, after, Limit=batch)
         return ((item["sk"]["S"], _row(item)) for item in items)
 
-    def changes(self, after: int, settled: int, batch: int) -> Iterator[tuple[int, Row]]:
-        """The latest state of each record that changed after change number `after`.
+    def changes(self, after: int, settled: int, limit: int) -> Iterator[tuple[int, Row]]:
+        """The latest state of up to `limit` records that changed after change number `after`.
 
         A query can see part of a transaction. Past `settled`, a gap in the numbers may be a change that is
         about to appear, so the feed stops there rather than let a cursor pass it.
         """
-        entries = self.table.query(
+        found = self.table.query(
             IndexName="changes",
             KeyConditionExpression="pk = :pk AND seq > :after",
             ExpressionAttributeValues={":pk": {"S": self.rows_key}, ":after": {"N": str(after)}},
             ConsistentRead=True,
-            Limit=batch,
+            Limit=limit,
         )
-        while some := list(islice(entries, min(batch, 100))):
-            items = self.table.get_many([keys.from_wire(entry) for entry in some])
-            for entry in some:
-                seq, item = int(entry["seq"]["N"]), items.get(keys.from_wire(entry))
-                if item is None or seq > max(after, settled) + 1:
+        entries = []
+        for entry in islice(found, limit):
+            if (seq := int(entry["seq"]["N"])) > max(after, settled) + 1:
+                break
+            entries.append((after := seq, keys.from_wire(entry)))
+        for start in range(0, len(entries), _ROWS_PER_READ):
+            some = entries[start : start + _ROWS_PER_READ]
+            items = self.table.get_many([key for _, key in some])
+            for seq, key in some:
+                if key not in items:
                     return
-                after = seq
-                yield seq, _row(item)
+                yield seq, _row(items[key])
 
     def spilled_key(self, digest: str | None) -> str:
         return keys.record_object(self.integration_id, self.stream, digest or "")

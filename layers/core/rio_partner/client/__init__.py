@@ -16,6 +16,7 @@ from rio_partner.client.errors import (
     StillUnreadable,
     Unavailable,
 )
+from rio_partner.client.following import Update
 from rio_partner.client.records import Change, ChangeBatch, Record
 from rio_partner.models.errors import TokenError
 
@@ -39,4 +40,5 @@ __all__ = [
     "StillUnreadable",
     "TokenError",
     "Unavailable",
+    "Update",
 ]

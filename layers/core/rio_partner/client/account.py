@@ -14,9 +14,11 @@ from botocore import exceptions
 from botocore.config import Config
 from botocore.credentials import Credentials
 from requests.adapters import HTTPAdapter
+from urllib3 import BaseHTTPResponse
 from urllib3.util import Retry
 
 from rio_partner.client.errors import AccessDenied, AwsNotConfigured, PartnerError, Unavailable
+from rio_partner.client.pace import Pace
 from rio_partner.models.hosts import is_local
 
 if TYPE_CHECKING:
@@ -129,12 +131,21 @@ class Account:
             frozen = credentials.get_frozen_credentials()
         return Credentials(frozen.access_key or "", frozen.secret_key or "", frozen.token)
 
-    def http(self, retries: int) -> requests.Session:
+    def http(self, retries: int, pace: Pace | None = None) -> requests.Session:
         """A session for what boto3 has no call for: the stack's API, its webhook and presigned links."""
+
+        class PacedRetry(Retry):
+            def sleep(self, response: BaseHTTPResponse | None = None) -> None:
+                if pace and response:
+                    pace.slow_down()
+                super().sleep(response)
+                if pace:
+                    pace.wait_for_turn()
+
         http = _Session()
         http.trust_env = self.emulator_url is None
         http.verify = os.environ.get("AWS_CA_BUNDLE") or True
-        retry = Retry(
+        retry = PacedRetry(
             total=retries,
             # Every route is safe to repeat. A throttled Lambda shows as 500, not 429.
             allowed_methods=None,

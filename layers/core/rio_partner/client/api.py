@@ -19,7 +19,9 @@ from rio_partner.client.errors import (
     bad_request,
     refusal,
 )
+from rio_partner.client.pace import Pace
 from rio_partner.client.stack import Stack
+from rio_partner.clock import Clock
 from rio_partner.models.views import Problem
 
 Query = Mapping[str, str | int | None]
@@ -32,12 +34,14 @@ _CHUNK_BYTES = 256 * 1024
 class Api:
     def __init__(self, stack: Stack, retries: int) -> None:
         self._stack = stack
-        self._http = stack.account.http(retries)
+        self._pace = Pace(Clock())
+        self._http = stack.account.http(retries, self._pace)
 
     def call(self, method: str, *path: str, query: Query | None = None, body: Body | None = None) -> str:
         """Return the text of a successful reply."""
         account = self._stack.account
         url = "/".join([self._stack.api_url, *map(_segment, path)])
+        self._pace.wait_for_turn()
         signer = SigV4Signer("execute-api", region=account.region, credentials=account.credentials())
         try:
             reply = self._http.request(
@@ -110,7 +114,7 @@ def _segment(text: str) -> str:
     # No quoting protects these: requests and API Gateway would resolve them to another route.
     if text in {"", ".", ".."}:
         raise bad_request(f"{text!r} is not a name or an id.")
-    return quote(text, safe="", errors="replace")
+    return quote(text, safe="", errors="surrogatepass")
 
 
 def _unreachable(url: str, error: requests.RequestException) -> Unavailable:

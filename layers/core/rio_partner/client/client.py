@@ -1,9 +1,9 @@
 """Everything that a partner's application can ask of its stack."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, MutableMapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import boto3
 
@@ -13,16 +13,19 @@ from rio_partner.client.api import Api, Body, Query, ViewT, parse, unexpected_re
 from rio_partner.client.auth import CustomerAuth
 from rio_partner.client.errors import bad_request
 from rio_partner.client.files import save_verified
+from rio_partner.client.following import Update, readings
+from rio_partner.client.parallel import MAX_PARALLEL, chained
 from rio_partner.client.records import Change, ChangeBatch, Record
 from rio_partner.client.stack import Stack
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
-from rio_partner.models.json_text import member_text, split_items, valid_json
+from rio_partner.models.json_text import EXACT, compact, member_text, split_items, valid_json
 from rio_partner.models.token import Token
 from rio_partner.models.views import (
     DeliveryDetail,
     DeliveryStatus,
     DeliveryView,
     EventView,
+    FileFacts,
     FileView,
     IntegrationDetail,
     IntegrationView,
@@ -31,8 +34,12 @@ from rio_partner.models.views import (
 )
 from rio_partner.rio.bearer import Bearer
 
-Item = tuple[str, Any]
-"""One entry of a page: its exact text, and the same parsed."""
+
+class _Page(NamedTuple):
+    items: list[tuple[str, Any]]
+    """Each entry's exact text, and the same parsed."""
+    next_cursor: str | None
+    has_more: bool
 
 
 class Description(TypedDict, total=False):
@@ -52,7 +59,11 @@ class Client:
         *,
         page_size: int = 500,
         retries: int = 5,
+        parallel: int = MAX_PARALLEL,
     ) -> None:
+        if not 1 <= parallel <= MAX_PARALLEL:
+            raise ValueError(f"`parallel` must be from 1 to {MAX_PARALLEL}, to leave room for RIO's webhook.")
+        self.parallel = parallel
         self.stack = Stack.find(Account(session, endpoint_url), stack_name)
         self._api = Api(self.stack, retries)
         self._page_size = page_size
@@ -108,18 +119,35 @@ class Client:
     def records(self, integration_id: str, stream: str) -> Iterator[Record]:
         return self._records(*_customer(integration_id), "streams", stream, "records")
 
+    def record(self, integration_id: str, stream: str, record_id: str) -> Record:
+        """One current record. Raises NotFound for one that is unknown or deleted."""
+        reply = self._api.call("GET", *_customer(integration_id), "streams", stream, "records", record_id)
+        try:
+            return self._record(reply, EXACT.decode(reply))
+        except (KeyError, TypeError, ValueError):
+            raise unexpected_reply() from None
+
     def set_aside(self, integration_id: str, stream: str) -> Iterator[Record]:
         """The records that RIO sent without their key."""
         return self._records(*_customer(integration_id), "streams", stream, "set-aside")
 
     def changes(self, integration_id: str, stream: str, cursor: str | None = None) -> Iterator[ChangeBatch]:
         """What changed after `cursor`, up to now. There is always at least one batch, which may be empty."""
-        path = (*_customer(integration_id), "streams", stream, "changes")
-        for items, next_cursor in self._pages(path, {"cursor": cursor}):
-            if next_cursor is None:
-                raise unexpected_reply()
-            changes = [Change(item["id"], self._text(text, item), item["deleted"]) for text, item in items]
-            yield ChangeBatch(changes, next_cursor)
+        for batch, _ in self._changes(integration_id, stream, cursor):
+            yield batch
+
+    def follow(self, state: MutableMapping[str, str]) -> Iterator[Update]:
+        """Bring a copy of every customer's streams up to now, erasures included. Start with `{}`.
+
+        `state` moves past an update when you ask for the next, so it never runs ahead of your copy.
+        """
+        due = readings(self.integrations(), dict(state), self._changes)
+        for update in chained(due, self.parallel, lambda each: sum(len(c.text) for c in each.changes)):
+            yield update
+            if update.position is None:
+                state.pop(update.key, None)
+            else:
+                state[update.key] = update.position
 
     def file(self, integration_id: str, file_id: str | int, stream: str | None = None) -> FileView:
         """A stored file's name, size, hash and short-lived link. The default stream is `tachograph_files`."""
@@ -172,20 +200,36 @@ class Client:
         return parse(IntegrationView, self._api.call("PATCH", *_customer(integration_id), body=changes))
 
     def _views(self, view: type[ViewT], path: tuple[str, ...], query: Query) -> Iterator[ViewT]:
-        for items, _ in self._pages(path, query):
-            yield from (parse(view, text) for text, _ in items)
+        for page in self._pages(path, query):
+            yield from (parse(view, text) for text, _ in page.items)
 
     def _records(self, *path: str) -> Iterator[Record]:
-        for items, _ in self._pages(path, {}):
+        for page in self._pages(path, {}):
             # A list, so that links are followed before they expire, however slowly the caller reads.
-            yield from [Record(item["id"], self._text(text, item)) for text, item in items]
+            yield from [self._record(*item) for item in page.items]
+
+    def _changes(
+        self, integration_id: str, stream: str, cursor: str | None
+    ) -> Iterator[tuple[ChangeBatch, bool]]:
+        path = (*_customer(integration_id), "streams", stream, "changes")
+        for page in self._pages(path, {"cursor": cursor}):
+            if page.next_cursor is None:
+                raise unexpected_reply()
+            changes = [
+                Change(item["id"], self._text(text, item), item["deleted"], file=_file(item))
+                for text, item in page.items
+            ]
+            yield ChangeBatch(changes, page.next_cursor), page.has_more
+
+    def _record(self, text: str, item: dict[str, Any]) -> Record:
+        return Record(item["id"], self._text(text, item), file=_file(item))
 
     def _text(self, text: str, item: dict[str, Any]) -> str:
         if link := item.get("data_url"):
             return valid_json(b"".join(self._api.follow(link)).decode())
         return member_text(text, "data")
 
-    def _pages(self, path: tuple[str, ...], query: Query) -> Iterator[tuple[list[Item], str | None]]:
+    def _pages(self, path: tuple[str, ...], query: Query) -> Iterator[_Page]:
         query = {**query, "limit": self._page_size}
         while True:
             reply = self._api.call("GET", *path, query=query)
@@ -196,10 +240,14 @@ class Client:
                 raise unexpected_reply() from None
             if has_more and cursor in {None, query.get("cursor")}:
                 raise unexpected_reply()
-            yield items, cursor
+            yield _Page(items, cursor, has_more)
             if not has_more:
                 return
             query = {**query, "cursor": cursor}
+
+
+def _file(item: dict[str, Any]) -> FileFacts | None:
+    return parse(FileFacts, compact(item["file"])) if item.get("file") else None
 
 
 def _checked(integration_id: str) -> str:

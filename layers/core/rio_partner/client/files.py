@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from rio_partner.client.errors import DownloadFailed
-from rio_partner.models.views import FileView
+from rio_partner.models.views import FileFacts
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def save_verified(chunks: Iterable[bytes], file: FileView, path: Path) -> None:
+def save_verified(chunks: Iterable[bytes], file: FileFacts, path: Path) -> None:
     with replacing(path) as draft:
         with draft.open("wb") as output:
             output.writelines(chunks)
@@ -29,7 +29,7 @@ def save_verified(chunks: Iterable[bytes], file: FileView, path: Path) -> None:
             raise DownloadFailed("The download differs from the stored file and was discarded. Try again.")
 
 
-def is_copy_of(file: FileView, path: Path) -> bool:
+def is_copy_of(file: FileFacts, path: Path) -> bool:
     if not path.is_file() or path.stat().st_size != file.size:
         return False
     with path.open("rb") as content:

@@ -5,12 +5,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from rio_partner.models.views import FileFacts
+
 
 @dataclass(frozen=True)
 class Record:
     id: str
     text: str = field(repr=False)
     """RIO's JSON, with every number spelled as RIO spelled it."""
+    file: FileFacts | None = field(default=None, kw_only=True, repr=False, compare=False)
+    """The name, size and hash of the stored file, if the record describes one."""
 
     @cached_property
     def data(self) -> Any:

@@ -1,5 +1,6 @@
 """The state of one customer's booking. It is one item, so each change is one write."""
 
+import hashlib
 from typing import Literal
 
 from pydantic import AliasChoices, BaseModel, Field
@@ -119,6 +120,17 @@ class Integration(BaseModel):
 
     def stream(self, name: str) -> StreamStatus:
         return self.streams.get(name) or StreamStatus()
+
+    def stream_version(self, name: str) -> str:
+        """Differs once a sync that changed the stream has ended. It is derived, so it adds no stored byte.
+
+        A sync that was cut short leaves its changes for the next to announce. Where none follows, coming to
+        rest is therefore a change. Every way out of rest asks for a sync, so no two rests look alike.
+        """
+        status = self.stream(name)
+        rest = status.asked if self.paused or self.status != "active" else None
+        marks = (self.booked_at, self.erase_ordered_at, self.restored_at, status.announced[0], rest)
+        return hashlib.blake2b(repr(marks).encode(), digest_size=8).hexdigest()
 
     def enter_stream(self, name: str, now: float) -> StreamStatus:
         """A stream is entered before its first write, which is how erasure finds it."""

@@ -28,6 +28,9 @@ class StreamView(BaseModel):
     records: int
     set_aside: int = Field(description="Records that RIO sent without their key.")
     unconfirmed_deletions: int = Field(description="Missing records that the next pass must confirm.")
+    version: str | None = Field(
+        default=None, description="Opaque. It differs once a sync that changed the stream has ended."
+    )
 
 
 class IntegrationView(BaseModel):
@@ -60,21 +63,25 @@ class EventView(BaseModel):
     data: dict[str, Any] = Field(description="The event's `detail` on the bus.")
 
 
+class FileFacts(BaseModel):
+    file_name: str | None = Field(description="RIO's name for the file. Not safe to use as a path.")
+    size: int
+    sha256: str
+
+
+class FileView(FileFacts):
+    url: str = Field(description="Valid for five minutes.")
+
+
 class RecordView(BaseModel):
     id: str
     data: Any = Field(description="RIO's record, unchanged; null if deleted or given by `data_url`.")
     data_url: str | None = Field(None, description="A short-lived URL, for a record too large for a page.")
+    file: FileFacts | None = Field(None, description="The stored file, if the record describes one.")
 
 
 class ChangeView(RecordView):
     deleted: bool
-
-
-class FileView(BaseModel):
-    url: str = Field(description="Valid for five minutes.")
-    file_name: str | None = Field(description="RIO's name for the file. Not safe to use as a path.")
-    size: int
-    sha256: str
 
 
 class DeliveryView(BaseModel):

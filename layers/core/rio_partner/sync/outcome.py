@@ -118,11 +118,10 @@ def record_counts(integration: Integration, stream: str, head: Head, now: float)
         _announce(integration, stream, head, now)
 
 
-def record_interruption(integration: Integration, outcome: Outcome, now: float) -> None:
-    """No sync may follow for long, so what this one stored is announced although its pass is not over."""
-    if outcome.head:
-        record_counts(integration, outcome.stream, outcome.head, now)
-        _announce(integration, outcome.stream, outcome.head, now)
+def record_interruption(integration: Integration, stream: str, head: Head, now: float) -> None:
+    """No sync may follow for long, so what is stored is announced although no pass has ended."""
+    record_counts(integration, stream, head, now)
+    _announce(integration, stream, head, now)
 
 
 def _pause(status: StreamStatus, now: float) -> None:

@@ -141,7 +141,8 @@ class Job:
             result(integration)
         elif integration.paused:
             for outcome in self._outcomes:
-                record_interruption(integration, outcome, self._now())
+                if outcome.head:
+                    record_interruption(integration, outcome.stream, outcome.head, self._now())
         integration.lease = integration.queued_at = None
         integration.due_at = self._schedule.next_work_at(integration, self._now() + pause)
 

@@ -1,0 +1,87 @@
+"""Parallel reading keeps its order and its bounds, and the client its pace."""
+
+import threading
+from itertools import count, islice
+
+import pytest
+
+from rio_partner.client import Client
+from rio_partner.client.pace import FASTEST
+from rio_partner.client.parallel import chained, mapped
+from tests.client.scripted import ID, STACK, Reply, integration, page, stream
+from tests.support.template import template
+
+PATIENCE = 30
+
+
+def test_results_keep_their_order_when_the_first_ends_last():
+    done = [threading.Event() for _ in range(4)]
+
+    def work(number):
+        assert number == 3 or done[number + 1].wait(PATIENCE)
+        done[number].set()
+        return number
+
+    assert list(mapped(work, range(4), parallel=4)) == [0, 1, 2, 3]
+
+
+def test_endless_readings_are_read_only_a_little_ahead():
+    read = []
+
+    def reading(name):
+        for number in count():
+            read.append(name)
+            yield name, number
+
+    items = chained(map(reading, count()), 3, size=lambda _: 1_000_000)
+    assert list(islice(items, 10)) == [(0, number) for number in range(10)]
+    items.close()
+    assert set(read) <= {0, 1, 2}
+    assert len(read) <= 10 + 3 * 2
+
+
+def test_an_error_comes_after_what_was_read_before_it_and_stops_the_rest():
+    begun, got = [], []
+
+    def reading(number):
+        begun.append(number)
+        yield number
+        if number == 2:
+            raise LookupError
+
+    with pytest.raises(LookupError):
+        got.extend(chained(map(reading, range(100)), 4))
+    assert got == [0, 1, 2]
+    assert max(begun) < 2 + 4
+
+
+def test_calls_stay_under_half_the_throttle_slow_down_when_refused_and_recover(server, client, clock):
+    [throttle] = template()["Resources"]["Api"]["Properties"]["MethodSettings"]
+    assert throttle["ThrottlingRateLimit"] / 2 > FASTEST
+
+    def rate(*refusals):
+        server.api("GET", f"/integrations/{ID}", *refusals, Reply(integration()))
+        client.integration(ID)
+        began = clock.now
+        for _ in range(4):
+            client.integration(ID)
+        return 4 / (clock.now - began)
+
+    assert rate() == pytest.approx(FASTEST, rel=0.01)
+    assert rate(Reply(status=429), Reply(status=500)) == pytest.approx(FASTEST / 4, rel=0.1)
+    clock.now += 20
+    assert rate() == pytest.approx(FASTEST, rel=0.01)
+
+
+@pytest.mark.parametrize("parallel", [0, 9])
+def test_more_at_once_than_the_webhook_can_spare_is_refused(server, parallel):
+    with pytest.raises(ValueError, match="from 1 to 8"):
+        Client(STACK, parallel=parallel)
+
+
+def test_a_stack_without_versions_is_asked_about_every_stream_each_time(server, client):
+    server.api("GET", "/integrations", page(integration(streams={"assets": stream()})))
+    server.api("GET", f"/integrations/{ID}/streams/assets/changes", page(cursor="a"), page(cursor="b"))
+    state = {}
+    assert [len(list(client.follow(state))) for _ in range(2)] == [1, 1]
+    assert state == {f"{ID}/assets": "b"}

@@ -1,0 +1,200 @@
+"""Versions, and the copies that `Client.follow` and the two examples keep with them."""
+
+import json
+import runpy
+import sqlite3
+import sys
+from contextlib import closing
+
+import duckdb
+import pytest
+
+from rio_partner.clock import MINUTE
+from rio_partner_cli.simulator import Reply
+from tests.support.stack import NAME
+from tests.support.template import ROOT
+from tests.support.wire import of_records
+
+pytestmark = pytest.mark.deployed(Streams="assets,tags")
+
+
+class Copy:
+    def __init__(self, client):
+        self._client, self.state, self.records = client, {}, {}
+
+    def apply(self, update):
+        held = {} if update.reset else self.records.get(update.key, {})
+        held |= {change.id: change.data for change in update.changes}
+        self.records[update.key] = {key: data for key, data in held.items() if data is not None}
+
+    def catch_up(self):
+        for update in self._client.follow(self.state):
+            self.apply(update)
+        return self
+
+    def of(self, customer, stream="assets"):
+        return self.records.get(f"{customer.integration_id}/{stream}", {})
+
+
+def version(stack, customer):
+    return stack.show(customer, "assets")["version"]
+
+
+def erase(stack, customer):
+    stack.api("DELETE", f"/integrations/{customer.integration_id}", erase="true")
+    stack.settle()
+
+
+def test_a_version_moves_with_its_own_streams_records_and_not_with_quiet_syncs(stack):
+    customer = stack.book()
+    seen = [version(stack, customer)]
+    customer.add("tags")
+    stack.patch(customer, name="Renamed")
+    stack.wait(30 * MINUTE)
+    stack.sync(customer, full=True)
+    assert version(stack, customer) == seen[0]
+
+    added = customer.add("assets")
+    for change in (
+        lambda: None,
+        lambda: customer.put("assets", {"id": added}),
+        lambda: customer.remove("assets", added),
+    ):
+        change()
+        stack.sync(customer)
+        seen.append(version(stack, customer))
+    assert len(set(seen)) == 4
+
+
+def test_with_nothing_new_only_the_list_is_read_and_otherwise_only_what_changed(stack, client):
+    changing, *others = (stack.book() for _ in range(3))
+    copy = Copy(client).catch_up()
+    copy.state = json.loads(json.dumps(copy.state))
+    stack.wait(15 * MINUTE)
+    stack.asked.clear()
+    assert (list(client.follow(copy.state)), stack.asked) == ([], ["/integrations"])
+
+    changing.remove("assets", min(changing.records("assets")))
+    stack.sync(changing)
+    stack.asked.clear()
+    copy.catch_up()
+    assert stack.asked[1:] == [f"/integrations/{changing.integration_id}/streams/assets/changes"]
+    assert [copy.of(each) for each in (changing, *others)] == [
+        each.records("assets") for each in (changing, *others)
+    ]
+
+
+@pytest.mark.parametrize("stops_after", range(5))
+def test_a_reader_that_fails_at_any_update_loses_nothing(stack, client, stops_after):
+    client._page_size = 2
+    customer, copy = stack.book(assets=7), Copy(client)
+    for number, update in enumerate(client.follow(copy.state)):
+        if number == stops_after:
+            break
+        copy.apply(update)
+    assert [copy.catch_up().of(customer, name) for name in ("assets", "tags")] == [
+        customer.records(name) for name in ("assets", "tags")
+    ]
+
+
+@pytest.mark.parametrize("then", ["terminated", "paused", "paused twice", "failing"])
+def test_what_a_sync_stored_before_it_was_cut_short_reaches_the_copy(stack, client, then):
+    stack.rio.page_size = 3
+    customer = stack.book(assets=2, tags=0)
+    if then == "paused twice":
+        stack.patch(customer, paused=True)
+    copy = Copy(client).catch_up()
+    for _ in range(9):
+        customer.add("assets")
+    if then == "failing":
+        stack.rio.inject(Reply(400), when=lambda request: request.stream == "assets", skip=2, times=None)
+    else:
+        stack.wire.kill("TransactWriteItems", when=of_records, skip=1)
+    stack.patch(customer, paused=False)
+    stack.sync(customer, stream="assets")
+    if then == "terminated":
+        stack.terminate(customer)
+    elif then != "failing":
+        stack.patch(customer, paused=True)
+
+    stored = stack.records(customer, "assets")
+    assert len(copy.of(customer)) < len(stored) < len(customer.records("assets"))
+    assert copy.catch_up().of(customer) == stored
+
+
+def test_an_erasure_empties_the_copy_and_the_state_as_soon_as_it_begins(stack, client):
+    leaving, staying = stack.book(), stack.book()
+    copy = Copy(client).catch_up()
+    stack.api("DELETE", f"/integrations/{leaving.integration_id}", erase="true")
+    assert (copy.catch_up().of(leaving), copy.of(staying)) == ({}, staying.records("assets"))
+    assert leaving.integration_id not in str(copy.state)
+
+
+@pytest.mark.parametrize("streams_since", ["assets,tags", "tags"])
+def test_an_erasure_and_a_new_booking_between_two_runs_leave_nothing_old(stack, client, streams_since):
+    customer = stack.book(assets=3)
+    copy = Copy(client).catch_up()
+    stack.deploy(Streams=streams_since)
+    assert len(copy.catch_up().of(customer)) == 3
+    erase(stack, customer)
+    customer.remove("assets", min(customer.records("assets")))
+    customer.add("assets")  # As many changes as before the erasure.
+    stack.book(customer)
+    assert copy.catch_up().of(customer) == (customer.records("assets") if "assets" in streams_since else {})
+
+
+def test_a_cursor_of_changes_is_a_position(stack, client):
+    customer = stack.book()
+    _, cursor = stack.read(customer, "assets", "changes")
+    added = customer.add("assets")
+    stack.sync(customer)
+    update = next(client.follow({f"{customer.integration_id}/assets": cursor}))
+    assert (update.reset, [change.id for change in update.changes]) == (False, [added])
+
+
+def in_sqlite(folder, monkeypatch):
+    example = runpy.run_path(str(ROOT / "examples/sqlite_replica.py"))
+    with closing(sqlite3.connect(folder / "copy.db")) as db:
+        example["update"](example["Client"](NAME), db)
+        return db.execute("SELECT integration_id, stream, id, data FROM records").fetchall()
+
+
+def in_duckdb(folder, monkeypatch):
+    monkeypatch.setenv("RUNTIME__DLTHUB_TELEMETRY", "false")
+    monkeypatch.setenv("DLT_DATA_DIR", str(folder / "dlt"))
+    monkeypatch.setenv("DESTINATION__DUCKDB__CREDENTIALS", str(folder / "copy.duckdb"))
+    monkeypatch.setattr(sys, "argv", ["dlt_source.py", NAME, "duckdb"])
+    runpy.run_path(str(ROOT / "examples/dlt_source.py"), run_name="__main__")
+    assert list((folder / "dlt").rglob("assets.*")) == []
+    with duckdb.connect(folder / "copy.duckdb") as db:
+        assert db.sql("FROM rio_staging.assets").fetchall() == []
+        parts = (f"SELECT integration_id, '{name}', id, data FROM rio.{name}" for name in ("assets", "tags"))
+        return db.sql(" UNION ALL ".join(parts)).fetchall()
+
+
+@pytest.mark.parametrize("run_example", [in_sqlite, in_duckdb])
+def test_an_example_follows_edits_deletions_and_erasures(stack, client, run_example, tmp_path, monkeypatch):
+    def assert_equal_to(*customers):
+        expected = [
+            (each.integration_id, stream, record.id.replace("\ud83d", "\\ud83d"), record.text)
+            for each in customers
+            for stream in ("assets", "tags")
+            for record in client.records(each.integration_id, stream)
+        ]
+        assert sorted(run_example(tmp_path, monkeypatch)) == sorted(expected)
+
+    staying, returning, leaving = customers = [stack.rio.add_customer() for _ in range(3)]
+    for customer in customers:
+        customer.put("assets", '{"id": "shared\\ud83d", "n": 1.10, "m": 123456789012345678901234567890}')
+        stack.book(customer)
+    assert_equal_to(*customers)
+
+    erase(stack, leaving)
+    erase(stack, returning)
+    for customer in (staying, returning):
+        customer.put("tags", {"id": min(customer.records("tags")), "name": "Edited"})
+        customer.remove("assets", min(customer.records("assets")))
+    stack.sync(staying)
+    stack.book(returning)
+    assert_equal_to(staying, returning)
+    assert_equal_to(staying, returning)

@@ -1,0 +1,58 @@
+"""Hands DynamoDB's calls straight to moto's handler.
+
+Signing, HTTP and serialising twice would take most of the quick tests' time. tests/e2e has all of that.
+"""
+
+from contextlib import nullcontext
+from copy import copy
+from unittest import mock
+
+from botocore import xform_name
+from moto.core import DEFAULT_ACCOUNT_ID
+from moto.core.exceptions import ServiceException
+from moto.dynamodb.models.dynamo_type import DynamoType
+from moto.dynamodb.models.table import Table
+from moto.dynamodb.responses import DynamoHandler
+
+OPERATIONS = {"GetItem", "BatchGetItem", "Query", "Scan", "PutItem", "BatchWriteItem", "TransactWriteItems"}
+
+
+def with_shortcut(make_call):
+    def call(client, operation, request):
+        if operation not in OPERATIONS:
+            return make_call(client, operation, request)
+        handler = DynamoHandler()
+        handler.current_account, handler.region = DEFAULT_ACCOUNT_ID, client.meta.region_name
+        handler.body = handler.params = _plain(request)
+        try:
+            with _sharing_items(request):
+                return _plain(getattr(handler, xform_name(operation))().result)
+        except ServiceException:
+            # A refused call has changed nothing, and the long way raises what botocore would.
+            return make_call(client, operation, request)
+
+    return call
+
+
+def _sharing_items(request):
+    """For a rollback, moto copies every item of a table. Only an update would change one in place."""
+    actions = request.get("TransactItems")
+    if not actions or any("Update" in action for action in actions):
+        return nullcontext()
+    return mock.patch.object(Table, "__deepcopy__", _snapshot, create=True)
+
+
+def _snapshot(table, _):
+    snapshot = copy(table)
+    snapshot.items = copy(table.items)
+    snapshot.items.update({key: copy(part) for key, part in table.items.items() if isinstance(part, dict)})
+    return snapshot
+
+
+def _plain(value):
+    """A copy, as the wire would give."""
+    if isinstance(value, DynamoType):
+        return {value.type: _plain(value.value)}
+    if isinstance(value, dict):
+        return {name: _plain(part) for name, part in value.items() if part is not None}
+    return [*map(_plain, value)] if isinstance(value, list | tuple) else value
