@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo sandbox test test-quick test-local lint soak bench
+.PHONY: demo sandbox test test-quick test-long test-local lint soak bench
 
 demo: .venv/command
 	@$(BIN)/rio-partner demo
@@ -10,11 +10,15 @@ demo: .venv/command
 sandbox: .venv/command
 	@$(BIN)/rio-partner sandbox
 
-test: test-quick
-	$(BIN)/pytest tests/e2e
+# One worker for each of the two sandboxes, and one for the rest.
+test: .venv/development
+	$(BIN)/pytest --ignore tests/long --ignore tests/local --numprocesses 3 --dist loadgroup $(ARGS)
 
 test-quick: .venv/development
-	$(BIN)/pytest --ignore tests/e2e --ignore tests/local --numprocesses auto
+	$(BIN)/pytest --ignore tests/long --ignore tests/local --ignore tests/e2e --numprocesses auto $(ARGS)
+
+test-long: .venv/development
+	$(BIN)/pytest tests/long
 
 test-local: .venv/development
 	$(BIN)/pytest tests/local

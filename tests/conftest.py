@@ -1,6 +1,8 @@
 import gc
 import os
+from functools import cache
 
+import botocore.session
 import pytest
 from hypothesis import settings
 
@@ -20,6 +22,9 @@ os.environ |= {
     "no_proxy": "127.0.0.1,localhost",
 }
 
+# Or every new session would parse AWS's service models again.
+botocore.session.create_loader = cache(botocore.session.create_loader)
+
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")
@@ -29,3 +34,11 @@ def pytest_collection_finish():
     """Otherwise the collector walks through all that has been imported, again and again."""
     gc.freeze()
     gc.set_threshold(50_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Those that share a sandbox take turns in one worker, while the other workers run the rest."""
+    for item in items:
+        if "sandbox" in item.fixturenames and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group("sandbox"))

@@ -15,6 +15,20 @@ def connect(sandbox, stack_name=None, **options):
     return Client(stack_name or sandbox.stack_name, sandbox.session, sandbox.endpoint_url, **options)
 
 
+def set_parameters(sandbox, **changes):
+    """By CloudFormation alone, which spares SAM's packing of the same code again."""
+    stacks, name = sandbox.client("cloudformation"), {"StackName": sandbox.stack_name}
+    values = connect(sandbox).stack.parameters | changes
+    parameters = [{"ParameterKey": key, "ParameterValue": value} for key, value in values.items()]
+    stacks.update_stack(
+        **name,
+        UsePreviousTemplate=True,
+        Parameters=parameters,
+        Capabilities=["CAPABILITY_IAM", "CAPABILITY_AUTO_EXPAND"],
+    )
+    eventually(lambda: stacks.describe_stacks(**name)["Stacks"][0]["StackStatus"] == "UPDATE_COMPLETE")
+
+
 def holder_of(sandbox, policy):
     """The environment of a new user who has that one managed policy."""
     iam, name = sandbox.client("iam"), f"{policy}-{uuid4().hex}"
@@ -32,7 +46,7 @@ def eventually(condition):
             if outcome := condition():
                 return outcome
         assert time.monotonic() < deadline, "It never happened."
-        time.sleep(0.25)
+        time.sleep(0.1)
 
 
 def await_status(client, customer, status):

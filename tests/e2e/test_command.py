@@ -4,7 +4,6 @@ import json
 import os
 import shutil
 import subprocess
-import time
 from pathlib import Path
 from unittest.mock import patch
 from uuid import uuid4
@@ -16,7 +15,7 @@ import requests
 from rio_partner.client import Client
 from rio_partner_cli.simulator import Reply
 from tests.cli.running import run
-from tests.e2e.driving import holder_of
+from tests.e2e.driving import eventually, holder_of
 from tests.support.shell import documented
 
 
@@ -45,14 +44,6 @@ def added(sandbox, **fleet):
 @pytest.fixture(scope="module")
 def customer(sandbox, as_operator):
     return added(sandbox, files=3)
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 60
-    while not (outcome := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.3)
-    return outcome
 
 
 def findings(*arguments):

@@ -17,6 +17,8 @@ from tests.e2e.driving import await_status, await_sync, connect, differences, ev
 from tests.support.shell import Shell, documented
 from tests.support.template import ROOT, defaults
 
+pytestmark = pytest.mark.xdist_group("deploying")  # As long as all the others together, so beside them.
+
 NAME = "rio-partner"
 SUCCESSOR = f"{NAME}-2"  # Under the same name, MiniStack would put its tables over the retained ones.
 PLAIN, ANOTHER, *CHANGES = documented("deploying.md", "sam build && sam deploy")

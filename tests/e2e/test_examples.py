@@ -2,27 +2,20 @@ import json
 import sqlite3
 import subprocess
 import sys
-import time
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from rio_partner.client import Client
+from tests.e2e.driving import eventually
+from tests.support.template import ROOT
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = ROOT / "examples"
 
 
 @pytest.fixture(scope="module")
 def client(sandbox):
     return Client(sandbox.stack_name, sandbox.session, sandbox.endpoint_url)
-
-
-def eventually(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.3)
 
 
 def synced(client, customer):

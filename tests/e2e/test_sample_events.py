@@ -1,18 +1,15 @@
 """The samples in events/, as `rio-partner sandbox` fills them in, sent with `sam remote invoke`."""
 
 import json
-import time
-from contextlib import suppress
-from pathlib import Path
 
 import pytest
-from cfnlint.decode import cfn_yaml
 
-from rio_partner.client import Client, NotFound
+from rio_partner.client import Client
 from rio_partner_cli.sandbox.samples import SAMPLE_SECRET, write_events, write_local_settings
+from tests.e2e.driving import await_sync
+from tests.support.template import ROOT, template
 
-CHECKOUT = Path(__file__).parents[2]
-TEMPLATE = cfn_yaml.load(str(CHECKOUT / "template.yaml"))
+TEMPLATE = template()
 FUNCTIONS = {
     name: resource["Properties"]
     for name, resource in TEMPLATE["Resources"].items()
@@ -29,18 +26,8 @@ def client(sandbox):
 def customer(sandbox, client):
     customer = sandbox.rio.add_customer()
     sandbox.rio.book(customer)
-    wait_until_synced(client, customer)
+    await_sync(client, customer)
     return customer
-
-
-def wait_until_synced(client, customer):
-    for _ in range(240):
-        with suppress(NotFound):
-            streams = client.integration(customer.integration_id).streams
-            if {stream.state for stream in streams.values()} == {"ok"}:
-                return
-        time.sleep(0.5)
-    pytest.fail("The customer was not synced.")
 
 
 def sample_name(function):
@@ -60,9 +47,9 @@ def invoke(sandbox, function, customer, events=None):
 
 
 def test_every_function_has_a_sample_and_a_documented_local_invoke_line():
-    manual = (CHECKOUT / "docs" / "sandbox.md").read_text()
+    manual = (ROOT / "docs" / "sandbox.md").read_text()
 
-    assert {path.name for path in (CHECKOUT / "events").iterdir()} == set(map(sample_name, FUNCTIONS))
+    assert {path.name for path in (ROOT / "events").iterdir()} == set(map(sample_name, FUNCTIONS))
     for function in FUNCTIONS:
         assert f'sam local invoke {function} -e "$box/events/{sample_name(function)}"' in manual
 
@@ -86,14 +73,14 @@ def test_the_webhook_sample_books_a_customer(sandbox, client):
 
     assert invoke(sandbox, "WebhookFunction", newcomer)["statusCode"] == 202
 
-    wait_until_synced(client, newcomer)
+    await_sync(client, newcomer)
     assert client.integration(newcomer.integration_id).status == "active"
 
 
 def test_the_webhook_sample_holds_no_working_secret_until_it_is_filled_in(sandbox):
-    assert SAMPLE_SECRET in (CHECKOUT / "events" / "webhook.json").read_text()
+    assert SAMPLE_SECRET in (ROOT / "events" / "webhook.json").read_text()
 
-    reply = invoke(sandbox, "WebhookFunction", None, events=CHECKOUT / "events")
+    reply = invoke(sandbox, "WebhookFunction", None, events=ROOT / "events")
 
     assert reply["statusCode"] in (401, 403)
 

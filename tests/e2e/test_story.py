@@ -104,6 +104,15 @@ def test_an_operator_books_reads_and_terminates_by_hand(sandbox, client):
     assert own not in [view.integration_id for view in client.integrations("active")]
 
 
+def test_one_record_comes_through_the_gateway_whatever_its_id(sandbox, client):
+    customer, ids = sandbox.rio.add_customer(tags=0, files=0), ["a/b", "50%", "ü 🚚?#+&", "<script>"]
+    for each in ids:
+        customer.put("tags", {"id": each})
+    own = book(sandbox, client, customer).integration_id
+
+    assert [client.record(own, "tags", each).data["id"] for each in ids] == ids
+
+
 @pytest.mark.parametrize("size", [450_000, 7_000_000], ids=["over DynamoDB's limit", "over Lambda's limit"])
 def test_a_large_record_comes_back_character_for_character(sandbox, client, size):
     customer = sandbox.rio.add_customer(tags=0, files=0)

@@ -11,7 +11,7 @@ from botocore.config import Config
 
 from rio_partner.aws.token_function import TokenFunction
 from rio_partner_cli.simulator import Stall
-from tests.e2e.driving import PATIENCE, book, connect, eventually, secret_names, table_items
+from tests.e2e.driving import PATIENCE, book, connect, eventually, secret_names, set_parameters, table_items
 
 CALLERS = 20
 
@@ -64,10 +64,10 @@ class Holder:
 @contextmanager
 def tokens_in_dynamodb(sandbox):
     try:
-        sandbox.deploy(TokenStore="dynamodb")
+        set_parameters(sandbox, TokenStore="dynamodb")
         yield
     finally:
-        sandbox.deploy(TokenStore="secretsmanager")
+        set_parameters(sandbox, TokenStore="secretsmanager")
 
 
 @pytest.fixture(scope="class", params=["secretsmanager", "dynamodb"])

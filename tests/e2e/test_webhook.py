@@ -8,7 +8,7 @@ import pytest
 import requests
 
 from rio_partner.client import NotFound, StillUnreadable
-from tests.e2e.driving import await_status, connect, eventually, table_items
+from tests.e2e.driving import await_status, connect, eventually, set_parameters, table_items
 
 JSON = "application/json"
 LIMIT = 256 * 1024
@@ -114,11 +114,11 @@ def test_a_termination_in_a_header_is_disputed_and_a_replay_undoes_it(sandbox, c
     assert (kept["ce-type"], kept.get("x-api-key")) == (headers["ce-type"], None)
 
     try:
-        sandbox.deploy(WebhookTypePath="what")
+        set_parameters(sandbox, WebhookTypePath="what")
         assert client.replay(delivery_id).meaning == "booking"
         await_status(client, customer, "active")
     finally:
-        sandbox.deploy(WebhookTypePath="")
+        set_parameters(sandbox, WebhookTypePath="")
 
 
 def test_an_older_booking_does_not_undo_a_termination(sandbox, client, customer, url):
@@ -172,18 +172,18 @@ def test_an_unread_delivery_books_when_replayed_after_setting_the_path(sandbox, 
         client.replay(delivery_id)
 
     try:
-        sandbox.deploy(WebhookIdPath="order.tenant")
+        set_parameters(sandbox, WebhookIdPath="order.tenant")
         assert client.replay(delivery_id).integration_id == customer.integration_id
         await_status(client, customer, "active")
         assert delivery_id not in [each.delivery_id for each in client.deliveries("unread")]
         assert requests.post(url, json={"order": {"tenant": customer.integration_id}}).status_code == 202
     finally:
-        sandbox.deploy(WebhookIdPath="")
+        set_parameters(sandbox, WebhookIdPath="")
 
 
 def test_the_allow_list_guards_the_webhook_and_not_the_api(sandbox, client, customer, url):
     try:
-        sandbox.deploy(WebhookAllowedIps="198.51.100.1, 192.0.2.0/24")
+        set_parameters(sandbox, WebhookAllowedIps="198.51.100.1, 192.0.2.0/24")
         assert requests.post(url, json=booking(customer)).status_code == 403
         with pytest.raises(NotFound):
             client.integration(customer.integration_id)
@@ -192,7 +192,7 @@ def test_the_allow_list_guards_the_webhook_and_not_the_api(sandbox, client, cust
         assert requests.post(url, json=booking(customer), headers=listed).status_code == 202
         await_status(client, customer, "active")
     finally:
-        sandbox.deploy(WebhookAllowedIps="")
+        set_parameters(sandbox, WebhookAllowedIps="")
 
 
 def test_the_previous_secret_works_until_it_is_retired(sandbox, customer):

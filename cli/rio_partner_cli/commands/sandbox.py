@@ -21,13 +21,16 @@ def demo(seed: Seed = 1) -> None:
     from rio_partner_cli.sandbox import Sandbox, display
     from rio_partner_cli.sandbox.demo import PARAMETERS, Demo
 
+    began, console = time.monotonic(), display.plain_console()
     with _orderly_end(), ExitStack() as running:
-        with display.steps() as report:
-            box = running.enter_context(Sandbox(PARAMETERS, seed, report))
-            outcomes = Demo(box, report).play()
+        with display.steps(began) as report:
+            story = Demo(running.enter_context(Sandbox(PARAMETERS, seed, report)), report)
+            outcomes = story.first_syncs()
+        console.print(display.outcome_table(outcomes, "Read back through the API"))
+        with display.steps(began):
+            outcomes = story.next_interval()
             report("Done")
-        console = display.plain_console()
-        console.print(display.outcome_table(outcomes))
+        console.print(display.outcome_table(outcomes, "One interval later"))
         console.print("Every record and file matches the simulator. Next, try `rio-partner sandbox`.")
 
 
@@ -49,7 +52,7 @@ def sandbox(
 
     parameters = {"SyncIntervalMinutes": "1"} | dict(map(_name_and_value, parameter or []))
     with _orderly_end(), ExitStack() as running:
-        with display.steps() as report:
+        with display.steps(time.monotonic()) as report:
             box = running.enter_context(Sandbox(parameters, seed, report))
             report("Booking the first customers")
             for number in range(customers):

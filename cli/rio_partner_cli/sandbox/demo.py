@@ -24,7 +24,7 @@ DIFFERENCES_SHOWN = 10
 
 @dataclass(frozen=True)
 class Outcome:
-    """What the API says about one customer at the end."""
+    """What the API says about one customer."""
 
     integration: IntegrationView
     holdings: Holdings
@@ -41,26 +41,30 @@ class Demo:
         self._client = Client(box.stack_name, box.session, box.endpoint_url)
         self._streams = [name.strip() for name in self._client.stack.parameters["Streams"].split(",")]
 
-    def play(self) -> list[Outcome]:
-        staying = [
+    def first_syncs(self) -> list[Outcome]:
+        """Up to the moment at which all the data has arrived."""
+        self._customers = everyone = [
             self._rio.add_customer(assets=120, drivers=45, tags=6, transport_orders=20, files=8),
             self._rio.add_customer(assets=25, drivers=18, tags=4, transport_orders=9, files=5),
+            self._rio.add_customer(assets=6, drivers=7, tags=3, transport_orders=4, files=3),
         ]
-        leaving = self._rio.add_customer(assets=6, drivers=7, tags=3, transport_orders=4, files=3)
-        everyone = [*staying, leaving]
-
         self._book(everyone)
-        first_synced_at = time.time()
+        self._first_synced_at = time.time()
         self._report("Comparing every record and file with RIO's")
-        *_, last_state = [self._verify(each, self._at_rio(each)) for each in everyone]
+        outcomes = [self._outcome(each, self._at_rio(each)) for each in everyone]
         self._report("Asking for their tokens, which must come from the cache")
         for customer in everyone:
             self._expect_cached_token(customer)
+        return outcomes
 
+    def next_interval(self) -> list[Outcome]:
+        """One customer leaves, and the schedule keeps the others current."""
+        *staying, leaving = self._customers
+        last_state = self._at_rio(leaving)
         self._end_booking(leaving)
         requests_until_the_end = len(self._rio.requests)
 
-        for customer in everyone:
+        for customer in self._customers:
             customer.drift()
         self._report("All three fleets change. Waiting for the next scheduled syncs, up to a minute")
         self._await_sync(staying, since=time.time())
@@ -68,7 +72,7 @@ class Demo:
         outcomes = [self._outcome(each, self._at_rio(each)) for each in staying]
 
         self._report("Letting the third's turn pass: it must not be synced")
-        time.sleep(max(0, first_synced_at + INTERVAL_SECONDS + START_SECONDS - time.time()))
+        time.sleep(max(0, self._first_synced_at + INTERVAL_SECONDS + START_SECONDS - time.time()))
         self._expect_only(staying, since_request=requests_until_the_end)
         return [*outcomes, self._outcome(leaving, last_state)]
 

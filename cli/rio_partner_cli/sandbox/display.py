@@ -24,18 +24,17 @@ def plain_console(stderr: bool = False) -> Console:
 
 
 @contextmanager
-def steps() -> Iterator[Report]:
-    """Lists each step with the time at which it began. A terminal also gets a running clock."""
+def steps(began: float) -> Iterator[Report]:
+    """Lists each step with the seconds since `began`. A terminal also gets a running clock."""
     console = plain_console(stderr=True)
-    began = time.monotonic()
     columns = SpinnerColumn(), TimeElapsedColumn(), TextColumn("Ctrl-C stops everything", style="dim")
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
         progress.add_task("", total=None)
         yield lambda step: console.print(f"{time.monotonic() - began:4.0f} s  {step}")
 
 
-def outcome_table(outcomes: Sequence[Outcome]) -> Table:
-    table = Table("Customer", title="Read back through the API")
+def outcome_table(outcomes: Sequence[Outcome], title: str) -> Table:
+    table = Table("Customer", title=title)
     for outcome in outcomes:
         table.add_column(outcome.integration.integration_id[:8], justify="right")
     table.add_row("status", *(outcome.integration.status for outcome in outcomes), end_section=True)

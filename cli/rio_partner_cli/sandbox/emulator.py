@@ -4,6 +4,7 @@ import os
 import socket
 import time
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Self
 
 from rio_partner_cli.sandbox import isolation
@@ -12,6 +13,7 @@ from rio_partner_cli.sandbox.isolation import HOST
 from rio_partner_cli.sandbox.tools import MINISTACK, Report
 from rio_partner_cli.sandbox.workspace import Workspace, last_lines
 
+LAUNCHER = Path(__file__).with_name("launcher.py")
 START_SECONDS = 120
 # Functions inherit MiniStack's environment, so it gets no more than Python needs to start.
 INHERITED = ("PATH", "LANG", "LC_ALL", "LD_LIBRARY_PATH")
@@ -38,7 +40,7 @@ class Emulator:
             aim = isolation.aws_settings(self.endpoint_url)
             aim |= isolation.loopback_only(dead_end.getsockname()[1])
             self._process = self.workspace.start(
-                [MINISTACK.python, "-I", "-u", "-m", "ministack"], aim | self._settings(port), self.log_path
+                [MINISTACK.python, "-I", "-u", LAUNCHER], aim | self._settings(port), self.log_path
             )
             self.pid = self._process.pid
             self.environment = isolation.without_aws_settings(os.environ) | aim

@@ -1,11 +1,12 @@
 """The routes, and the one place where an error becomes an HTTP answer."""
 
 import base64
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from aws_lambda_powertools.event_handler import APIGatewayRestResolver, Response
 from aws_lambda_powertools.event_handler.exceptions import NotFoundError
@@ -31,6 +32,7 @@ Reference = Annotated[str | None, Query(max_length=LONGEST_NAME, description="Ex
 Reply = Response[Any]
 
 STREAM = "/integrations/<integration_id>/streams/<stream>"
+_ENDS_IN_A_KEY = re.compile(r"^(/integrations/[^/]+/(?:streams/[^/]+/records|files)/)(.+)", re.DOTALL)
 
 router = APIGatewayRouter()
 
@@ -204,4 +206,6 @@ def answer(wire: Callable[[], Desks], event: dict[str, Any], context: Any) -> di
     """`wire` is called inside the route, so that a bad stack parameter is explained to the caller."""
     log_as(event["requestContext"]["requestId"])
     resolver().append_context(wire=wire)
-    return resolver().resolve(event, context)
+    # An emulator's gateway decodes the path, after which a key's slash or emoji would match no route.
+    path = _ENDS_IN_A_KEY.sub(lambda found: found[1] + quote(found[2], safe="%"), event["path"])
+    return resolver().resolve(event | {"path": path}, context)
