@@ -1,1 +1,1 @@
-"""Measures the stack's speed, memory and cost on the sandbox. See docs/performance.md."""
+"""Measures the stack's speed, memory and cost on the sandbox. See docs/contributing/benchmark.md."""

@@ -10,21 +10,28 @@ from typing import Any
 
 import dlt
 
-from rio_partner.client import Client
+from rio_partner.client import Client, PartnerError, Update
 
 
 @dlt.resource(
     write_disposition="merge",
     primary_key=("integration_id", "id"),
     columns={
+        "id": {"data_type": "text"},  # Or dlt would take one that looks like a time for a time.
         "data": {"data_type": "text"},  # RIO's JSON exactly. dlt would parse a JSON column, and round.
         "deleted": {"data_type": "bool", "hard_delete": True},
         "turn": {"data_type": "bigint", "dedup_sort": "desc"},  # Within one run, a record's last row counts.
     },
 )
-def rio_records(client: Client) -> Iterator[Any]:
-    """dlt saves the state with the load, so a failed run is repeated and loses nothing."""
-    updates = client.follow(dlt.current.resource_state().setdefault("positions", {}))
+def rio_records(client: Client, failures: list[PartnerError]) -> Iterator[Any]:
+    """dlt saves the state with the load. What came before a failure is loaded, erasures above all."""
+    try:
+        yield from as_rows(client.follow(dlt.current.resource_state().setdefault("positions", {})))
+    except PartnerError as error:
+        failures.append(error)
+
+
+def as_rows(updates: Iterator[Update]) -> Iterator[Any]:
     for (customer, stream), steps in groupby(updates, lambda step: (step.integration_id, step.stream)):
         sent: set[str] = set()
         for turn, step in enumerate(steps):
@@ -62,4 +69,7 @@ if __name__ == "__main__":
     warehouse = dlt.pipeline("rio_partner", destination=sys.argv[2], dataset_name="rio")
     if warehouse.has_pending_data:  # A run that finishes an earlier one does nothing else.
         warehouse.run()
-    print(warehouse.run(rio_records(Client(sys.argv[1]))))
+    failed: list[PartnerError] = []
+    print(warehouse.run(rio_records(Client(sys.argv[1]), failed)))
+    if failed:
+        sys.exit(f"Not all was loaded. {failed[0]}")

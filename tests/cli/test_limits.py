@@ -25,7 +25,7 @@ def refusal(server, *arguments, **given):
 )
 def test_a_huge_file_is_refused(server, tmp_path, command, limit):
     with (tmp_path / "huge").open("wb") as file:
-        file.truncate(300 * 2**30)  # Sparse, and more than could be read whole.
+        file.truncate(300 * 2**20)
     assert f"limit of {limit}" in refusal(server, *command, tmp_path / "huge")
 
 
@@ -46,9 +46,11 @@ def test_a_registration_that_is_nested_too_deeply_is_refused(server, tmp_path):
     [
         ("x\n" * 100_001, "100,000 rows"),
         (("," * 999 + "\n") * 10_001 + "x", "10,000,000 cells"),
+        ("," * 20_000 + ID, "16,384 columns"),
+        (ID + "\n" * 1_100_000 + "x", "1,048,576 lines"),
         (f"<html>Integration-ID: {ID} {'word ' * 200_000}", "1,000,000 characters"),
     ],
-    ids=["rows", "cells", "mail"],
+    ids=["rows", "cells", "columns", "lines", "mail"],
 )
 def test_a_text_over_a_limit_is_refused(server, content, limit):
     assert f"limit of {limit}" in refusal(server, "import", "-", piped=content.encode())
@@ -60,18 +62,22 @@ def test_empty_rows_do_not_count(server):
     assert [row["result"] for row in ran.json()] == ["would_book"]
 
 
-def test_a_small_workbook_that_unpacks_to_much_is_refused(server, tmp_path):
+@pytest.mark.parametrize(
+    ("piece", "times", "limit"), [(b"\0", 100 * 2**20, "100 MB"), (b"<c/>", 20_000, "16,384 columns")]
+)
+def test_a_small_workbook_that_unpacks_to_much_is_refused(server, tmp_path, piece, times, limit):
     openpyxl.Workbook().save(path := tmp_path / "list.xlsx")
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/worksheets/sheet2.xml", bytes(100 * 2**20))
-    assert "limit of 100 MB" in refusal(server, "import", path)
+        archive.writestr("xl/worksheets/sheet2.xml", piece * times)
+    assert f"limit of {limit}" in refusal(server, "import", path)
 
 
-def test_a_workbooks_rows_are_counted_over_all_its_sheets(server, tmp_path, monkeypatch):
-    monkeypatch.setattr("rio_partner_cli.operations.importing.sheets.MAX_ROWS", 3)
+@pytest.mark.parametrize(("name", "limit"), [("ROWS", 3), ("CELLS", 3), ("CHARACTERS", 50)])
+def test_a_workbook_is_counted_over_all_its_sheets(server, tmp_path, monkeypatch, name, limit):
+    monkeypatch.setattr(f"rio_partner_cli.operations.importing.limits.MAX_{name}", limit)
     book = openpyxl.Workbook()
     for sheet in (book.active, book.create_sheet()):
         sheet.append(["Id"])
         sheet.append([ID])
     book.save(tmp_path / "list.xlsx")
-    assert "limit of 3 rows" in refusal(server, "import", tmp_path / "list.xlsx")
+    assert f"limit of {limit} {name.lower()}" in refusal(server, "import", tmp_path / "list.xlsx")

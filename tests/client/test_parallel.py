@@ -5,7 +5,7 @@ from itertools import count, islice
 
 import pytest
 
-from rio_partner.client import Client
+from rio_partner.client import Client, Unavailable
 from rio_partner.client.pace import FASTEST
 from rio_partner.client.parallel import chained, mapped
 from tests.client.scripted import ID, STACK, Reply, integration, page, stream
@@ -53,6 +53,26 @@ def test_an_error_comes_after_what_was_read_before_it_and_stops_the_rest():
         got.extend(chained(map(reading, range(100)), 4))
     assert got == [0, 1, 2]
     assert max(begun) < 2 + 4
+
+
+def test_stopping_does_not_wait_for_a_stalled_request(monkeypatch):
+    monkeypatch.setattr("rio_partner.client.parallel._GRACE_SECONDS", 0)
+    release, ended = threading.Event(), []
+    results = mapped(lambda stalls: stalls and ended.append(release.wait(PATIENCE)), [False, True], 2)
+    next(results)
+    results.close()
+    assert ended == []
+    release.set()
+
+
+def test_following_gives_up_early_in_an_outage(server):
+    ids = [f"{number:08}{ID[8:]}" for number in range(50)]
+    server.api("GET", "/integrations", page(*(integration(integration_id=each) for each in ids)))
+    for each in ids:
+        server.api("GET", f"/integrations/{each}/streams/assets/changes", Reply(status=503))
+    with pytest.raises(Unavailable):
+        list(Client(STACK, retries=0, parallel=1).follow({}))
+    assert len(server.api_requests()) == 1 + 8
 
 
 def test_calls_stay_under_half_the_throttle_slow_down_when_refused_and_recover(server, client, clock):

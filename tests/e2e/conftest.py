@@ -7,6 +7,6 @@ from rio_partner_cli.sandbox import Sandbox
 
 @pytest.fixture(scope="session")
 def sandbox() -> Iterator[Sandbox]:
-    """One stack for each worker's whole run, so a test adds its own customers and undoes what else it changes."""
+    """One stack for each worker, so a test adds its own customers and undoes what else it changes."""
     with Sandbox() as box:
         yield box

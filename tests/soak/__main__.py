@@ -1,4 +1,4 @@
-"""Soaks a new sandbox in webhooks and faults, then compares it with the simulator. See docs/soak.md."""
+"""Soaks a new sandbox in webhooks and faults, then compares it with RIO. See docs/contributing/soak.md."""
 
 import sys
 from argparse import ArgumentParser

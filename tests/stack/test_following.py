@@ -9,8 +9,10 @@ from contextlib import closing
 import duckdb
 import pytest
 
+from rio_partner.client import Unavailable
 from rio_partner.clock import MINUTE
 from rio_partner_cli.simulator import Reply
+from tests.support.restoring import back_up, empty, restore
 from tests.support.stack import NAME
 from tests.support.template import ROOT
 from tests.support.wire import of_records
@@ -143,6 +145,56 @@ def test_an_erasure_and_a_new_booking_between_two_runs_leave_nothing_old(stack, 
     assert copy.catch_up().of(customer) == (customer.records("assets") if "assets" in streams_since else {})
 
 
+def test_after_a_restore_that_numbers_changes_afresh_the_copy_starts_over_and_goes_on(stack, client):
+    customer = stack.book(assets=3)
+    edited = min(customer.records("assets"))
+    for number in range(4):
+        customer.put("assets", {"id": edited, "n": number})
+        stack.sync(customer)
+    copy, source = Copy(client).catch_up(), back_up(stack)
+    empty(stack, "RecordsTable")
+    restore(stack, source)
+    stack.wait(2 * MINUTE)
+    assert copy.catch_up().of(customer) == customer.records("assets")
+
+    customer.remove("assets", edited)
+    stack.sync(customer)
+    assert copy.catch_up().of(customer) == customer.records("assets")
+
+
+def spoil(stack, customer):
+    """From now on its assets cannot be read."""
+    customer.put("assets", {"id": "large", "text": "x" * 40_000})
+    stack.sync(customer)
+    for key in stack.object_versions():
+        stack.aws.s3.delete_object(Bucket="data-bucket", Key=key)
+
+
+def test_a_stream_that_cannot_be_read_holds_up_neither_an_erasure_nor_another_stream(stack, client):
+    spoilt, leaving, changing = sorted((stack.book() for _ in range(3)), key=lambda each: each.integration_id)
+    copy = Copy(client).catch_up()
+    spoil(stack, spoilt)
+    erase(stack, leaving)
+    changing.add("assets")
+    stack.sync(changing)
+    with pytest.raises(Unavailable):
+        copy.catch_up()
+    assert (copy.of(leaving), copy.of(changing)) == ({}, changing.records("assets"))
+
+
+def test_dlt_loads_an_erasure_although_the_run_fails(stack, client, tmp_path, monkeypatch):
+    spoilt, leaving = stack.book(), stack.book()
+    in_duckdb(tmp_path, monkeypatch)
+    spoil(stack, spoilt)
+    erase(stack, leaving)
+    with pytest.raises(SystemExit, match="Not all was loaded"):
+        in_duckdb(tmp_path, monkeypatch)
+    with duckdb.connect(tmp_path / "copy.duckdb") as db:
+        assert db.sql("SELECT DISTINCT integration_id FROM rio.assets").fetchall() == [
+            (spoilt.integration_id,)
+        ]
+
+
 def test_a_cursor_of_changes_is_a_position(stack, client):
     customer = stack.book()
     _, cursor = stack.read(customer, "assets", "changes")
@@ -186,6 +238,7 @@ def test_an_example_follows_edits_deletions_and_erasures(stack, client, run_exam
     staying, returning, leaving = customers = [stack.rio.add_customer() for _ in range(3)]
     for customer in customers:
         customer.put("assets", '{"id": "shared\\ud83d", "n": 1.10, "m": 123456789012345678901234567890}')
+        customer.put("tags", {"id": "2026-03-01T00:00:00+02:00"})
         stack.book(customer)
     assert_equal_to(*customers)
 

@@ -9,7 +9,7 @@ from unittest import mock
 
 from botocore import xform_name
 from moto.core import DEFAULT_ACCOUNT_ID
-from moto.core.exceptions import RESTError, ServiceException
+from moto.core.exceptions import JsonRESTError, ServiceException
 from moto.dynamodb.models.dynamo_type import DynamoType
 from moto.dynamodb.models.table import Table
 from moto.dynamodb.responses import DynamoHandler
@@ -27,7 +27,7 @@ def with_shortcut(make_call):
         try:
             with _sharing_items(request):
                 return _plain(getattr(handler, xform_name(operation))().result)
-        except (RESTError, ServiceException):
+        except (JsonRESTError, ServiceException):
             # A refused call has changed nothing, and the long way raises what botocore would.
             return make_call(client, operation, request)
 

@@ -99,12 +99,13 @@ def _heading(rows: list[Row], candidates: list[int]) -> Row | None:
             break
         if not any(resembles_id(row.cell(index)) for index in candidates):
             above.append(row)
+    numbers = {row.number for row in rows[: len(above) + 1]}
 
     def likeness(row: Row) -> tuple[bool, int, bool]:
         names = [re.sub("[^a-z]", "", row.cell(index).lower()) for index in candidates]
         named = any(_ID_HEADING.fullmatch(name) for name in names)
         # A title is usually set off by an empty row.
-        followed = any(other.number == row.number + 1 for other in rows[: len(above) + 1])
+        followed = row.number + 1 in numbers
         return named, sum(map(bool, row.cells)), followed
 
     return max(above, key=likeness, default=None)

@@ -24,6 +24,10 @@ _BLOCKS |= {f"h{level}" for level in range(1, 7)}
 _UNSEEN = {"script", "style", "title", "s", "strike", "del"}
 _HIDDEN = re.compile(r"display\s*:\s*none|line-through", re.IGNORECASE)
 _VOID = {"br", "hr", "img", "input", "link", "meta", "wbr"}
+# Python takes quadratic time and memory over a long header.
+_POLICY = email.policy.default.clone(
+    header_factory=lambda name, value: email.policy.default.header_factory(name, value[:4000])
+)
 
 
 def of_saved_mail(content: bytes, text: str) -> str | None:
@@ -34,7 +38,7 @@ def of_saved_mail(content: bytes, text: str) -> str | None:
     # Each part names its own charset, unless an editor has saved the whole as UTF-16.
     raw = text.encode() if b"\0" in content else content.removeprefix(b"\xef\xbb\xbf").lstrip()
     try:
-        message = email.message_from_bytes(_with_plain_breaks(raw), policy=email.policy.default)
+        message = email.message_from_bytes(_with_plain_breaks(raw), policy=_POLICY)
         parts = [_text_of(part) for part in message.walk()]
         return f"\n{BREAK}\n".join([*filter(None, parts), f"Subject: {message['Subject'] or ''}"])
     except (RecursionError, ValueError, IndexError) as error:
@@ -92,7 +96,7 @@ class _Visible(HTMLParser):
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         hides = tag in _UNSEEN or (tag not in _VOID and _HIDDEN.search(dict(attrs).get("style") or ""))
-        if tag in self._unseen or (hides and not self._unseen):
+        if tag in self._unseen[:1] or (hides and not self._unseen):
             self._unseen.append(tag)
         self._in_pre = self._in_pre or tag == "pre"
         if tag == "tr":
@@ -105,7 +109,7 @@ class _Visible(HTMLParser):
             self._break = "line"
 
     def handle_endtag(self, tag: str) -> None:
-        if tag in self._unseen:
+        if tag in self._unseen[:1]:
             self._unseen.pop()
         self._in_pre = self._in_pre and tag != "pre"
         if tag == "table":

@@ -6,17 +6,20 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from rio_partner_cli.input.files import too_large
+from rio_partner_cli.operations.importing import limits
 from rio_partner_cli.operations.importing.cells import as_written, clean, id_in
-from rio_partner_cli.operations.importing.limits import MAX_CELLS, MAX_ROWS, MAX_UNPACKED_BYTES, SHORTEN
 from rio_partner_cli.output.failure import Failure
 
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)
+_ROW_END = re.compile(rb"</(?:\w{1,20}:)?row>")
+_CELL_START = re.compile(rb"<(?:\w{1,20}:)?c[\s/>]")
 _SEPARATORS = ",;\t|"
 SAVE_AGAIN = "Save it as .xlsx or CSV and import that."
 
@@ -47,20 +50,27 @@ class _Allowance:
     """Counts as the rows come, so that a file over a limit is not read to its end."""
 
     def __init__(self) -> None:
-        self._rows = self._cells = 0
+        self._rows = self._cells = self._characters = 0
 
-    def filled(self, numbered: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
+    def filled(self, numbered: Iterable[tuple[int, list[str]]]) -> list[Row]:
         rows = []
         for number, originals in numbered:
-            self._cells += len(originals) or 1
-            if self._cells > MAX_CELLS:
-                raise Failure(f"The file has more than the limit of {MAX_CELLS:,} cells. {SHORTEN}")
-            if any(originals) and any(cells := [*map(clean, originals)]):
-                rows.append(Row(number, cells, list(originals)))
+            self._cells += len(originals)
+            self._characters += (characters := sum(map(len, originals)))
+            _within(number, limits.LAST_ROW, "lines")
+            _within(len(originals), limits.LAST_COLUMN, "columns")
+            _within(self._cells, limits.MAX_CELLS, "cells")
+            _within(self._characters, limits.MAX_CHARACTERS, "characters")
+            if characters and any(cells := [*map(clean, originals)]):
+                rows.append(Row(number, cells, originals))
                 self._rows += 1
-            if self._rows > MAX_ROWS:
-                raise Failure(f"The file has more than the limit of {MAX_ROWS:,} rows. {SHORTEN}")
+                _within(self._rows, limits.MAX_ROWS, "rows")
         return rows
+
+
+def _within(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise Failure(f"The file has more than the limit of {limit:,} {what}. {limits.SHORTEN}")
 
 
 def workbook_sheets(content: bytes, path: Path) -> list[Sheet]:
@@ -94,8 +104,14 @@ def text_sheet(text: str) -> Sheet:
 def _refuse_if_large(content: bytes, path: Path) -> None:
     """The declared sizes can be trusted, since zipfile unpacks no part beyond its own."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise too_large(f"Unpacked, {path}", MAX_UNPACKED_BYTES, SHORTEN)
+        if sum(part.file_size for part in archive.infolist()) > limits.MAX_UNPACKED_BYTES:
+            raise too_large(f"Unpacked, {path}", limits.MAX_UNPACKED_BYTES, limits.SHORTEN)
+        # openpyxl builds a whole row before it can be counted.
+        for part in archive.infolist():
+            for row in _ROW_END.split(archive.read(part)) if "worksheets/" in part.filename else ():
+                if len(row) > limits.LAST_COLUMN:
+                    cells = islice(_CELL_START.finditer(row), limits.LAST_COLUMN + 1)
+                    _within(len(list(cells)), limits.LAST_COLUMN, "columns")
 
 
 def _shown(cell: Any) -> str:

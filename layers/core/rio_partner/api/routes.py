@@ -32,7 +32,7 @@ Reference = Annotated[str | None, Query(max_length=LONGEST_NAME, description="Ex
 Reply = Response[Any]
 
 STREAM = "/integrations/<integration_id>/streams/<stream>"
-_ENDS_IN_A_KEY = re.compile(r"^(/integrations/[^/]+/(?:streams/[^/]+/records|files)/)(.+)", re.DOTALL)
+_ONE_RECORD = re.compile(r"^(/integrations/[^/]+/streams/[^/]+/records/)(.+)", re.DOTALL)
 
 router = APIGatewayRouter()
 
@@ -207,5 +207,5 @@ def answer(wire: Callable[[], Desks], event: dict[str, Any], context: Any) -> di
     log_as(event["requestContext"]["requestId"])
     resolver().append_context(wire=wire)
     # An emulator's gateway decodes the path, after which a key's slash or emoji would match no route.
-    path = _ENDS_IN_A_KEY.sub(lambda found: found[1] + quote(found[2], safe="%"), event["path"])
+    path = _ONE_RECORD.sub(lambda found: found[1] + quote(found[2], safe="%"), event["path"])
     return resolver().resolve(event | {"path": path}, context)

@@ -13,8 +13,8 @@ from rio_partner.client.api import Api, Body, Query, ViewT, parse, unexpected_re
 from rio_partner.client.auth import CustomerAuth
 from rio_partner.client.errors import bad_request
 from rio_partner.client.files import save_verified
-from rio_partner.client.following import Update, readings
-from rio_partner.client.parallel import MAX_PARALLEL, chained
+from rio_partner.client.following import Update, updates
+from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.client.records import Change, ChangeBatch, Record
 from rio_partner.client.stack import Stack
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
@@ -141,8 +141,7 @@ class Client:
 
         `state` moves past an update when you ask for the next, so it never runs ahead of your copy.
         """
-        due = readings(self.integrations(), dict(state), self._changes)
-        for update in chained(due, self.parallel, lambda each: sum(len(c.text) for c in each.changes)):
+        for update in updates(self.integrations(), state, self._changes, self.parallel):
             yield update
             if update.position is None:
                 state.pop(update.key, None)

@@ -157,6 +157,8 @@ def _fail(status: StreamStatus, outcome: Outcome, now: float) -> None:
 def _announce(integration: Integration, stream: str, head: Head, now: float) -> None:
     """Counted from the head, so that what a crashed worker stored is announced by the next."""
     status = integration.streams[stream]
+    if head.seq < status.announced[0]:  # The records table lost this stream, and it is numbered afresh.
+        status.announced = (0, 0)
     changes, deleted = head.seq - status.announced[0], head.deletions - status.announced[1]
     if changes <= 0:
         return
