@@ -787,7 +787,7 @@ Resources:
       Protocol: email
       Endpoint: !Ref AlarmEmail
 
-  # The others differ from this one only in what they say.
+  # The other alarms take from this one whatever they do not set themselves.
   CredentialsRefusedAlarm:
     Type: AWS::CloudWatch::Alarm
     Properties: &alarm
