@@ -22,15 +22,16 @@ def measure(stack: Stack, rounds: int) -> Findings:
 
 
 def _measure(stack: Stack, rounds: int, artifacts: Artifacts) -> Findings:
-    booked = str(uuid.uuid4())
-    booking = stack.booking_event(booked)
+    # The peers store items that the stack cannot read, so they get an id of their own.
+    ids = [str(uuid.uuid4()) for _ in range(2)]
+    booking, peers_booking = map(stack.booking_event, ids)
     peers = {
         CONVENTIONAL: ("conventional_webhook.py", artifacts.conventional),
         "Conventional webhook on our layer": ("conventional_webhook.py", artifacts.ours),
         "boto3 and one client, conventional layer": ("boto3_only.py", artifacts.conventional),
         "boto3 and one client, our layer": ("boto3_only.py", artifacts.ours),
     }
-    events = {OURS: booking} | dict.fromkeys(peers, booking) | _first_events(stack)
+    events = {OURS: booking} | dict.fromkeys(peers, peers_booking) | _first_events(stack)
 
     def start(name: str) -> Function:
         if name not in peers:
@@ -39,19 +40,20 @@ def _measure(stack: Stack, rounds: int, artifacts: Artifacts) -> Findings:
 
     seconds: dict[str, list[float]] = defaultdict(list)
     megabytes: dict[str, float] = {}
-    accepted = 0
+    accepted, start_time = 0, time.time()
     for _ in range(1 + rounds):  # The first round fills the system's file cache, and is not counted.
         for name, event in events.items():
             began = time.perf_counter()
             with start(name) as function:
-                first = function.invoke(event)
+                # The clock is put back, so that no booking becomes overdue and gives the scheduler work.
+                first = function.invoke(event, start_time - time.time())
                 seconds[name].append(time.perf_counter() - began)
             megabytes[name] = first.peak_megabytes
             require('"level":"ERROR"' not in first.log, f"{name} failed: {first.log}")
             if "webhook" in name:
                 require(first.result["statusCode"] == 202, f"{name} answered {first.result}.")
                 accepted += 1
-    stored = len(list(stack.control.partition(booked, keys.DELIVERY)))
+    stored = sum(len(list(stack.control.partition(each, keys.DELIVERY))) for each in ids)
     require(stored == accepted, f"{accepted} webhooks were accepted and {stored} stored.")
 
     medians = {name: median(values[1:]) for name, values in seconds.items()}
