@@ -1,7 +1,9 @@
 """More customers than could be synced one by one."""
 
+import uuid
 from collections.abc import Iterable
 from functools import partial
+from random import Random
 from typing import Any
 
 from benchmarks.invocation import Invocation
@@ -11,6 +13,10 @@ from rio_partner.aws.integrations import Integrations
 from rio_partner.clock import MINUTE, Clock
 from rio_partner.models.integration import Integration, StreamStatus
 from rio_partner.models.schedule import Schedule
+
+
+def new_ids(random: Random, count: int) -> list[str]:
+    return [str(uuid.UUID(int=random.getrandbits(128), version=4)) for _ in range(count)]
 
 
 class Population:

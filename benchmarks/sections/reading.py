@@ -3,14 +3,13 @@
 import csv
 import json
 import sqlite3
-import uuid
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from random import Random
-from statistics import median_low
 
 from benchmarks.distance import Distance
-from benchmarks.population import Population
+from benchmarks.population import Population, new_ids
 from benchmarks.reader import Reader, Run
 from benchmarks.report import Findings, Table, Target, duration, require
 from benchmarks.stack import Stack
@@ -60,18 +59,15 @@ class _Bench:
         self._stack = reader.stack
         self._folder = reader.stack.box.folder
         self._triggers = Triggers(reader.stack)
-        self._random = Random(1)
+        self.new_ids = partial(new_ids, Random(1))
         self._listed = self.new_ids(IDS)
         self.targets: list[Target] = []
         self.rows: list[tuple[str, ...]] = []
         self.runs: list[Run] = []
 
-    def new_ids(self, count: int) -> list[str]:
-        return [str(uuid.UUID(int=self._random.getrandbits(128), version=4)) for _ in range(count)]
-
     def grow_to(self, customers: int) -> None:
         while len(self._stack.rio.customers) < customers:
-            self._triggers.book(self._stack.rio.add_customer(**FLEET))
+            self._booked()
 
     def compare(self, title: str, work: Callable[..., tuple[Run, object]], times: int, rounds: int) -> Run:
         """`work` takes the command's options, and returns its run and what must not depend on them."""
@@ -167,5 +163,4 @@ class _Bench:
 
 
 def _median(runs: list[Run]) -> Run:
-    seconds = median_low(run.seconds for run in runs)
-    return next(run for run in runs if run.seconds == seconds)
+    return sorted(runs, key=lambda run: run.seconds)[(len(runs) - 1) // 2]

@@ -1,12 +1,11 @@
 """The scheduler's work per tick, and how bookings made together are spread over the interval."""
 
 import json
-import uuid
 from random import Random
 from statistics import mean, median
 
 from benchmarks.invocation import Invocation
-from benchmarks.population import Population
+from benchmarks.population import Population, new_ids
 from benchmarks.report import Findings, Table, Target, duration, require
 from benchmarks.stack import Stack
 from rio_partner.clock import MINUTE
@@ -18,8 +17,7 @@ DUE = (0, 50, 500)
 
 
 def measure(stack: Stack, rounds: int) -> Findings:
-    random = Random(1)
-    ids = [str(uuid.UUID(int=random.getrandbits(128), version=4)) for _ in range(max(SIZES))]
+    ids = new_ids(Random(1), max(SIZES))
     population = Population(stack)
     booked_at = stack.now() + 60 * MINUTE  # Nobody falls due by chance before the clock is moved.
     ticks: dict[tuple[int, int], list[Invocation]] = {}

@@ -123,8 +123,7 @@ def download(
     """Mirror a customer's tachograph files into a folder."""
     from rio_partner_cli.operations.mirror import mirror
 
-    client = connect(stack, parallel)
-    integration_id = identify(client, customer)
+    client, integration_id = connect_to(stack, customer, parallel=parallel)
     with terminal.waiting("Listing files"):
         stored = {record.id: record.file for record in client.records(integration_id, stream)}
     files = []

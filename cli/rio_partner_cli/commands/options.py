@@ -59,9 +59,11 @@ def connect(stack: str | None, parallel: int = MAX_PARALLEL) -> Client:
     return Client(name, parallel=parallel)
 
 
-def connect_to(stack: str | None, customer: str, *, exact: bool = False) -> tuple[Client, str]:
+def connect_to(
+    stack: str | None, customer: str, *, exact: bool = False, parallel: int = MAX_PARALLEL
+) -> tuple[Client, str]:
     """Return the client, and the customer's integration id."""
-    client = connect(stack)
+    client = connect(stack, parallel)
     return client, identify(client, customer, exact=exact)
 
 

@@ -1,6 +1,5 @@
 """What the client raises. Every message names the cause and, where there is one, the remedy."""
 
-from rio_partner.models.problem import problem_json
 from rio_partner.models.views import Problem
 
 
@@ -75,4 +74,4 @@ def refusal(problem: Problem) -> Refused:
 
 def bad_request(detail: str) -> Refused:
     """What the API would answer, for input that is not safe to put into a URL."""
-    return refusal(Problem.model_validate_json(problem_json(400, detail)))
+    return refusal(Problem(title="Bad Request", status=400, detail=detail))
