@@ -9,6 +9,7 @@ import typer
 
 from rio_partner_cli.commands import (
     bookings,
+    console,
     customers,
     data,
     notify,
@@ -65,6 +66,7 @@ _group(
 _group(
     "Customers",
     {
+        "console": console.console,
         "list": customers.list_customers,
         "show": customers.show,
         "events": customers.events,

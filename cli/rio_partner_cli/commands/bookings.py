@@ -125,10 +125,7 @@ def terminate(customer: Customer, yes: Yes = False, stack: StackName = None, as_
     view: IntegrationView = client.integration(integration_id)
     # An order also settles a termination that RIO disputes, or could not be asked about.
     if view.status not in {"terminated", "erased"} or view.disputed or view.last_error:
-        days = float(client.stack.parameters["EraseAfterDays"])
-        fate = "kept" if days < 0 else "erased at once" if days == 0 else f"erased in {days:g} days"
-        if view.status == "terminated" and days > 0:
-            fate = f"erased {days:g} days after {terminal.moment(view.status_since)}"
+        fate = integrations.fate(view, float(client.stack.parameters["EraseAfterDays"]))
         terminal.note(f"Found {integrations.who(view)}.")
         terminal.confirm(f"Terminate {integration_id}? Its data will be {fate}.", yes)
         view = client.terminate(integration_id)
@@ -147,7 +144,7 @@ def erase(
     client, integration_id = connect_to(stack, customer, exact=yes)
     view: IntegrationView = client.integration(integration_id)
     terminal.note(f"Found {integrations.who(view)}.")
-    records = terminal.count(sum(stream.records for stream in view.streams.values()), "record")
+    records = terminal.count(integrations.record_count(view), "record")
     terminal.confirm(
         f"Erase {integration_id} ({view.status}) with {records} and all files? This cannot be undone.", yes
     )

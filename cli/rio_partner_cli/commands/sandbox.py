@@ -1,8 +1,6 @@
 """`demo` and `sandbox`: the stack on an emulator, with no AWS account and no RIO."""
 
 import itertools
-import signal
-import sys
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,10 +8,10 @@ from typing import Annotated
 
 import typer
 
+from rio_partner_cli.commands.signals import unwind_on_signals
 from rio_partner_cli.output.failure import Exit, Failure
 
 Seed = Annotated[int, typer.Option(help="Decides the simulated customers and their fleets.")]
-_COMPANIES = ("Example Haulage", "Muster Spedition", "Sample Freight", "Beispiel Kühltransporte")
 
 
 def demo(seed: Seed = 1) -> None:
@@ -46,20 +44,23 @@ def sandbox(
         int, typer.Option(min=0, max=86_400, metavar="SECONDS", help="How often fleets change; 0 is never.")
     ] = 60,
     seed: Seed = 1,
+    trouble: Annotated[
+        bool, typer.Option(help="RIO fails the vehicles of the last customer, if there are several.")
+    ] = True,
 ) -> None:
-    """Run the stack on an emulator with a simulated RIO, until Ctrl-C. Needs no AWS account."""
-    from rio_partner_cli.sandbox import Sandbox, SandboxError, display, samples
+    """Run the stack, its console and a simulated RIO on an emulator, until Ctrl-C. Needs no AWS account."""
+    from rio_partner_cli.console.connection import Connection
+    from rio_partner_cli.console.server import serving
+    from rio_partner_cli.sandbox import Sandbox, SandboxError, display, hauliers, samples
 
     parameters = {"SyncIntervalMinutes": "1"} | dict(map(_name_and_value, parameter or []))
     with _orderly_end(), ExitStack() as running:
         with display.steps(time.monotonic()) as report:
             box = running.enter_context(Sandbox(parameters, seed, report))
             report("Booking the first customers")
-            for number in range(customers):
-                customer = box.rio.add_customer()
-                customer.name = _company(number)
-                if (status := box.rio.book(customer)) != 202:
-                    report(f"The webhook answered a booking with {status}, not 202")
+            connection = Connection(box.stack_name, box.session, box.endpoint_url)
+            troubled = hauliers.book(box, connection.client(), customers, report, trouble=trouble)
+            link = running.enter_context(serving(connection))
             without_containers = None
             try:
                 samples.prepare_local_invoke(box)
@@ -69,6 +70,7 @@ def sandbox(
         samples.write_events(box, first)
         (box.folder / "activate").write_text(display.shell_settings(box), encoding="utf-8")
         display.plain_console().print(display.things_to_try(box, first, without_containers))
+        display.plain_console().print(display.invitation(box, link, troubled))
 
         for second in itertools.count(1):
             time.sleep(1)
@@ -76,11 +78,6 @@ def sandbox(
             if drift and second % drift == 0:
                 for customer in box.rio.customers:
                     customer.drift()
-
-
-def _company(number: int) -> str:
-    round_, index = divmod(number, len(_COMPANIES))
-    return _COMPANIES[index] + (f" {round_ + 1}" if round_ else "")
 
 
 def _name_and_value(text: str) -> tuple[str, str]:
@@ -92,13 +89,9 @@ def _name_and_value(text: str) -> tuple[str, str]:
 
 @contextmanager
 def _orderly_end() -> Iterator[None]:
-    """Lets a signal unwind the `with` blocks, so that all is gone by the time the command exits."""
     from rio_partner_cli.sandbox import SandboxError
 
-    for ending in signal.Signals:
-        # One that is ignored, as under nohup, stays ignored.
-        if ending.name in ("SIGTERM", "SIGHUP") and signal.getsignal(ending) == signal.SIG_DFL:
-            signal.signal(ending, lambda number, _: sys.exit(128 + number))
+    unwind_on_signals()
     try:
         yield
     except SandboxError as error:

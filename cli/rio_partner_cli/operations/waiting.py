@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
-from rio_partner_cli.output.integrations import SYNCABLE, in_state, status_text
+from rio_partner_cli.output.integrations import SYNCABLE, in_state, record_count, status_text
 
 if TYPE_CHECKING:
     from rio_partner.client import Client
@@ -29,7 +29,7 @@ def wait(
                     f"follow it with `rio-partner show {view.integration_id}`.",
                     Exit.TRY_AGAIN,
                 )
-            records = terminal.count(sum(stream.records for stream in view.streams.values()), "record")
+            records = terminal.count(record_count(view), "record")
             running = ", ".join(in_state(view, "running")) or "nothing"
             show(f"{status_text(view)}, {records}, running: {running}")
             time.sleep(POLL_SECONDS)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 from rio_partner_cli.output import terminal
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _JSON_CHARACTERS = 600
 _ID_START = 8
 _WIDE = 110
+_MISSED_SYNCS = 4
 SYNCABLE = ("pending", "active", "revoked")
 DISPUTE = "A message ended the booking, but RIO still issues tokens. Nothing is erased meanwhile."
 
@@ -36,11 +37,11 @@ def print_overview(views: Sequence[IntegrationView]) -> None:
     narrow = terminal.width() < _WIDE and len(starts) == len(views) and any(view.name for view in views)
     rows = []
     for view in sorted(views, key=lambda view: (view.name is None, (view.name or "").casefold())):
-        streams = view.streams.values()
-        oldest = min((stream.last_success_at for stream in streams if stream.last_success_at), default=None)
-        records = sum(stream.records for stream in streams)
+        oldest = oldest_data(view)
         known_as = [view.name, view.reference, view.integration_id[: _ID_START if narrow else None]]
-        rows.append([*known_as, status_text(view), records, oldest and _age(oldest), _trouble(view)])
+        rows.append(
+            [*known_as, status_text(view), record_count(view), oldest and age(oldest), _trouble(view)]
+        )
     terminal.table(["Name", "Reference", "Integration", "Status", "Records", "Data age", "Trouble"], rows)
 
 
@@ -81,6 +82,27 @@ def in_state(view: IntegrationView, state: str, only: str | None = None) -> list
     return [name for name, stream in view.streams.items() if stream.state == state and only in {None, name}]
 
 
+def record_count(view: IntegrationView) -> int:
+    return sum(stream.records for stream in view.streams.values())
+
+
+def oldest_data(view: IntegrationView) -> datetime | None:
+    return min(filter(None, (stream.last_success_at for stream in view.streams.values())), default=None)
+
+
+def is_overdue(view: IntegrationView, stream: str, interval: timedelta, now: datetime) -> bool:
+    return now - (view.streams[stream].last_success_at or view.status_since) > _MISSED_SYNCS * interval
+
+
+def fate(view: IntegrationView, erase_after_days: float) -> str:
+    """What becomes of the data if the customer is terminated now."""
+    if erase_after_days <= 0:
+        return "kept" if erase_after_days else "erased at once"
+    if view.status == "terminated":
+        return f"erased {erase_after_days:g} days after {terminal.moment(view.status_since)}"
+    return f"erased in {erase_after_days:g} days"
+
+
 def status_text(view: IntegrationView) -> str:
     marks = [mark for mark in ("disputed", "erasing", "paused") if getattr(view, mark)]
     return f"{view.status} ({', '.join(marks)})" if marks else view.status
@@ -91,7 +113,7 @@ def _brief(value: object) -> str:
     return text if len(text) <= _JSON_CHARACTERS else f"{text[:_JSON_CHARACTERS]}... (--json shows all)"
 
 
-def _age(since: datetime) -> str:
+def age(since: datetime) -> str:
     minutes = max(0, int((datetime.now(UTC) - since).total_seconds() // 60))
     if minutes < 120:
         return f"{minutes} min"

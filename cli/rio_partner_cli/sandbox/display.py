@@ -16,6 +16,7 @@ from rio_partner_cli.sandbox.demo import Outcome
 from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.tools import SAM, Report, cache_folder
+from rio_partner_cli.simulator import Customer
 
 
 def plain_console(stderr: bool = False) -> Console:
@@ -111,3 +112,13 @@ Invoke a function with its sample event:
 
 MiniStack's log: {box.log_path}
 Ctrl-C stops everything and discards the data."""
+
+
+def invitation(box: Sandbox, link: str, troubled: Customer | None) -> str:
+    lines = ["", "Open the console. The link works once:", "", f"  {link}"]
+    if troubled:
+        story = (
+            f"RIO is failing to list some vehicles of {troubled.name}. Mend that, then sync in the console:"
+        )
+        lines += ["", story, "", f"  curl -X DELETE {box.rio.control_url}/faults"]
+    return "\n".join(lines)

@@ -8,6 +8,7 @@
     POST /_simulator/customers/<id>/drift       changes its data a little
     GET  /_simulator/faults                     the fault settings
     POST /_simulator/faults                     sets them; fields: fault_rate (0 to 1), outage (true or false)
+    DELETE /_simulator/faults                   ends every fault, injected ones too
 
 Fields are optional and form-encoded, as curl sends them:
 
@@ -42,6 +43,7 @@ class Controls(Protocol):
     def customer(self, integration_id: str) -> Customer | None: ...
     def book(self, customer: Customer) -> int | None: ...
     def terminate(self, customer: Customer) -> int | None: ...
+    def clear_faults(self) -> None: ...
 
 
 def serve_control(rio: Controls, request: Request) -> Reply:
@@ -67,7 +69,10 @@ def serve_control(rio: Controls, request: Request) -> Reply:
             customer = _find(rio, integration_id)
             customer.drift()
             return json_reply(_describe(customer))
-        case "GET" | "POST", ["faults"]:
+        case "GET" | "POST" | "DELETE", ["faults"]:
+            if request.method == "DELETE":
+                rio.clear_faults()
+                rio.fault_rate, rio.outage = 0, False
             if request.method == "POST":
                 _set_faults(rio, _fields(request, ("fault_rate", "outage")))
             return json_reply({"fault_rate": rio.fault_rate, "outage": rio.outage})

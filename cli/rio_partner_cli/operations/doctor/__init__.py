@@ -8,7 +8,14 @@ from rio_partner_cli.operations.doctor import customer_checks, notification_chec
 from rio_partner_cli.operations.doctor.finding import Finding, failed
 
 
-def examine(client: Client, integration_id: str | None) -> Iterator[Finding]:
+def not_made(check: str, error: PartnerError) -> Finding:
+    """The client's own message says what to do, and the other checks may still have something to say."""
+    return failed(check, "The check could not be made.", str(error))
+
+
+def examine(
+    client: Client, integration_id: str | None, on_error: Callable[[str, PartnerError], Finding] = not_made
+) -> Iterator[Finding]:
     checks: dict[str, Callable[[Client], Iterator[Finding]]] = {
         "stack": stack_checks.deployment,
         "concurrency": stack_checks.concurrency,
@@ -27,5 +34,4 @@ def examine(client: Client, integration_id: str | None) -> Iterator[Finding]:
         try:
             yield from check(client)
         except PartnerError as error:
-            # The client's own message says what to do, and the other checks may still have something to say.
-            yield failed(name, "The check could not be made.", str(error))
+            yield on_error(name, error)

@@ -17,11 +17,10 @@ from rio_partner.rio.signs import listed
 from rio_partner.rio.streams import STREAMS, Stream
 from rio_partner.sync.wholeness import Missing, falls_short, signs_of_more
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
-from rio_partner_cli.output.integrations import DISPUTE, SYNCABLE, resuming, settling
+from rio_partner_cli.output.integrations import DISPUTE, SYNCABLE, is_overdue, resuming, settling
 from rio_partner_cli.output.terminal import count, moment
 
 _DECLARATIONS = "layers/core/rio_partner/rio/streams.py"
-_MISSED_SYNCS = 4
 _FIELDS_SHOWN = 20
 _TOKEN_REMEDIES: dict[type[errors.TokenError], str] = {
     errors.CredentialsMissing: "Run `rio-partner configure`.",
@@ -152,7 +151,7 @@ def last_sync(name: str, view: IntegrationView, interval: timedelta, now: dateti
         )
     elif stream.state == "not_granted":
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))
-    elif now - (stream.last_success_at or view.status_since) > _MISSED_SYNCS * interval:
+    elif is_overdue(view, name, interval, now):
         yield warning(
             name,
             f"No whole pass since {moment(stream.last_success_at or view.status_since)}.",

@@ -7,7 +7,7 @@ from typing import Literal
 @dataclass(frozen=True)
 class Finding:
     check: str
-    result: Literal["ok", "warning", "failed"]
+    result: Literal["ok", "warning", "failed", "skipped"]
     detail: str
     remedy: str | None
 

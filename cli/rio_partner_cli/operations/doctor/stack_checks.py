@@ -56,7 +56,7 @@ def concurrency(client: Client) -> Iterator[Finding]:
         yield warning(
             "concurrency",
             "You may not read the account's Lambda quota.",
-            "Deploy this release, whose OperatorPolicyArn allows lambda:GetAccountSettings.",
+            "Use this release's OperatorPolicyArn, which allows lambda:GetAccountSettings.",
         )
         return
     free, syncs = limits["UnreservedConcurrentExecutions"], _concurrent_syncs(client)

@@ -54,14 +54,11 @@ def export_stream(
     records = 0
     views = {view.integration_id: view.streams[stream] for view in customers if stream in view.streams}
 
-    def rows_of(customer: IntegrationView) -> Iterator[Row]:
-        own = customer.integration_id
-        for record in client.records(own, stream):
-            yield Row(own, record.id, terminal.json_line(record.text), customer.name, customer.reference)
-
     def rows() -> Iterator[Row]:
         nonlocal records
-        readings = (rows_of(customer) for customer in customers if customer.integration_id in views)
+        readings = (
+            rows_of(client, customer, stream) for customer in customers if customer.integration_id in views
+        )
         for row in chained(readings, client.parallel, lambda row: len(row.data)):
             yield row
             records += 1
@@ -77,6 +74,12 @@ def export_stream(
         if view.state == "failing" or (view.last_success_at is None and view.state != "not_granted")
     ]
     return Exported(stream, str(path), records, incomplete)
+
+
+def rows_of(client: Client, customer: IntegrationView, stream: str) -> Iterator[Row]:
+    own = customer.integration_id
+    for record in client.records(own, stream):
+        yield Row(own, record.id, terminal.json_line(record.text), customer.name, customer.reference)
 
 
 def _suffix(target: Path) -> str:

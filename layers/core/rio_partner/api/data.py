@@ -14,7 +14,7 @@ from rio_partner.aws.table import Table
 from rio_partner.models.integration import Integration
 from rio_partner.models.json_text import valid_json
 from rio_partner.models.record import Row, StoredFile
-from rio_partner.models.views import FileView
+from rio_partner.models.views import FileView, ProgressView
 from rio_partner.rio.streams import STREAMS
 
 # Keeps a request short even where most rows are the traces of deleted records.
@@ -66,6 +66,13 @@ class DataDesk:
                 404, f"No file has this id. The records of {stream} list the files that have arrived."
             )
         return FileView(url=self.bucket.url(records.file_key(row.file)), **_facts(row.file))
+
+    def progress(self, integration: Integration, stream: str) -> ProgressView | None:
+        head = self._open(integration, stream).head()
+        if integration.erasing or (current := head.checkpoint) is None:
+            return None
+        last_count = head.held_when_whole if current.since is None else 0  # A window lists only a part.
+        return ProgressView(read=current.rows_seen, expected=current.position.total or last_count or None)
 
     def _open(self, integration: Integration, stream: str) -> Records:
         # A stream that has been switched off can still be read.

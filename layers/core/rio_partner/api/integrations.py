@@ -1,5 +1,6 @@
 """Shows integrations, and takes an operator's orders about them."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.integration import Integration
 from rio_partner.models.ordering import Word
 from rio_partner.models.profile import Profile
-from rio_partner.models.views import IntegrationView, SyncRequest
+from rio_partner.models.views import IntegrationView, ProgressView, SyncRequest
 from rio_partner.telemetry import logger
 
 # A page ends early after this long, which it takes only while profiles catch up with their bookings.
@@ -50,11 +51,18 @@ class IntegrationDesk:
     def find(self, text: str) -> Integration:
         return _known(self.integrations.get(_valid(text)))
 
-    def detail(self, text: str) -> str:
+    def detail(self, text: str, progress_of: Callable[[Integration, str], ProgressView | None]) -> str:
         found, profiles = self.find(text), self.integrations.profiles
         integration, profile = self._caught_up(found, profiles.get(found.integration_id))
         booking = profiles.booking(found.integration_id) if profile.booking else None
-        return self._view(integration, profile, booking=booking_json(booking.message) if booking else "null")
+        running = [name for name in self.streams if self._stream(integration, name)["state"] == "running"]
+        progress = {name: view.model_dump() for name in running if (view := progress_of(integration, name))}
+        return self._view(
+            integration,
+            profile,
+            booking=booking_json(booking.message) if booking else "null",
+            progress=json.dumps(progress),
+        )
 
     def book(self, text: str, changes: Changes) -> str:
         def book(integration: Integration, profile: Profile, now: float) -> None:

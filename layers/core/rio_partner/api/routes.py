@@ -83,7 +83,7 @@ def list_integrations(
 
 @router.get("/integrations/<integration_id>", **_answers(200, views.IntegrationDetail, "Show an integration"))
 def get_integration(integration_id: str) -> Reply:
-    return _json(_desks().integrations.detail(integration_id))
+    return _json(_desks().integrations.detail(integration_id, _desks().data.progress))
 
 
 @router.put("/integrations/<integration_id>", **_answers(202, views.IntegrationView, "Book by hand"))

@@ -5,6 +5,7 @@ from rio_partner.client.client import Client, Description
 from rio_partner.client.errors import (
     AccessDenied,
     AwsNotConfigured,
+    BadCredentials,
     BadRequest,
     Conflict,
     CursorExpired,
@@ -17,12 +18,13 @@ from rio_partner.client.errors import (
     Unavailable,
 )
 from rio_partner.client.following import Update
-from rio_partner.client.records import Change, ChangeBatch, Record
+from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
 from rio_partner.models.errors import TokenError
 
 __all__ = [
     "AccessDenied",
     "AwsNotConfigured",
+    "BadCredentials",
     "BadRequest",
     "Change",
     "ChangeBatch",
@@ -35,6 +37,7 @@ __all__ = [
     "NotFound",
     "PartnerError",
     "Record",
+    "RecordPage",
     "Refused",
     "StackNotFound",
     "StillUnreadable",

@@ -128,7 +128,10 @@ class Account:
             credentials = self._session.get_credentials()
             if credentials is None:
                 raise exceptions.NoCredentialsError
-            frozen = credentials.get_frozen_credentials()
+            try:
+                frozen = credentials.get_frozen_credentials()
+            except RuntimeError as error:  # What botocore raises when a refresh yields expired ones.
+                raise AwsNotConfigured(f"Your AWS credentials have expired. {LOGIN_ADVICE}") from error
         return Credentials(frozen.access_key or "", frozen.secret_key or "", frozen.token)
 
     def http(self, retries: int, pace: Pace | None = None) -> requests.Session:

@@ -1,6 +1,7 @@
 """Signed calls to the stack's API, and unsigned ones to the links that it hands out."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import TypeVar
@@ -10,9 +11,10 @@ import requests
 from aws_lambda_powertools.utilities.auth import SigV4Signer
 from pydantic import BaseModel, ValidationError
 
-from rio_partner.client.account import POLICY_ADVICE, TIMEOUT
+from rio_partner.client.account import LOGIN_ADVICE, POLICY_ADVICE, TIMEOUT
 from rio_partner.client.errors import (
     AccessDenied,
+    BadCredentials,
     DownloadFailed,
     PartnerError,
     Unavailable,
@@ -29,18 +31,20 @@ Body = Mapping[str, object]
 ViewT = TypeVar("ViewT", bound=BaseModel)
 
 _CHUNK_BYTES = 256 * 1024
+# API Gateway answers these with the same 403 as a missing policy.
+_BAD_CREDENTIALS = re.compile(rb"security token included in the request is (expired|invalid)")
 
 
 class Api:
     def __init__(self, stack: Stack, retries: int) -> None:
-        self._stack = stack
+        self.stack = stack
         self._pace = Pace(Clock())
         self._http = stack.account.http(retries, self._pace)
 
     def call(self, method: str, *path: str, query: Query | None = None, body: Body | None = None) -> str:
         """Return the text of a successful reply."""
-        account = self._stack.account
-        url = "/".join([self._stack.api_url, *map(_segment, path)])
+        account = self.stack.account
+        url = "/".join([self.stack.api_url, *map(_segment, path)])
         self._pace.wait_for_turn()
         signer = SigV4Signer("execute-api", region=account.region, credentials=account.credentials())
         try:
@@ -127,6 +131,8 @@ def _unreachable(url: str, error: requests.RequestException) -> Unavailable:
 def _failure(reply: requests.Response) -> PartnerError:
     status = reply.status_code
     # API Gateway's own text is left out: for a bad signature it quotes the session token.
+    if status == 403 and _BAD_CREDENTIALS.search(reply.content):
+        return BadCredentials(f"Your AWS credentials have expired or are not valid. {LOGIN_ADVICE}")
     if status in {401, 403}:
         return AccessDenied(
             f"The API refused your AWS credentials ({status}). {POLICY_ADVICE} "

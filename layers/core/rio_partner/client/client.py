@@ -15,7 +15,7 @@ from rio_partner.client.errors import bad_request
 from rio_partner.client.files import save_verified
 from rio_partner.client.following import Update, updates
 from rio_partner.client.parallel import MAX_PARALLEL
-from rio_partner.client.records import Change, ChangeBatch, Record
+from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
 from rio_partner.client.stack import Stack
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.json_text import EXACT, compact, member_text, split_items, valid_json
@@ -68,6 +68,10 @@ class Client:
         self._api = Api(self.stack, retries)
         self._page_size = page_size
 
+    def refresh(self) -> None:
+        """Read the stack's status, parameters and outputs again, as a deploy may have changed them."""
+        self.stack = self._api.stack = Stack.find(self.stack.account, self.stack.name)
+
     def integrations(
         self, status: Status | None = None, *, reference: str | None = None
     ) -> Iterator[IntegrationView]:
@@ -118,6 +122,21 @@ class Client:
 
     def records(self, integration_id: str, stream: str) -> Iterator[Record]:
         return self._records(*_customer(integration_id), "streams", stream, "records")
+
+    def record_page(
+        self,
+        integration_id: str,
+        stream: str,
+        cursor: str | None = None,
+        *,
+        limit: int | None = None,
+        set_aside: bool = False,
+    ) -> RecordPage:
+        """One call's worth of `records` or `set_aside`, for a reader that comes back later for more."""
+        path = (*_customer(integration_id), "streams", stream, "set-aside" if set_aside else "records")
+        page = next(self._pages(path, {"cursor": cursor, "limit": limit or self._page_size}))
+        records = [self._record(*item) for item in page.items]
+        return RecordPage(records, page.next_cursor if page.has_more else None)
 
     def record(self, integration_id: str, stream: str, record_id: str) -> Record:
         """One current record. Raises NotFound for one that is unknown or deleted."""
@@ -229,7 +248,7 @@ class Client:
         return member_text(text, "data")
 
     def _pages(self, path: tuple[str, ...], query: Query) -> Iterator[_Page]:
-        query = {**query, "limit": self._page_size}
+        query = {"limit": self._page_size, **query}
         while True:
             reply = self._api.call("GET", *path, query=query)
             try:

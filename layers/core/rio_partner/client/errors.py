@@ -19,6 +19,10 @@ class AccessDenied(PartnerError):
     """IAM does not let the caller do this."""
 
 
+class BadCredentials(AccessDenied, AwsNotConfigured):
+    """The API does not accept the AWS credentials at all. No policy would help."""
+
+
 class Unavailable(PartnerError):
     """No usable answer came, even after retries. Trying again later is safe."""
 

@@ -22,6 +22,14 @@ class Record:
 
 
 @dataclass(frozen=True)
+class RecordPage:
+    """It may be short, or even empty, before the end. `next_cursor` is None only there."""
+
+    records: list[Record]
+    next_cursor: str | None
+
+
+@dataclass(frozen=True)
 class Change(Record):
     """The latest state of one record. For a deleted one, `text` is "null" and `data` is None."""
 

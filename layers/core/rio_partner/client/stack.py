@@ -21,6 +21,7 @@ class Stack:
     @classmethod
     def find(cls, account: Account, name: str) -> Self:
         place = account.emulator_url or account.region
+        account.credentials()  # Here an expired login gets its name. Within a call it would not.
         with aws_errors():
             try:
                 [found] = account.cloudformation.describe_stacks(StackName=name)["Stacks"]

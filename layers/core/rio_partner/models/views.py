@@ -52,8 +52,16 @@ class IntegrationView(BaseModel):
     streams: dict[str, StreamView]
 
 
+class ProgressView(BaseModel):
+    read: int = Field(description="Entries that the pass has met, as of its last checkpoint.")
+    expected: int | None = Field(description="An estimate: RIO's own count, or else that of the last pass.")
+
+
 class IntegrationDetail(IntegrationView):
     booking: Any = Field(default=None, description="The body of the latest booking message, as JSON.")
+    progress: dict[str, ProgressView] = Field(
+        default={}, description="For each `running` stream whose pass has saved a checkpoint."
+    )
 
 
 class EventView(BaseModel):

@@ -1,0 +1,31 @@
+"""Puts the gate, the pages and their helpers together."""
+
+from flask import Flask
+from jinja2 import StrictUndefined
+
+from rio_partner_cli.console import failures, text
+from rio_partner_cli.console.connection import MOST_UNREAD_COUNTED, Connection
+from rio_partner_cli.console.gate import Gate
+from rio_partner_cli.console.pages import customer, customers, health, orders, records, webhooks
+from rio_partner_cli.console.rules.documents import LONGEST_SHOWN
+
+
+def create_app(connection: Connection, gate: Gate) -> Flask:
+    app = Flask("rio_partner_cli.console")
+    app.debug = False  # Whatever FLASK_DEBUG says.
+    app.jinja_options = {
+        "finalize": text.visible,
+        "undefined": StrictUndefined,
+        "trim_blocks": True,
+        "lstrip_blocks": True,
+    }
+    app.jinja_env.filters.update(text.FILTERS)
+    app.jinja_env.globals.update(
+        connection=connection, most_unread=MOST_UNREAD_COUNTED, longest_shown=LONGEST_SHOWN
+    )
+    app.extensions["connection"] = connection
+    gate.guard(app)
+    app.register_error_handler(Exception, failures.page_for)
+    for module in (customers, customer, orders, records, webhooks, health):
+        app.register_blueprint(module.pages)
+    return app

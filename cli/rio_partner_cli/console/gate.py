@@ -1,0 +1,80 @@
+"""Who gets an answer, and what a browser may do with it."""
+
+import secrets
+import threading
+
+from flask import Flask, Response, abort, redirect, render_template, request, session
+from flask.typing import ResponseReturnValue
+
+HOST = "127.0.0.1"
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "X-Frame-Options": "DENY",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+    # With no-referrer, a browser would send its forms with `Origin: null`.
+    "Referrer-Policy": "same-origin",
+    "Cross-Origin-Opener-Policy": "same-origin",
+    "Cross-Origin-Resource-Policy": "same-origin",
+}
+_MAX_FORM_BYTES = 64 * 1024
+
+
+class Gate:
+    def __init__(self, port: int) -> None:
+        self._port = port
+        self._host = f"{HOST}:{port}".removesuffix(":80")
+        self._origin = f"http://{self._host}"
+        self._token = secrets.token_urlsafe(32)
+        self._unused = threading.Semaphore()
+        self.link = f"{self._origin}/enter?token={self._token}"
+
+    def guard(self, app: Flask) -> None:
+        app.config.update(
+            SECRET_KEY=secrets.token_bytes(32),  # So every cookie ends with the process.
+            SESSION_COOKIE_NAME=f"rio-partner-{self._port}",  # All ports of a host share their cookies.
+            SESSION_COOKIE_HTTPONLY=True,
+            SESSION_COOKIE_SAMESITE="Strict",
+            MAX_CONTENT_LENGTH=_MAX_FORM_BYTES,
+        )
+        app.before_request(self._check)
+        app.after_request(_with_headers)
+        app.add_url_rule("/enter", "enter", self._enter)
+
+    def _check(self) -> ResponseReturnValue | None:
+        if request.headers.get("Host") != self._host:  # Another name that resolves here is DNS rebinding.
+            return Response(f"The console answers only at {self._origin}/\n", 403, mimetype="text/plain")
+        if request.endpoint in ("enter", "static"):
+            return None
+        if not session.get("admitted") or _comes_from_elsewhere():
+            return _locked()
+        if request.method not in ("GET", "HEAD") and request.headers.get("Origin") != self._origin:
+            abort(403, "That request did not come from a page of the console, so nothing was changed.")
+        return None
+
+    def _enter(self) -> ResponseReturnValue:
+        is_ours = secrets.compare_digest(request.args.get("token", "").encode(), self._token.encode())
+        if is_ours and request.method == "GET" and self._unused.acquire(blocking=False):
+            session["admitted"] = True
+        if not session.get("admitted"):
+            return _locked(used=is_ours)
+        # A redirect would still count as coming from the page that held the link.
+        return Response(headers={"Refresh": "0; url=/"}) if _comes_from_elsewhere() else redirect("/", 303)
+
+
+def _comes_from_elsewhere() -> bool:
+    """A page on another port of this host is `same-site`, and its requests carry the cookie."""
+    return request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
+
+
+def _locked(*, used: bool = False) -> ResponseReturnValue:
+    return render_template("locked.html", used=used), 403
+
+
+def _with_headers(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response

@@ -1,0 +1,66 @@
+"""One customer's page."""
+
+import hashlib
+from contextlib import suppress
+from datetime import datetime
+from itertools import islice
+
+from flask import Blueprint, render_template, request
+
+from rio_partner.client import NotFound
+from rio_partner.models.views import EventView, IntegrationDetail
+from rio_partner_cli.console.connection import client, connection
+from rio_partner_cli.console.pages import reading
+from rio_partner_cli.console.rules import attention, history
+from rio_partner_cli.console.rules.documents import safe_fields
+from rio_partner_cli.output.integrations import fate
+
+pages = Blueprint("customer", __name__, url_prefix="/customers/<integration_id>")
+
+_RECENT_EVENTS = 8
+_EVENTS_PER_PAGE = 200
+
+
+@pages.get("")
+def show(integration_id: str) -> str:
+    view, today = client().integration(integration_id), datetime.now().astimezone().date()
+    # The events take several calls. A page that is keeping itself current has them, unless this has changed.
+    facts = f"{today} {view.model_dump_json(exclude={'progress', 'booking', 'metadata'})}"
+    stamp = hashlib.sha256(facts.encode()).hexdigest()[:16]
+    events = None if request.headers.get("Console-Stamp") == stamp else _events(view, history.MOST_EVENTS)
+    return render_template(
+        "customer.html",
+        access=connection().access(),
+        view=view,
+        concern=reading.concern(view),
+        syncing=attention.is_syncing(view),
+        fate=fate(view, float(client().stack.parameters["EraseAfterDays"])),
+        busy=attention.is_busy(view),
+        remedies={name: attention.stream_remedy(view, stream) for name, stream in view.streams.items()},
+        booking=safe_fields(view.booking),
+        metadata=safe_fields(view.metadata),
+        stamp=stamp,
+        days=None if events is None else history.by_day(events, today),
+        cut_off=len(events or ()) >= history.MOST_EVENTS,
+        events=[(event, history.sentence(event)) for event in (events or [])[:_RECENT_EVENTS]],
+    )
+
+
+@pages.get("/activity")
+def activity(integration_id: str) -> str:
+    view, page = client().integration(integration_id), reading.number("page", 1)
+    events = _events(view, page * _EVENTS_PER_PAGE + 1)[(page - 1) * _EVENTS_PER_PAGE :]
+    return render_template(
+        "activity.html",
+        access=connection().access(),
+        view=view,
+        events=[(event, history.sentence(event)) for event in events[:_EVENTS_PER_PAGE]],
+        page=page,
+        has_more=len(events) > _EVENTS_PER_PAGE,
+    )
+
+
+def _events(view: IntegrationDetail, most: int) -> list[EventView]:
+    with suppress(NotFound):  # A stack of the first release keeps none.
+        return list(islice(client().events(view.integration_id), most))
+    return []

@@ -1,0 +1,96 @@
+"""The front page, and adding a customer."""
+
+import math
+from collections import Counter
+from contextlib import suppress
+from typing import NamedTuple, get_args
+
+from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask.typing import ResponseReturnValue
+
+from rio_partner.client import BadRequest, Description, NotFound
+from rio_partner.models.ids import ID_ADVICE, parse_integration_id
+from rio_partner.models.views import IntegrationView, Status
+from rio_partner_cli.console.connection import client, connection
+from rio_partner_cli.console.pages import reading
+from rio_partner_cli.console.rules.attention import Concern, is_busy
+from rio_partner_cli.console.rules.matching import Query
+
+pages = Blueprint("customers", __name__)
+
+PER_PAGE = 100
+_GROUPS = ("attention", *get_args(Status), "paused")
+
+
+class Row(NamedTuple):
+    view: IntegrationView
+    concern: Concern | None
+
+    @property
+    def groups(self) -> list[str]:
+        return [self.view.status, *["attention"] * bool(self.concern), *["paused"] * self.view.paused]
+
+    @property
+    def place(self) -> tuple[float, bool, bool, str]:
+        view, urgency = self.view, self.concern.rank if self.concern else math.inf
+        return urgency, view.status in ("terminated", "erased"), not view.name, (view.name or "").casefold()
+
+    def fits(self, text: str, query: Query) -> bool:
+        view = self.view
+        names = [("name", view.name or ""), ("reference", view.reference or "")]
+        return view.integration_id.startswith(text.lower().strip("{}")) or bool(query.found_in(names))
+
+
+@pages.get("/")
+def overview() -> str:
+    text, group = reading.search_text(), request.args.get("show")
+    everyone = [Row(view, reading.concern(view)) for view in client().integrations()]
+    counts = Counter(name for row in everyone for name in row.groups)
+    group, query = group if group in _GROUPS else None, Query(text)
+    found = [row for row in everyone if group in (None, *row.groups) and (not text or row.fits(text, query))]
+    last_page = max(1, math.ceil(len(found) / PER_PAGE))
+    page = min(reading.number("page", 1), last_page)
+    before = (page - 1) * PER_PAGE
+    return render_template(
+        "customers.html",
+        access=connection().access(anew=True),
+        rows=sorted(found, key=lambda row: row.place)[before : before + PER_PAGE],
+        found=len(found),
+        total=len(everyone),
+        counts={name: counts[name] for name in _GROUPS},
+        text=text,
+        group=group,
+        before=before,
+        page=page,
+        last_page=last_page,
+        # Among many customers one is always syncing, and each listing is paid for.
+        busy=len(everyone) <= PER_PAGE and any(is_busy(row.view) for row in everyone),
+    )
+
+
+@pages.get("/customers/new")
+def new() -> str:
+    return _form()
+
+
+@pages.post("/customers/new")
+def add() -> ResponseReturnValue:
+    integration_id = parse_integration_id(request.form.get("integration_id"))
+    if integration_id is None:
+        return _form(f"That is not an integration id. {ID_ADVICE}"), 400
+    with suppress(NotFound):  # Booking a known id would revive or rename that customer.
+        return _form(known=client().integration(integration_id)), 409
+    description: Description = {
+        "name": request.form.get("name", "").strip() or None,
+        "reference": request.form.get("reference", "").strip() or None,
+    }
+    try:
+        client().book(integration_id, **description)
+    except BadRequest as error:
+        return _form(str(error)), 400
+    flash("Added. The first sync starts as soon as RIO gives access.")
+    return redirect(url_for("customer.show", integration_id=integration_id), 303)
+
+
+def _form(problem: str | None = None, known: IntegrationView | None = None) -> str:
+    return render_template("add.html", access=connection().access(), problem=problem, known=known)

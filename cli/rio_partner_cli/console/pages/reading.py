@@ -1,0 +1,27 @@
+"""What several pages read: from the request, and about a customer."""
+
+from datetime import UTC, datetime, timedelta
+
+from flask import abort, request
+
+from rio_partner.models.names import LONGEST_NAME
+from rio_partner.models.views import IntegrationView
+from rio_partner_cli.console.connection import client
+from rio_partner_cli.console.rules.attention import Concern, concern_about
+
+
+def number(name: str, least: int) -> int:
+    text = request.args.get(name, "")
+    return max(least, int(text)) if text.isdecimal() and len(text) < 10 else least
+
+
+def search_text() -> str:
+    text = request.args.get("q", "").strip()
+    if len(text) > LONGEST_NAME:
+        abort(400, f"A search may have {LONGEST_NAME} characters. Search for a part of it.")
+    return text
+
+
+def concern(view: IntegrationView) -> Concern | None:
+    interval = timedelta(minutes=float(client().stack.parameters["SyncIntervalMinutes"]))
+    return concern_about(view, interval, datetime.now(UTC))

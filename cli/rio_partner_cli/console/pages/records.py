@@ -1,0 +1,157 @@
+"""A customer's streams: as a table, record by record, and as files."""
+
+import json
+from collections.abc import Callable
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from flask import Blueprint, Response, abort, render_template, request, send_file
+
+from rio_partner.client import Record, RecordPage
+from rio_partner.models.json_text import EXACT
+from rio_partner.models.views import IntegrationView
+from rio_partner_cli.console import search
+from rio_partner_cli.console.connection import client, connection
+from rio_partner_cli.console.pages import reading
+from rio_partner_cli.console.rules.columns import telling_columns
+from rio_partner_cli.console.rules.documents import fields_in, laid_out
+from rio_partner_cli.console.rules.matching import Query
+from rio_partner_cli.operations.export.streams import rows_of
+from rio_partner_cli.operations.export.writers import write_csv
+from rio_partner_cli.operations.mirror import local_name
+
+pages = Blueprint("records", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
+
+_FIELDS_READ = 1000
+_ASIDE_PER_PAGE = 20
+# The API's cursors lead only forward, so an address carries those of the last few pages.
+_STEPS_BACK = 10
+
+
+@pages.app_template_filter()
+def record_key(record_id: str) -> str:
+    """An id as JSON spells it, since a URL has no way to hold half of a surrogate pair."""
+    return json.dumps(record_id)[1:-1]
+
+
+@pages.get("")
+def table(integration_id: str, stream: str) -> str:
+    def read(cursor: str | None, limit: int) -> RecordPage:
+        return client().record_page(integration_id, stream, cursor, limit=limit)
+
+    view, text = client().integration(integration_id), reading.search_text()
+    before, cursor = _place()
+    stretch = search.search(read, cursor, Query(text)) if text else search.next_page(read, cursor)
+    return _render(
+        "records.html",
+        view,
+        stream,
+        text=text,
+        stretch=stretch,
+        columns=telling_columns(stream, [row.fields for row in stretch.rows]),
+        **_paging(before, stretch.looked_at, stretch.next_cursor),
+    )
+
+
+@pages.get("/set-aside")
+def set_aside(integration_id: str, stream: str) -> str:
+    view, (before, cursor) = client().integration(integration_id), _place()
+    page = client().record_page(integration_id, stream, cursor, limit=_ASIDE_PER_PAGE, set_aside=True)
+    return _render(
+        "set_aside.html",
+        view,
+        stream,
+        entries=[laid_out(entry.text) for entry in page.records],
+        **_paging(before, len(page.records), page.next_cursor),
+    )
+
+
+@pages.get("/record")
+def record(integration_id: str, stream: str) -> str:
+    view, found = client().integration(integration_id), _record(integration_id, stream)
+    fields = list(islice(fields_in(EXACT.decode(found.text)), _FIELDS_READ))
+    known = dict(fields)
+    return _render(
+        "record.html",
+        view,
+        stream,
+        record=found,
+        heading=next((known[path] for path in telling_columns(stream, [known])), found.id),
+        fields=fields,
+        json=laid_out(found.text),
+    )
+
+
+@pages.get("/record.json")
+def record_json(integration_id: str, stream: str) -> Response:
+    found = _record(integration_id, stream)
+    name = local_name(record_key(found.id), "record.json")
+    return _download(name, "application/json", lambda path: path.write_bytes(found.text.encode()))
+
+
+@pages.get("/file")
+def file(integration_id: str, stream: str) -> Response:
+    """By way of this process, which checks the hash. The stack's own link is a credential."""
+    file_id = _record_id()
+    stored = client().file(integration_id, file_id, stream)
+    name = local_name(record_key(file_id), stored.file_name)
+    return _download(name, "application/octet-stream", lambda path: client().save(stored, path))
+
+
+@pages.get("/records.csv")
+def csv(integration_id: str, stream: str) -> Response:
+    view = client().integration(integration_id)
+    name = local_name(view.integration_id[:8], f"{stream}.csv")
+    return _download(name, "text/csv", lambda path: write_csv(rows_of(client(), view, stream), path))
+
+
+def _render(template: str, view: IntegrationView, stream: str, **facts: object) -> str:
+    return render_template(
+        template,
+        access=connection().access(),
+        view=view,
+        stream=stream,
+        state=view.streams.get(stream),
+        **facts,
+    )
+
+
+def _record(integration_id: str, stream: str) -> Record:
+    return client().record(integration_id, stream, _record_id())
+
+
+def _record_id() -> str:
+    try:
+        return str(json.loads(f'"{request.args.get("id", "")}"'))
+    except ValueError:
+        abort(404, "No record has this id. Open it from the stream's table.")
+
+
+def _place() -> tuple[int, str | None]:
+    """How many records lie before this page, and its cursor."""
+    before, _, cursor = request.args.get("at", "").partition(".")
+    return (int(before), cursor) if before.isdecimal() and len(before) < 12 and cursor else (0, None)
+
+
+def _paging(before: int, length: int, next_cursor: str | None) -> dict[str, object]:
+    """The query for the page before and the one after, or None where there is none."""
+    here, trail = request.args.get("at"), request.args.getlist("back")
+    following = {"at": f"{before + length}.{next_cursor}", "back": [*trail, here or ""][-_STEPS_BACK:]}
+    return {
+        "before": before,
+        "earlier": {"at": trail[-1] or None, "back": trail[:-1]} if trail else None,
+        "later": following if next_cursor else None,
+    }
+
+
+def _download(name: str, media_type: str, write: Callable[[Path], object]) -> Response:
+    """It is whole before its first byte goes out, so a failure gives a page and never a short file."""
+    with ExitStack() as cleanup:
+        path = Path(cleanup.enter_context(TemporaryDirectory(prefix="rio-partner-"))) / "download"
+        write(path)
+        response = send_file(path, media_type, as_attachment=True, download_name=name, conditional=False)
+        response.direct_passthrough = False  # Or it would not be told of its closing.
+        response.call_on_close(cleanup.pop_all().close)
+    return response

@@ -1,0 +1,1 @@
+"""What the pages make of the stack's answers. Nothing here makes a call or knows of Flask."""

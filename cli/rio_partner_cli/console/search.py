@@ -1,0 +1,68 @@
+"""A stretch of a stream as rows: the next page, or what a search finds in the next few."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import islice
+
+from rio_partner.client import Record, RecordPage
+from rio_partner.models.json_text import EXACT
+from rio_partner.models.views import FileFacts
+from rio_partner_cli.console.rules.documents import fields_in
+from rio_partner_cli.console.rules.matching import Query
+
+PER_PAGE = 50
+MOST_SEARCHED = 20_000
+SEARCH_SECONDS = 8
+_SEARCH_PAGE = 1000
+_FIELDS_KEPT = 100
+_CHARACTERS_KEPT = 200
+
+Read = Callable[[str | None, int], RecordPage]
+"""From a cursor and a limit."""
+
+
+@dataclass(frozen=True)
+class Row:
+    """As much of a record as a table can show."""
+
+    id: str
+    fields: dict[str, str]
+    file: FileFacts | None
+    match: tuple[str, str] | None
+
+
+@dataclass
+class Stretch:
+    rows: list[Row] = field(default_factory=list)
+    looked_at: int = 0
+    next_cursor: str | None = None
+
+
+def next_page(read: Read, cursor: str | None) -> Stretch:
+    page = read(cursor, PER_PAGE)
+    return Stretch([_row(record) for record in page.records], len(page.records), page.next_cursor)
+
+
+def search(read: Read, cursor: str | None, query: Query) -> Stretch:
+    """The API has no search, so this reads on until it has a page of matches or has used up its allowance."""
+    stretch, stop_at = Stretch(next_cursor=cursor), time.monotonic() + SEARCH_SECONDS
+    while True:
+        page = read(stretch.next_cursor, _SEARCH_PAGE)
+        for record in page.records:
+            if match := query.found_in(fields_in(EXACT.decode(record.text))):
+                stretch.rows.append(_row(record, match))
+        stretch.looked_at += len(page.records)
+        stretch.next_cursor = page.next_cursor
+        enough = len(stretch.rows) >= PER_PAGE or stretch.looked_at >= MOST_SEARCHED
+        if page.next_cursor is None or enough or time.monotonic() >= stop_at:
+            return stretch
+
+
+def _row(record: Record, match: tuple[str, str] | None = None) -> Row:
+    fields = islice(fields_in(EXACT.decode(record.text)), _FIELDS_KEPT)
+    return Row(record.id, dict(map(_clipped, fields)), record.file, match and _clipped(match))
+
+
+def _clipped(named: tuple[str, str]) -> tuple[str, str]:
+    return named[0][:_CHARACTERS_KEPT], named[1][:_CHARACTERS_KEPT]

@@ -1,0 +1,74 @@
+"""Values as the pages word them. Times are in this machine's zone."""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date, datetime
+
+from markupsafe import Markup, escape
+from rich.filesize import decimal
+
+from rio_partner.models.views import IntegrationView
+from rio_partner_cli.output import integrations, terminal
+
+_STREAM_TITLES = {"assets": "Vehicles"}
+_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-][\d:]+)")
+_CELL_CHARACTERS = 48
+
+
+def visible(value: object) -> object:
+    """Jinja escapes markup. This spells out what would hide or reorder text, or cannot be sent at all."""
+    return terminal.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+def with_code(text: str) -> Markup:
+    """Remedies put commands between backticks."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(terminal.printable(text)))))
+
+
+def title_of(view: IntegrationView) -> str:
+    return terminal.one_line(view.name or view.integration_id)
+
+
+def stream_title(stream: str) -> str:
+    return _STREAM_TITLES.get(stream) or stream.replace("_", " ").capitalize()
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%b}"
+
+
+def cell(value: str) -> str:
+    """A record's value in a table."""
+    if _TIMESTAMP.fullmatch(value):
+        with suppress(ValueError, OverflowError, OSError):
+            return moment(datetime.fromisoformat(value))
+    text = terminal.one_line(value[: _CELL_CHARACTERS + 1])
+    return text if len(text) <= _CELL_CHARACTERS else f"{text[: _CELL_CHARACTERS - 1]}…"
+
+
+def moment(time: datetime) -> str:
+    local = time.astimezone()
+    return f"{day(local)} {local:%Y, %H:%M %Z}"
+
+
+def age(since: datetime) -> str:
+    text = integrations.age(since)
+    return "< 1 min" if text == "0 min" else text
+
+
+FILTERS: dict[str, Callable[..., object]] = {
+    "age": age,
+    "bytes": decimal,
+    "cell": cell,
+    "code": with_code,
+    "counted": terminal.count,
+    "day": day,
+    "moment": moment,
+    "number": "{:,}".format,
+    "oldest_data": integrations.oldest_data,
+    "one_line": terminal.one_line,
+    "record_count": integrations.record_count,
+    "stream_title": stream_title,
+    "title_of": title_of,
+}

@@ -1,0 +1,52 @@
+"""The customers with which `rio-partner sandbox` starts."""
+
+from rio_partner.client import Client
+from rio_partner_cli.sandbox.deployment import Sandbox
+from rio_partner_cli.sandbox.tools import Report
+from rio_partner_cli.simulator import Customer, Simulator
+from rio_partner_cli.simulator.faults import error_page
+
+# Each is named "example" or "sample" in some language. With the number of its vehicles.
+_FLEETS = (
+    ("Example Haulage", 5),
+    ("Muster Spedition", 24),
+    ("Sample Freight", 12),
+    ("Beispiel Kühltransporte", 8),
+    ("Transports Exemple", 17),
+    ("Przykład Logistyka", 31),
+    ("Voorbeeld Vracht", 9),
+)
+_FIRST_REFERENCE = 2001
+_VEHICLES_MISSING = 12
+
+
+def book(box: Sandbox, client: Client, number: int, report: Report, *, trouble: bool) -> Customer | None:
+    """Returns the one in trouble. That is never the first, for which the sample events are made."""
+    troubled = None
+    for index in range(number):
+        round_, place = divmod(index, len(_FLEETS))
+        name, vehicles = _FLEETS[place]
+        if trouble and 0 < index == number - 1:
+            customer = troubled = _with_missing_vehicles(box.rio)
+        else:
+            customer = box.rio.add_customer() if round_ else box.rio.add_customer(vehicles, drivers=vehicles)
+        customer.name = name + (f" {round_ + 1}" if round_ else "")
+        if (status := box.rio.book(customer)) == 202:
+            client.book(customer.integration_id, reference=f"K-{_FIRST_REFERENCE + index}")
+        else:
+            report(f"The webhook answered a booking with {status}, not 202")
+    return troubled
+
+
+def _with_missing_vehicles(rio: Simulator) -> Customer:
+    """RIO serves the first page of them, and fails on the second."""
+    customer = rio.add_customer(assets=rio.page_size + _VEHICLES_MISSING, drivers=40)
+    own_list = (customer.integration_id, "assets")
+    rio.inject(
+        error_page(503),
+        when=lambda request: (
+            (request.integration_id, request.stream) == own_list and "after" in request.query
+        ),
+        times=None,
+    )
+    return customer
