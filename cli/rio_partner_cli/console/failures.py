@@ -36,7 +36,8 @@ def page_for(error: Exception) -> ResponseReturnValue:
     status, heading, paragraphs = _explained(error)
     if status == 503 and request.method == "POST":
         paragraphs.append("Your change may not have been made. Go back and look before you repeat it.")
-    return render_template("failure.html", heading=heading, paragraphs=paragraphs, status=status), status
+    facts = {"heading": heading, "paragraphs": paragraphs, "status": status}
+    return render_template("failure.html", access=connection().last_access, **facts), status
 
 
 def _explained(error: Exception) -> tuple[int, str, list[str]]:

@@ -8,6 +8,7 @@ from datetime import date, datetime
 from markupsafe import Markup, escape
 from rich.filesize import decimal
 
+from rio_partner.models.ids import INTEGRATION_ID
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.output import integrations, terminal
 
@@ -32,6 +33,17 @@ def title_of(view: IntegrationView) -> str:
 
 def stream_title(stream: str) -> str:
     return _STREAM_TITLES.get(stream) or stream.replace("_", " ").capitalize()
+
+
+def uuid_in(text: str) -> str | None:
+    found = INTEGRATION_ID.search(text)
+    return found[0] if found else None
+
+
+def field_name(path: str) -> str:
+    """With spaces at which a long one can be broken."""
+    numbered = re.sub(r"\[(\d{1,9})\]", lambda index: f" {int(index[1]) + 1}", path)
+    return numbered.removeprefix("_embedded.").replace(".", " / ")
 
 
 def day(when: date) -> str:
@@ -64,6 +76,7 @@ FILTERS: dict[str, Callable[..., object]] = {
     "code": with_code,
     "counted": terminal.count,
     "day": day,
+    "field_name": field_name,
     "moment": moment,
     "number": "{:,}".format,
     "oldest_data": integrations.oldest_data,
@@ -71,4 +84,5 @@ FILTERS: dict[str, Callable[..., object]] = {
     "record_count": integrations.record_count,
     "stream_title": stream_title,
     "title_of": title_of,
+    "uuid_in": uuid_in,
 }

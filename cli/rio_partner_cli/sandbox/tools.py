@@ -43,7 +43,8 @@ class Tool:
                 os.environ,
                 f"Could not make an environment for {self.title}. On Debian, install python3-venv.",
             )
-            pip = ["-I", "-m", "pip", "install", "--no-input", "--no-user", "--no-deps"]
+            # Few of the modules are ever imported, and compiling them all takes longer than the rest.
+            pip = ["-I", "-m", "pip", "install", "--no-input", "--no-user", "--no-deps", "--no-compile"]
             workspace.run(
                 [self.python, *pip, "--requirement", self.requirements],
                 os.environ,

@@ -5,12 +5,13 @@ from contextlib import suppress
 from datetime import datetime
 from itertools import islice
 
-from flask import Blueprint, render_template, request
+from flask import Blueprint, request
 
 from rio_partner.client import NotFound
 from rio_partner.models.views import EventView, IntegrationDetail
-from rio_partner_cli.console.connection import client, connection
+from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
+from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules import attention, history
 from rio_partner_cli.console.rules.documents import safe_fields
 from rio_partner_cli.output.integrations import fate
@@ -28,9 +29,8 @@ def show(integration_id: str) -> str:
     facts = f"{today} {view.model_dump_json(exclude={'progress', 'booking', 'metadata'})}"
     stamp = hashlib.sha256(facts.encode()).hexdigest()[:16]
     events = None if request.headers.get("Console-Stamp") == stamp else _events(view, history.MOST_EVENTS)
-    return render_template(
+    return render(
         "customer.html",
-        access=connection().access(),
         view=view,
         concern=reading.concern(view),
         syncing=attention.is_syncing(view),
@@ -50,9 +50,8 @@ def show(integration_id: str) -> str:
 def activity(integration_id: str) -> str:
     view, page = client().integration(integration_id), reading.number("page", 1)
     events = _events(view, page * _EVENTS_PER_PAGE + 1)[(page - 1) * _EVENTS_PER_PAGE :]
-    return render_template(
+    return render(
         "activity.html",
-        access=connection().access(),
         view=view,
         events=[(event, history.sentence(event)) for event in events[:_EVENTS_PER_PAGE]],
         page=page,

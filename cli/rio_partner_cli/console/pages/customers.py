@@ -5,7 +5,7 @@ from collections import Counter
 from contextlib import suppress
 from typing import NamedTuple, get_args
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from rio_partner.client import BadRequest, Description, NotFound
@@ -13,6 +13,7 @@ from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.views import IntegrationView, Status
 from rio_partner_cli.console.connection import client, connection
 from rio_partner_cli.console.pages import reading
+from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules.attention import Concern, is_busy
 from rio_partner_cli.console.rules.matching import Query
 
@@ -51,9 +52,9 @@ def overview() -> str:
     last_page = max(1, math.ceil(len(found) / PER_PAGE))
     page = min(reading.number("page", 1), last_page)
     before = (page - 1) * PER_PAGE
-    return render_template(
+    connection().access(anew=True)
+    return render(
         "customers.html",
-        access=connection().access(anew=True),
         rows=sorted(found, key=lambda row: row.place)[before : before + PER_PAGE],
         found=len(found),
         total=len(everyone),
@@ -93,4 +94,4 @@ def add() -> ResponseReturnValue:
 
 
 def _form(problem: str | None = None, known: IntegrationView | None = None) -> str:
-    return render_template("add.html", access=connection().access(), problem=problem, known=known)
+    return render("add.html", problem=problem, known=known)

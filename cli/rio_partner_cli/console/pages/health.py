@@ -3,12 +3,12 @@
 import threading
 from itertools import islice
 
-from flask import Blueprint, render_template
+from flask import Blueprint
 
 from rio_partner.client import AccessDenied, AwsNotConfigured, PartnerError, Unavailable
-from rio_partner.models.ids import INTEGRATION_ID
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console.connection import client, connection
+from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.operations.doctor import examine, not_made
 from rio_partner_cli.operations.doctor.finding import Finding
 
@@ -31,12 +31,6 @@ def customer(integration_id: str) -> str:
     """A change of a kind, since it has RIO issue a new token."""
     view = client().integration(integration_id)
     return _render(_findings(view.integration_id), view, None)
-
-
-@pages.app_template_filter()
-def customer_in(remedy: str) -> str | None:
-    found = INTEGRATION_ID.search(remedy)
-    return found[0] if found else None
 
 
 def _findings(integration_id: str | None) -> list[Finding]:
@@ -65,9 +59,9 @@ def _steps_done(findings: list[Finding]) -> int | None:
 
 
 def _render(findings: list[Finding], view: IntegrationView | None, steps_done: int | None) -> str:
-    return render_template(
+    connection().access(anew=True)
+    return render(
         "health.html",
-        access=connection().access(anew=True),
         findings=sorted(findings, key=lambda finding: _WORST_FIRST.index(finding.result)),
         view=view,
         steps_done=steps_done,

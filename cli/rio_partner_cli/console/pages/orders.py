@@ -2,12 +2,13 @@
 
 from datetime import UTC, datetime
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from rio_partner.client import BadRequest, Description
 from rio_partner.models.views import IntegrationView
-from rio_partner_cli.console.connection import client, connection
+from rio_partner_cli.console.connection import client
+from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules import erasing
 from rio_partner_cli.output.integrations import fate
 
@@ -90,8 +91,7 @@ def _was_edited(field: str) -> bool:
 
 
 def _ask(order: str, view: IntegrationView, problem: str | None = None, **facts: object) -> str:
-    access = connection().access()
-    return render_template(f"orders/{order}.html", access=access, view=view, problem=problem, **facts)
+    return render(f"orders/{order}.html", view=view, problem=problem, **facts)
 
 
 def _done(view: IntegrationView, notice: str) -> ResponseReturnValue:

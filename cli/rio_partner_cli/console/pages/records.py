@@ -7,14 +7,15 @@ from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from flask import Blueprint, Response, abort, render_template, request, send_file
+from flask import Blueprint, Response, abort, request, send_file
 
 from rio_partner.client import Record, RecordPage
 from rio_partner.models.json_text import EXACT
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console import search
-from rio_partner_cli.console.connection import client, connection
+from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
+from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules.columns import telling_columns
 from rio_partner_cli.console.rules.documents import fields_in, laid_out
 from rio_partner_cli.console.rules.matching import Query
@@ -108,9 +109,8 @@ def csv(integration_id: str, stream: str) -> Response:
 
 
 def _render(template: str, view: IntegrationView, stream: str, **facts: object) -> str:
-    return render_template(
+    return render(
         template,
-        access=connection().access(),
         view=view,
         stream=stream,
         state=view.streams.get(stream),

@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import chain, islice
 from typing import NamedTuple
 
-from flask import Blueprint, flash, redirect, render_template, request, url_for
+from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from rio_partner.client import NotFound, StillUnreadable
@@ -15,6 +15,7 @@ from rio_partner.models.parameters import setting_command
 from rio_partner.models.views import DeliveryDetail
 from rio_partner_cli.console.connection import client, connection
 from rio_partner_cli.console.pages import reading
+from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules.documents import safe_field, without_secrets
 
 pages = Blueprint("webhooks", __name__, url_prefix="/webhooks")
@@ -43,10 +44,9 @@ class Shown(NamedTuple):
 
 @pages.get("")
 def overview() -> str:
-    access, page = connection().access(anew=True), reading.number("page", 1)
-    if not access.is_operator:
-        return render_template("webhooks.html", access=access)
-    stack = client()
+    if not connection().access(anew=True).is_operator:
+        return render("webhooks.html")
+    stack, page = client(), reading.number("page", 1)
     everything = chain(stack.deliveries("unread"), stack.deliveries("read"))
     listed = [each.delivery_id for each in islice(everything, (page - 1) * _PER_PAGE, page * _PER_PAGE + 1)]
 
@@ -55,9 +55,8 @@ def overview() -> str:
             return _shown(stack.delivery(delivery_id))
         return None
 
-    return render_template(
+    return render(
         "webhooks.html",
-        access=access,
         deliveries=list(filter(None, mapped(fetch, listed[:_PER_PAGE], stack.parallel))),
         names={view.integration_id: view.name for view in stack.integrations()} if listed else {},
         page=page,
@@ -97,9 +96,8 @@ def _page(delivery_id: str, asking: str | None = None, problem: str | None = Non
     if owner := shown.delivery.integration_id:
         with suppress(NotFound):  # The stack has yet to act on it.
             names[owner] = client().integration(owner).name
-    return render_template(
+    return render(
         "delivery.html",
-        access=connection().access(),
         shown=shown,
         names=names,
         asking=asking,

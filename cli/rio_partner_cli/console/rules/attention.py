@@ -21,13 +21,13 @@ _REMEDIES: dict[Kind, str] = {
     ),
     "no_token": f"The stack keeps trying, and a new booking may take a while to work. {_CHECK}",
     "revoked": "Ask RIO. If the booking is over, terminate it. Otherwise the id is tried again each day.",
-    "failing": "Its data may be incomplete or old. The stream's row has the remedy.",
+    "failing": "Records may be missing or old. The table below says what to do.",
     "old": "Sync now. If the data stays old, see Health for jobs that wait or have failed.",
     "not_granted": "Ask RIO for access to its APIs for this customer.",
     "rejected": "Compare the id with RIO's confirmation. If it is right, book it again; if not, erase it.",
     "unconfirmed": "Nothing is erased until RIO answers. If you know that it is over, terminate it here.",
 }
-_RIOS_FAULT = re.compile(r"RIO answered (5\d\d|429)")
+_RIOS_FAULT = re.compile(r"RIO answered (5\d\d)")
 
 
 @dataclass(frozen=True)
@@ -82,8 +82,17 @@ def stream_remedy(view: IntegrationView, stream: StreamView) -> str | None:
     if _lacks_grant(stream):
         return "If you do not need this data, nothing has to be done."
     if _RIOS_FAULT.search(stream.last_error):
-        return "The fault is at RIO. The stack keeps trying; tell RIO if it lasts."
+        return "The stack keeps trying, and Sync tries at once. Tell RIO if it lasts."
     return f"The stack keeps trying. {_CHECK}"
+
+
+def in_plain_words(error: str) -> str:
+    return _RIOS_FAULT.sub(r"RIO has a fault (error \1)", error)
+
+
+def is_incomplete(view: IntegrationView) -> bool:
+    """One list has never been read to its end, so the others' age says too little."""
+    return any(s.last_error and not s.last_success_at and not _lacks_grant(s) for s in view.streams.values())
 
 
 def _about_the_data(view: IntegrationView, interval: timedelta, now: datetime) -> Concern | None:
@@ -91,8 +100,9 @@ def _about_the_data(view: IntegrationView, interval: timedelta, now: datetime) -
     if view.streams and not granted:
         return Concern("not_granted", "RIO grants access to none of this customer's data.")
     # By the error and not the state, which is `running` during each new attempt.
-    if failing := [name for name, stream in granted.items() if stream.last_error]:
-        return Concern("failing", f"{_listed(failing)} cannot be synced. {granted[failing[0]].last_error}")
+    if errors := {name: stream.last_error for name, stream in granted.items() if stream.last_error}:
+        first = in_plain_words(next(iter(errors.values())))
+        return Concern("failing", f"{_listed(list(errors))} cannot be synced. {first}")
     if old := [name for name in granted if is_overdue(view, name, interval, now)]:
         since = min(granted[name].last_success_at or view.status_since for name in old)
         return Concern("old", f"{_listed(old)} had no complete sync since {moment(since)}.")

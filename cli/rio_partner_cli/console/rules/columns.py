@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from rio_partner.models.ids import INTEGRATION_ID
+from rio_partner_cli.console.text import field_name
 
 _COLUMNS = 6
 # RIO's fields are observed or assumed, so one that no record has gives way to another.
@@ -46,5 +47,5 @@ def telling_columns(stream: str, rows: Sequence[Mapping[str, str]]) -> dict[str,
             break
         values = {row.get(path, "") for row in rows}
         if (len(values) > 1 or len(rows) == 1) and not any(map(INTEGRATION_ID.fullmatch, values)):
-            columns.setdefault(path, path.removeprefix("_embedded.").replace("_", " ").capitalize())
+            columns.setdefault(path, field_name(path).replace("_", " ").capitalize())
     return columns
