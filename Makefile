@@ -42,7 +42,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/command: pyproject.toml requirements-dev.txt | $(BIN)/pip
-	$(INSTALL) --constraint requirements-dev.txt --editable .
+	$(INSTALL) --no-compile --constraint requirements-dev.txt --editable .
 	@touch $@
 
 .venv/development: pyproject.toml requirements-dev.txt | $(BIN)/pip

@@ -11,7 +11,7 @@ from rio_partner_cli.sandbox import corrections
 from rio_partner_cli.sandbox.emulator import Emulator
 from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.sam import SamCli
-from rio_partner_cli.sandbox.tools import Report
+from rio_partner_cli.sandbox.tools import SAM, Report
 from rio_partner_cli.simulator import Simulator
 
 FIXED_PARAMETERS = ("RioTokenUrl", "RioApiBaseUrl")
@@ -32,7 +32,7 @@ class Sandbox:
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
             self.rio = cleanup.enter_context(Simulator(seed=self._seed))
-            self._emulator = emulator = cleanup.enter_context(Emulator(self._report))
+            self._emulator = emulator = cleanup.enter_context(Emulator(self._report, also_install=[SAM]))
             self.endpoint_url = emulator.endpoint_url
             self.emulator_pid = emulator.pid
             self.log_path = emulator.log_path

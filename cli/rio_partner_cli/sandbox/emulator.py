@@ -3,14 +3,16 @@
 import os
 import socket
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self
 
+from rio_partner.client.parallel import mapped
 from rio_partner_cli.sandbox import isolation
 from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.isolation import HOST
-from rio_partner_cli.sandbox.tools import MINISTACK, Report
+from rio_partner_cli.sandbox.tools import MINISTACK, Report, Tool
 from rio_partner_cli.sandbox.workspace import Workspace, last_lines
 
 LAUNCHER = Path(__file__).with_name("launcher.py")
@@ -22,8 +24,9 @@ INHERITED = ("PATH", "LANG", "LC_ALL", "LD_LIBRARY_PATH")
 class Emulator:
     """An empty AWS account for the length of a `with` block."""
 
-    def __init__(self, report: Report = lambda _: None) -> None:
+    def __init__(self, report: Report = lambda _: None, also_install: Sequence[Tool] = ()) -> None:
         self._report = report
+        self._tools = [MINISTACK, *also_install]
 
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
@@ -31,7 +34,9 @@ class Emulator:
             dead_end = cleanup.enter_context(socket.socket())
             dead_end.bind((HOST, 0))
             self.workspace = cleanup.enter_context(Workspace())
-            MINISTACK.install(self.workspace, self._report)
+            list(
+                mapped(lambda tool: tool.install(self.workspace, self._report), self._tools, len(self._tools))
+            )
 
             self._report("Starting MiniStack")
             port = _free_port()

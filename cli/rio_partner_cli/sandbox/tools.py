@@ -45,6 +45,7 @@ class Tool:
             )
             # Few of the modules are ever imported, and compiling them all takes longer than the rest.
             pip = ["-I", "-m", "pip", "install", "--no-input", "--no-user", "--no-deps", "--no-compile"]
+            pip.append("--disable-pip-version-check")
             workspace.run(
                 [self.python, *pip, "--requirement", self.requirements],
                 os.environ,
