@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+WITHOUT_THE_OTHERS := --ignore tests/long --ignore tests/local --ignore tests/browser
 
-.PHONY: demo sandbox test test-quick test-long test-local lint soak bench
+.PHONY: demo sandbox test test-quick test-long test-local test-browser screenshot lint soak bench
 
 demo: .venv/command
 	@$(BIN)/rio-partner demo
@@ -12,16 +13,22 @@ sandbox: .venv/command
 
 # One worker for each of the two sandboxes, and one for the rest.
 test: .venv/development
-	$(BIN)/pytest --ignore tests/long --ignore tests/local --numprocesses 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest $(WITHOUT_THE_OTHERS) --numprocesses 3 --dist loadgroup $(ARGS)
 
 test-quick: .venv/development
-	$(BIN)/pytest --ignore tests/long --ignore tests/local --ignore tests/e2e --numprocesses auto $(ARGS)
+	$(BIN)/pytest $(WITHOUT_THE_OTHERS) --ignore tests/e2e --numprocesses auto $(ARGS)
 
 test-long: .venv/development
 	$(BIN)/pytest tests/long
 
 test-local: .venv/development
 	$(BIN)/pytest tests/local
+
+test-browser: .venv/browser
+	$(BIN)/pytest tests/browser $(ARGS)
+
+screenshot: .venv/browser
+	$(BIN)/python -m tests.browser.screenshot
 
 lint: .venv/development
 	$(BIN)/ruff check .
@@ -47,4 +54,8 @@ $(BIN)/pip:
 
 .venv/development: pyproject.toml requirements-dev.txt | $(BIN)/pip
 	$(INSTALL) --requirement requirements-dev.txt --editable .
+	@touch $@
+
+.venv/browser: requirements-browser.txt .venv/development
+	$(INSTALL) --requirement requirements-browser.txt
 	@touch $@

@@ -28,7 +28,15 @@ def test_help_imports_nothing_heavy(arguments):
     imported = {line.rpartition("|")[2].strip() for line in ran.stderr.splitlines()}
     assert ran.returncode == 0
     assert "typer" in imported
-    assert not imported & {"boto3", "botocore", "requests", "rio_partner.models.views", "openpyxl", "pyarrow"}
+    assert not imported & {
+        "boto3",
+        "botocore",
+        "flask",
+        "requests",
+        "rio_partner.models.views",
+        "openpyxl",
+        "pyarrow",
+    }
 
 
 @pytest.mark.parametrize("command", STACK_COMMANDS, ids=" ".join)

@@ -100,6 +100,16 @@ def test_a_refusal_by_the_gateway_names_the_policy_and_not_the_session_token(ser
     assert "MARKED" not in str(raised.value)
 
 
+@pytest.mark.parametrize("state", ["expired", "invalid."])
+def test_credentials_that_the_gateway_does_not_accept_are_not_blamed_on_a_policy(server, client, state):
+    server.api(
+        "GET", CUSTOMER, Reply({"message": f"The security token included in the request is {state}"}, 403)
+    )
+    with pytest.raises(AwsNotConfigured, match="aws sso login") as raised:
+        client.integration(ID)
+    assert isinstance(raised.value, AccessDenied)  # As programs of the first release catch it.
+
+
 def test_a_redirect_is_not_followed_with_aws_credentials(server, client):
     with Scripted() as elsewhere:
         server.api("GET", CUSTOMER, Reply(status=307, headers={"Location": elsewhere.url}))

@@ -7,8 +7,10 @@ import sys
 import time
 
 import pytest
+import requests
 
 from rio_partner_cli.sandbox import SandboxError
+from tests.e2e.driving import eventually
 
 COMMAND = [sys.executable, "-c", "from rio_partner_cli.main import main; main()"]
 
@@ -20,10 +22,10 @@ def living_processes():
     return {(pid, group): command for pid, group, state, command in rows if not state.startswith("Z")}
 
 
-def test_it_runs_without_docker_and_ctrl_c_leaves_no_process_and_no_folder(tmp_path):
+def test_it_runs_with_its_console_and_without_docker_and_ctrl_c_leaves_nothing(tmp_path):
     no_docker = {"DOCKER_HOST": f"unix://{tmp_path}/none", "DOCKER_CONTEXT": ""}
     with subprocess.Popen(
-        [*COMMAND, "sandbox", "--customers=1"],
+        [*COMMAND, "sandbox", "--customers=2"],
         env=os.environ | no_docker | {"TMPDIR": str(tmp_path), "AWS_PROFILE": "does-not-exist"},
         stdout=subprocess.PIPE,
         text=True,
@@ -34,6 +36,10 @@ def test_it_runs_without_docker_and_ctrl_c_leaves_no_process_and_no_folder(tmp_p
         try:
             assert any("The sandbox is up" in line for line in command.stdout)
             assert "is not set up" in next(line for line in command.stdout if "sam local invoke" in line)
+            link = next(line for line in command.stdout if "/enter?" in line).strip()
+            with requests.Session() as browser:
+                eventually(lambda: "Vehicles cannot be synced" in browser.get(link).text)
+                assert "Example Haulage" in browser.get(link).text
             # The booking has started at least the webhook's worker, which runs from the temporary folder.
             (group,) = {group for (_, group), line in living_processes().items() if str(tmp_path) in line}
         finally:

@@ -73,3 +73,9 @@ def test_the_wheel_holds_two_packages_and_no_bytecode(installed):
     }
     assert (installed / "rio_partner" / "py.typed").exists()
     assert list(installed.rglob("*.pyc")) == []
+
+
+def test_the_wheel_holds_the_consoles_templates_and_styles(installed):
+    shipped = contents(installed / "rio_partner_cli" / "console")
+    assert shipped == contents(CHECKOUT / "cli" / "rio_partner_cli" / "console")
+    assert {"templates/page.html", "static/live.js"} <= shipped.keys()

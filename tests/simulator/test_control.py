@@ -84,3 +84,11 @@ def test_a_web_page_cannot_drive_the_simulator(rio, http):
     reply = http.post(f"{rio.control_url}/faults", data={"outage": "true"}, headers={"Origin": "null"})
 
     assert (reply.status_code, rio.outage) == (403, False)
+
+
+def test_every_fault_can_be_ended_at_once(rio, http):
+    rio.inject(Drop(), times=None)
+    rio.fault_rate, rio.outage = 1, True
+
+    assert http.delete(f"{rio.control_url}/faults").json() == {"fault_rate": 0, "outage": False}
+    assert http.get(f"{rio.api_base_url}/tags/tags").status_code == 401

@@ -10,6 +10,7 @@ import requests
 
 from rio_partner.client import Client
 from rio_partner.client.stack import Stack
+from tests.support import template
 from tests.support.stack import NAME, shared_session
 
 API_URL = "https://api.invalid/v1"
@@ -17,13 +18,20 @@ API_URL = "https://api.invalid/v1"
 
 @contextmanager
 def connected(stack):
-    """Yields a client. Others that are made meanwhile reach `stack` too. `stack.asked` has the paths."""
-    one_at_a_time, stack.asked = threading.Lock(), []
+    """Yields a client. Others that are made meanwhile reach `stack` too. `stack.asked` has the paths.
+
+    Where `stack.gateway(method, path)` returns a status and a text, they are API Gateway's own answer.
+    """
+    one_at_a_time, stack.asked, stack.gateway = threading.Lock(), [], lambda method, path: None
 
     def find(account, name):
-        return Stack(
-            account, name, "CREATE_COMPLETE", {"ApiUrl": API_URL}, {"Streams": stack.parameter("Streams")}
-        )
+        outputs = {"ApiUrl": API_URL, "CredentialsSecretArn": "CredentialsSecret"}
+        parameters = {name: stack.parameter(name) for name in template.defaults()}
+        return Stack(account, name, "CREATE_COMPLETE", outputs, parameters)
+
+    def by_the_handler(request, path, query):
+        answer = stack.api(request.method, path, request.body or b"", **dict(parse_qsl(query)))
+        return answer.status, answer.text
 
     def send(_, request, **__):
         url, reply = urlsplit(request.url), requests.Response()
@@ -31,8 +39,8 @@ def connected(stack):
             if request.url.startswith(API_URL):
                 path = url.path.removeprefix("/v1")
                 stack.asked.append(path)
-                answer = stack.api(request.method, path, request.body or b"", **dict(parse_qsl(url.query)))
-                reply.status_code, reply.raw = answer.status, io.BytesIO(answer.text.encode())
+                status, text = stack.gateway(request.method, path) or by_the_handler(request, path, url.query)
+                reply.status_code, reply.raw = status, io.BytesIO(text.encode())
             else:
                 reply.status_code, reply.raw = 200, io.BytesIO(stack.fetch(request.url))
         return reply

@@ -13,7 +13,8 @@ from rio_partner_cli.console.rules.documents import LONGEST_SHOWN
 
 def create_app(connection: Connection, gate: Gate) -> Flask:
     app = Flask("rio_partner_cli.console")
-    app.debug = False  # Whatever FLASK_DEBUG says.
+    app.config["DEBUG"] = False  # Whatever FLASK_DEBUG says.
+    app.logger.disabled = True  # It would quote an error's text. `failures` reports without it.
     app.jinja_options = {
         "finalize": text.visible,
         "undefined": StrictUndefined,

@@ -31,6 +31,7 @@ _NO_PAGE = "The console has no page at this address."
 
 
 def page_for(error: Exception) -> ResponseReturnValue:
+    error = getattr(error, "original_exception", None) or error  # One that came after the view had returned.
     if isinstance(error, client.AwsNotConfigured | client.StackNotFound):
         connection().drop()
     status, heading, paragraphs = _explained(error)

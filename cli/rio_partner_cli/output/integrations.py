@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
+from rio_partner.clock import Clock
 from rio_partner_cli.output import terminal
 
 if TYPE_CHECKING:
@@ -114,7 +115,7 @@ def _brief(value: object) -> str:
 
 
 def age(since: datetime) -> str:
-    minutes = max(0, int((datetime.now(UTC) - since).total_seconds() // 60))
+    minutes = max(0, int((Clock().now() - since.timestamp()) // 60))
     if minutes < 120:
         return f"{minutes} min"
     return f"{minutes // 60} h" if minutes < 48 * 60 else f"{minutes // (24 * 60)} d"

@@ -41,7 +41,7 @@ class Sandbox:
             self.folder = emulator.workspace.folder
             self.environment = emulator.environment | {"RIO_PARTNER_STACK": self.stack_name}
 
-            self._sam = SamCli(emulator, self._report)
+            self._sam = SamCli(emulator)
             self.project_dir = self._sam.project_dir
             self.build_dir = self._sam.build_dir
             self._report("Building the template with `sam build`")

@@ -11,11 +11,11 @@ from rio_partner_cli.sandbox import isolation
 from rio_partner_cli.sandbox.emulator import Emulator
 from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.sources import copy_sources
-from rio_partner_cli.sandbox.tools import SAM, Report, cache_folder
+from rio_partner_cli.sandbox.tools import SAM, cache_folder
 
 
 class SamCli:
-    def __init__(self, emulator: Emulator, report: Report) -> None:
+    def __init__(self, emulator: Emulator) -> None:
         if not shutil.which("make"):
             raise SandboxError("The layer is built with make, which is not on the PATH. Install it.")
         self._emulator = emulator
@@ -23,7 +23,6 @@ class SamCli:
         self._home = self._workspace.folder / "sam"
         self.project_dir = self._workspace.folder / "project"
         self.build_dir = self.project_dir / ".aws-sam" / "build"
-        SAM.install(self._workspace, report)
         copy_sources(self.project_dir)
         self._home.mkdir()
         # SAM has no switch for its online check for updates, but skips it after a recent one.

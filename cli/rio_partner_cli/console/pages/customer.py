@@ -2,7 +2,6 @@
 
 import hashlib
 from contextlib import suppress
-from datetime import datetime
 from itertools import islice
 
 from flask import Blueprint, request
@@ -24,7 +23,7 @@ _EVENTS_PER_PAGE = 200
 
 @pages.get("")
 def show(integration_id: str) -> str:
-    view, today = client().integration(integration_id), datetime.now().astimezone().date()
+    view, today = client().integration(integration_id), reading.now().astimezone().date()
     # The events take several calls. A page that is keeping itself current has them, unless this has changed.
     facts = f"{today} {view.model_dump_json(exclude={'progress', 'booking', 'metadata'})}"
     stamp = hashlib.sha256(facts.encode()).hexdigest()[:16]
@@ -34,7 +33,7 @@ def show(integration_id: str) -> str:
         view=view,
         concern=reading.concern(view),
         syncing=attention.is_syncing(view),
-        fate=fate(view, float(client().stack.parameters["EraseAfterDays"])),
+        fate=fate(view, reading.erase_after_days()),
         busy=attention.is_busy(view),
         remedies={name: attention.stream_remedy(view, stream) for name, stream in view.streams.items()},
         booking=safe_fields(view.booking),

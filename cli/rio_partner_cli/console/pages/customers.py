@@ -39,7 +39,9 @@ class Row(NamedTuple):
     def fits(self, text: str, query: Query) -> bool:
         view = self.view
         names = [("name", view.name or ""), ("reference", view.reference or "")]
-        return view.integration_id.startswith(text.lower().strip("{}")) or bool(query.found_in(names))
+        return view.integration_id.startswith(parse_integration_id(text) or text.lower()) or bool(
+            query.found_in(names)
+        )
 
 
 @pages.get("/")

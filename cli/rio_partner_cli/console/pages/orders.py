@@ -1,13 +1,12 @@
 """What can be done to a customer. What is hard to undo has a page that asks first."""
 
-from datetime import UTC, datetime
-
 from flask import Blueprint, flash, redirect, request, url_for
 from flask.typing import ResponseReturnValue
 
 from rio_partner.client import BadRequest, Description
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console.connection import client
+from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules import erasing
 from rio_partner_cli.output.integrations import fate
@@ -62,8 +61,8 @@ def book(integration_id: str) -> ResponseReturnValue:
 @pages.route("/terminate", methods=["GET", "POST"])
 def terminate(integration_id: str) -> ResponseReturnValue:
     client().refresh()
-    view, days = client().integration(integration_id), float(client().stack.parameters["EraseAfterDays"])
-    erases = erasing.termination_erases(view, days, datetime.now(UTC))
+    view, days = client().integration(integration_id), reading.erase_after_days()
+    erases = erasing.termination_erases(view, days, reading.now())
     question = _confirmation("terminate", view, erases, fate="erased at once" if erases else fate(view, days))
     return question or _done(client().terminate(integration_id), "Terminated.")
 

@@ -1,9 +1,10 @@
-"""What several pages read: from the request, and about a customer."""
+"""What several pages read: from the request, the clock and the stack's parameters."""
 
 from datetime import UTC, datetime, timedelta
 
 from flask import abort, request
 
+from rio_partner.clock import Clock
 from rio_partner.models.names import LONGEST_NAME
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console.connection import client
@@ -22,6 +23,14 @@ def search_text() -> str:
     return text
 
 
+def now() -> datetime:
+    return datetime.fromtimestamp(Clock().now(), UTC)
+
+
+def erase_after_days() -> float:
+    return float(client().stack.parameters["EraseAfterDays"])
+
+
 def concern(view: IntegrationView) -> Concern | None:
     interval = timedelta(minutes=float(client().stack.parameters["SyncIntervalMinutes"]))
-    return concern_about(view, interval, datetime.now(UTC))
+    return concern_about(view, interval, now())
