@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import chart
 from benchmarks.report import Findings, WrongResult, scoreboard
-from benchmarks.sections import calls, cold_start, cost, files, memory, reading, scheduler, sync
+from benchmarks.sections import calls, cold_start, console, cost, files, memory, reading, scheduler, sync
 from benchmarks.stack import Stack
 from rio_partner_cli.sandbox import SandboxError
 
@@ -20,6 +20,7 @@ SECTIONS = {
     "memory": memory,
     "scheduler": scheduler,
     "reading": reading,
+    "console": console,
     "cost": cost,
 }
 

@@ -94,7 +94,7 @@ def test_a_customer_named_like_a_script_stays_text_from_booking_to_erasure(sandb
     press(page, "Erase")
     page.get_by_label("To confirm").fill("alert(1)")
     press(page, "Erase")
-    expect(page.get_by_role("alert")).to_contain_text("does not match")
+    expect(page.get_by_role("alert")).to_contain_text("That is not the name.")
     assert client.integration(customer.integration_id).status == "active"
 
     page.get_by_label("To confirm").fill(SCRIPT)

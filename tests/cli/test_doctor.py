@@ -77,6 +77,7 @@ def test_paging_that_is_not_understood_or_not_shown_is_pointed_out(
         (stream(), 20, []),
         (stream(), 90, ["SchedulerFunction"]),
         (stream("failing"), 20, ["`paging`"]),
+        (stream("failing", last_error="RIO answered 503."), 20, ["The fault is at RIO"]),
         (stream("not_granted"), 20, ["--wait"]),
         (stream(set_aside=1), 20, ["--set-aside"]),
     ],

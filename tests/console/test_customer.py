@@ -31,6 +31,14 @@ def test_it_shows_the_booking_and_each_streams_state_error_and_remedy(stack, con
     assert "Vehicles began to fail. RIO answered 400." in answer.texts(".timeline li")[0]
 
 
+def test_a_refusal_is_told_without_the_name_of_its_error(stack, console, haulier):
+    stack.rio.terminate(haulier, push=False)
+    stack.sync(haulier)
+    assert stack.show(haulier)["last_error"].startswith("IntegrationRefused")
+    answer = console.page_of(haulier)
+    assert ("RIO gives no access" in answer.text, "IntegrationRefused" in answer.text) == (True, False)
+
+
 def test_the_chart_counts_changes_and_failures_by_the_viewers_days(stack, console, haulier):
     stack.sleep(8.5 * 3600)  # Past midnight here, but not in UTC.
     haulier.add("assets")
@@ -143,9 +151,9 @@ def test_terminating_says_what_becomes_of_the_data_by_the_present_parameters(sta
     customer = console.page_of(haulier)
     stack.deploy(EraseAfterDays="7")
     question = customer.click("Terminate")
-    assert "Its data will be erased in 7 days." in question.text
+    assert "Its data will be erased on 28 Sep 2026, 16:13 EET." in question.text
     assert stack.status(haulier) == "active"
-    assert "erased 7 days after" in question.click("Terminate").text
+    assert "erased on 28 Sep 2026, 16:13 EET at the earliest" in question.click("Terminate").text
 
 
 @pytest.mark.parametrize(("days", "disputed_for"), [("0", None), ("1", DAY)])
@@ -176,6 +184,7 @@ def test_erasing_takes_the_name_and_nothing_else(stack, console, haulier):
     erased = console.page_of(haulier)
     assert (stack.status(haulier), erased.texts(".named .badge")) == ("erased", ["Erased"])
     assert "Müller" not in erased.text
+    assert "erased already" in console.page_of(haulier, "/terminate").text
     assert "has been erased" in console.page_of(haulier, "/streams/assets").text
 
 

@@ -67,6 +67,16 @@ def test_no_page_runs_outside_text_or_holds_a_credential(stack, console):
         json.dumps({"Message": json.dumps({"token": "MARKED", "plan": "kept"})}).encode(),
         json.dumps({"plan": "kept", "x": JWT, "y": "Bearer MARKED0123456789abc"}).encode(),
         b'{"plan": "kept", "token": "MARKED", broken',
+        b'{"headers": [{"name": "client_secret", "value": "MARKED"}, {"name": "plan", "value": "kept"}]}',
+        b'{"headers": [["X-Api-Key", "MARKED"], ["plan", "kept"]], "auth": "Basic MARKED"}',
+        json.dumps({"Message": json.dumps({"credentials": {"value": "MARKED"}, "plan": "kept"})}).encode(),
+        b'{"innocent": "sk_MARKED4eC39HqLyjWDarjt", "event_id": "kept0123456789abcdef0123456789"}',
+        b'{"type": "token_revoked", "author": "kept"}',
+        b'--b\r\nContent-Disposition: form-data; name="client_secret"\r\n\r\nMARKED\r\n'
+        b'--b\r\nContent-Disposition: form-data; name="plan"\r\n\r\nkept\r\n--b--',
+        b"plan=kept&payload=%7B%22client_secret%22%3A%22MARKED%22%7D&auth%5Bpassword%5D=MARKED",
+        b"<a><password><![CDATA[MARKED]]></password><token>\n  MARKED\n</token>\n<plan>kept</plan></a>",
+        b"Authorization: Token MARKED\npassword: correct horse MARKED\nplan: kept",
         b"plan=kept&api_key=MARKED",
         b"<a><plan>kept</plan><Password>MARKED</Password></a>",
         b"Authorization: Basic MARKED\r\nplan: kept",
@@ -84,3 +94,20 @@ def test_a_senders_own_credentials_are_hidden_and_the_rest_is_kept(stack, consol
     listing = console.get("/webhooks")
     for answer in (listing, listing.click("Details"), *[console.page_of(customer)] * booked):
         assert ("kept" in answer.text, "MARKED" in answer.content.decode()) == (True, False), answer.url
+
+
+@pytest.mark.deployed(Streams="tags")
+def test_a_booking_of_many_values_under_a_long_name_is_cut_short(stack, console):
+    customer = stack.rio.add_customer(tags=0)
+    stack.send(customer, "booked", **{"k" * 100_000: [0] * 40_000})
+    answer = console.page_of(customer)
+    assert ("These are the first 300 fields." in answer.text, len(answer.content) < 200_000) == (True, True)
+
+
+@pytest.mark.deployed(Streams="tags")
+def test_json_within_json_within_json_does_not_grow(stack, console):
+    body = "[]"
+    for _ in range(100):
+        body = '["' + body.replace("\\", "\\u005c").replace('"', "\\u0022") + '"]'
+    stack.webhook(body.encode())
+    assert len(console.get("/webhooks").click("Details").content) < 4 * len(body)

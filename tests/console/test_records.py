@@ -42,9 +42,9 @@ def test_fields_other_than_the_expected_ones_still_give_a_table(stack, console):
     )
 
 
-@pytest.mark.deployed(Streams="assets,drivers")
+@pytest.mark.deployed(Streams="assets,drivers,tags")
 def test_a_plate_a_vin_or_a_name_is_found_however_it_is_typed(stack, console):
-    customer = stack.rio.add_customer(assets=0, drivers=0)
+    customer = stack.rio.add_customer(assets=0, drivers=0, tags=0)
     customer.put(
         "assets",
         {"id": "1", "name": "Wanted", "license_plate": "B-AC 12", "identification": "WMA06XZZ7KM812345"},
@@ -58,11 +58,14 @@ def test_a_plate_a_vin_or_a_name_is_found_however_it_is_typed(stack, console):
         "drivers", {"id": "1", "first_name": "Łukasz", "last_name": "Weiß-Müller", "_embedded": card}
     )
     customer.put("drivers", {"id": "2", "first_name": "Łukasz", "last_name": "Beispiel"})
+    customer.put("tags", {"id": "1", "name": "Juergen O\u2019Brien, Spedition"})
+    customer.put("tags", {"id": "2", "name": "Jürgen Beispiel"})
     stack.book(customer)
     decomposed = unicodedata.normalize("NFD", "Müller")
     for name, texts in {
         "assets": ["B-AC 12", "bac12", "b ac 12", "B\u2013AC\u00a012", "812345", "wma06xzz7km812345"],
         "drivers": ["Lukasz Muller", "weiss-mueller, łukasz", decomposed, "df0002"],
+        "tags": ["jurgen obrien", "O'Brien Jürgen", "sped jürg"],
     }.items():
         for text in texts:
             answer = console.page_of(customer, f"/streams/{name}").click("Search", q=text)

@@ -1,5 +1,7 @@
 import pytest
 
+from rio_partner.clock import DAY
+
 pytestmark = pytest.mark.deployed(Streams="tags")
 
 
@@ -10,11 +12,11 @@ def test_unread_ones_come_first_each_with_its_body_and_its_reading(stack, consol
 
     answer = console.get("/").click("See the webhooks")
 
-    assert answer.texts(".entries .badge") == ["Unread", "Termination", "Unknown type", "Booking"]
+    assert answer.texts(".entries .badge") == ["Unread", "Unknown type", "Termination", "Booking"]
     assert answer.texts("pre")[0] == "plan=Größe"
-    assert '"type": "terminated"' in answer.texts("pre")[1]
-    assert "Read as the end of the booking by Müller Spedition." in answer.texts(".entries > li")[1]
-    assert "WebhookTypePath" in answer.texts(".entries > li")[2]
+    assert '"type": "terminated"' in answer.texts("pre")[2]
+    assert "Read as the end of the booking by Müller Spedition." in answer.texts(".entries > li")[2]
+    assert "WebhookTypePath" in answer.texts(".entries > li")[1]
     assert answer.texts(".count") == ["1 unread"]
 
 
@@ -39,6 +41,21 @@ def test_a_replay_books_once_the_path_is_set(stack, console):
 
     assert (replayed.texts(".named .badge"), replayed.texts(".count")) == (["Booking"], [])
     assert stack.status(customer) == "active"
+
+
+def test_a_replay_that_could_erase_at_once_asks_for_the_name(stack, console, haulier):
+    stack.send(haulier, "terminated")
+    stack.sleep(31 * DAY)
+    stack.deploy(WebhookTypePath="type")
+    question = console.get("/webhooks").click("Details").click("Replay")
+    assert "would erase this customer's data at once" in question.text
+
+    assert question.click("Replay").status == 400
+    stack.settle()
+    assert stack.status(haulier) == "terminated"
+    question.click("Replay", confirmation="Müller Spedition")
+    stack.settle()
+    assert stack.status(haulier) == "erased"
 
 
 def test_discarding_asks_first(stack, client, console):

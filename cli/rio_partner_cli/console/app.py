@@ -8,7 +8,7 @@ from rio_partner_cli.console.connection import MOST_UNREAD_COUNTED, Connection
 from rio_partner_cli.console.gate import Gate
 from rio_partner_cli.console.pages import customer, customers, health, orders, records, webhooks
 from rio_partner_cli.console.rules import attention
-from rio_partner_cli.console.rules.documents import LONGEST_SHOWN
+from rio_partner_cli.console.rules.documents import LONGEST_SHOWN, MOST_FIELDS_SHOWN
 
 
 def create_app(connection: Connection, gate: Gate) -> Flask:
@@ -24,7 +24,10 @@ def create_app(connection: Connection, gate: Gate) -> Flask:
     app.jinja_env.filters.update(text.FILTERS, plainly=attention.in_plain_words)
     app.jinja_env.tests.update(incomplete=attention.is_incomplete)
     app.jinja_env.globals.update(
-        stack_name=connection.stack_name, most_unread=MOST_UNREAD_COUNTED, longest_shown=LONGEST_SHOWN
+        stack_name=connection.stack_name,
+        most_unread=MOST_UNREAD_COUNTED,
+        most_fields=MOST_FIELDS_SHOWN,
+        longest_shown=LONGEST_SHOWN,
     )
     app.extensions["connection"] = connection
     gate.guard(app)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ _ID_START = 8
 _WIDE = 110
 _MISSED_SYNCS = 4
 SYNCABLE = ("pending", "active", "revoked")
+RIOS_FAULT = re.compile(r"RIO answered (5\d\d)")
 DISPUTE = "A message ended the booking, but RIO still issues tokens. Nothing is erased meanwhile."
 
 
@@ -93,15 +95,6 @@ def oldest_data(view: IntegrationView) -> datetime | None:
 
 def is_overdue(view: IntegrationView, stream: str, interval: timedelta, now: datetime) -> bool:
     return now - (view.streams[stream].last_success_at or view.status_since) > _MISSED_SYNCS * interval
-
-
-def fate(view: IntegrationView, erase_after_days: float) -> str:
-    """What becomes of the data if the customer is terminated now."""
-    if erase_after_days <= 0:
-        return "kept" if erase_after_days else "erased at once"
-    if view.status == "terminated":
-        return f"erased {erase_after_days:g} days after {terminal.moment(view.status_since)}"
-    return f"erased in {erase_after_days:g} days"
 
 
 def status_text(view: IntegrationView) -> str:

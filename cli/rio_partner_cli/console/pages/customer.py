@@ -1,19 +1,21 @@
 """One customer's page."""
 
 import hashlib
+import json
 from contextlib import suppress
 from itertools import islice
 
 from flask import Blueprint, request
 
 from rio_partner.client import NotFound
+from rio_partner.models.json_text import EXACT
 from rio_partner.models.views import EventView, IntegrationDetail
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
-from rio_partner_cli.console.rules import attention, history
-from rio_partner_cli.console.rules.documents import safe_fields
-from rio_partner_cli.output.integrations import fate
+from rio_partner_cli.console.rules import attention, erasing, history
+from rio_partner_cli.console.rules.credentials import without_credentials
+from rio_partner_cli.console.rules.documents import fields_to_show
 
 pages = Blueprint("customer", __name__, url_prefix="/customers/<integration_id>")
 
@@ -33,11 +35,11 @@ def show(integration_id: str) -> str:
         view=view,
         concern=reading.concern(view),
         syncing=attention.is_syncing(view),
-        fate=fate(view, reading.erase_after_days()),
+        erasure_at=erasing.erasure_at(view, reading.erase_after_days(), reading.now()),
         busy=attention.is_busy(view),
         remedies={name: attention.stream_remedy(view, stream) for name, stream in view.streams.items()},
-        booking=safe_fields(view.booking),
-        metadata=safe_fields(view.metadata),
+        booking=_fields(view.booking),
+        metadata=_fields(view.metadata),
         stamp=stamp,
         days=None if events is None else history.by_day(events, today),
         cut_off=len(events or ()) >= history.MOST_EVENTS,
@@ -56,6 +58,10 @@ def activity(integration_id: str) -> str:
         page=page,
         has_more=len(events) > _EVENTS_PER_PAGE,
     )
+
+
+def _fields(value: object) -> list[tuple[str, str]]:
+    return fields_to_show(EXACT.decode(without_credentials(json.dumps([value])))[0])
 
 
 def _events(view: IntegrationDetail, most: int) -> list[EventView]:

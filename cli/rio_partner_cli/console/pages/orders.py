@@ -9,7 +9,6 @@ from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules import erasing
-from rio_partner_cli.output.integrations import fate
 
 pages = Blueprint("orders", __name__, url_prefix="/customers/<integration_id>")
 
@@ -50,7 +49,7 @@ def edit(integration_id: str) -> ResponseReturnValue:
 @pages.route("/book", methods=["GET", "POST"])
 def book(integration_id: str) -> ResponseReturnValue:
     view = client().integration(integration_id)
-    erased = view.erasing or view.status == "erased"
+    erased = erasing.is_erased(view)
     if request.method != "POST":
         return _ask("book", view, erased=erased)
     if erased and "erased" not in request.form:
@@ -61,9 +60,9 @@ def book(integration_id: str) -> ResponseReturnValue:
 @pages.route("/terminate", methods=["GET", "POST"])
 def terminate(integration_id: str) -> ResponseReturnValue:
     client().refresh()
-    view, days = client().integration(integration_id), reading.erase_after_days()
-    erases = erasing.termination_erases(view, days, reading.now())
-    question = _confirmation("terminate", view, erases, fate="erased at once" if erases else fate(view, days))
+    view, days, now = client().integration(integration_id), reading.erase_after_days(), reading.now()
+    erases = erasing.termination_erases(view, days, now)
+    question = _confirmation("terminate", view, erases, erasure_at=erasing.erasure_at(view, days, now))
     return question or _done(client().terminate(integration_id), "Terminated.")
 
 
@@ -74,14 +73,16 @@ def erase(integration_id: str) -> ResponseReturnValue:
 
 
 def _confirmation(
-    order: str, view: IntegrationView, erases: bool, **facts: str
+    order: str, view: IntegrationView, erases: bool, **facts: object
 ) -> ResponseReturnValue | None:
     """The page that asks, or None once it has its answer."""
-    name = erasing.name_to_type(view) if erases else None
+    if view.status == "erased":
+        return _done(view, "It has been erased already.")
+    facts["name"] = erasing.name_to_type(view) if erases else None
     if request.method != "POST":
-        return _ask(order, view, name=name, **facts)
-    if name and erasing.typeable(request.form.get("confirmation", "")) != name:
-        return _ask(order, view, name=name, problem="That does not match. Nothing was changed.", **facts), 400
+        return _ask(order, view, None, **facts)
+    if erases and not erasing.is_confirmed(view, request.form.get("confirmation", "")):
+        return _ask(order, view, erasing.MISMATCH, **facts), 400
     return None
 
 

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable
 from contextlib import ExitStack
-from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,7 +16,7 @@ from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules.columns import telling_columns
-from rio_partner_cli.console.rules.documents import fields_in, laid_out
+from rio_partner_cli.console.rules.documents import fields_to_show, laid_out
 from rio_partner_cli.console.rules.matching import Query
 from rio_partner_cli.operations.export.streams import rows_of
 from rio_partner_cli.operations.export.writers import write_csv
@@ -25,7 +24,6 @@ from rio_partner_cli.operations.mirror import local_name
 
 pages = Blueprint("records", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
 
-_FIELDS_READ = 1000
 _ASIDE_PER_PAGE = 20
 # The API's cursors lead only forward, so an address carries those of the last few pages.
 _STEPS_BACK = 10
@@ -72,7 +70,7 @@ def set_aside(integration_id: str, stream: str) -> str:
 @pages.get("/record")
 def record(integration_id: str, stream: str) -> str:
     view, found = client().integration(integration_id), _record(integration_id, stream)
-    fields = list(islice(fields_in(EXACT.decode(found.text)), _FIELDS_READ))
+    fields = fields_to_show(EXACT.decode(found.text))
     known = dict(fields)
     return _render(
         "record.html",

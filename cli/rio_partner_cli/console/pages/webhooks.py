@@ -2,6 +2,7 @@
 
 import base64
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -12,15 +13,18 @@ from rio_partner.client import NotFound, StillUnreadable
 from rio_partner.client.parallel import mapped
 from rio_partner.models.body_text import decode
 from rio_partner.models.parameters import setting_command
-from rio_partner.models.views import DeliveryDetail
+from rio_partner.models.views import DeliveryDetail, IntegrationView
 from rio_partner_cli.console.connection import client, connection
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
-from rio_partner_cli.console.rules.documents import safe_field, without_secrets
+from rio_partner_cli.console.rules import erasing
+from rio_partner_cli.console.rules.credentials import is_json, without_credentials
+from rio_partner_cli.console.rules.documents import laid_out
 
 pages = Blueprint("webhooks", __name__, url_prefix="/webhooks")
 
 _PER_PAGE = 20
+_RECENT = 250  # What one call returns.
 _REMEDIES = {
     "unread": (
         f"If the body holds an integration id, point at it with {setting_command('WebhookIdPath', 'PATH')}, "
@@ -47,7 +51,9 @@ def overview() -> str:
     if not connection().access(anew=True).is_operator:
         return render("webhooks.html")
     stack, page = client(), reading.number("page", 1)
-    everything = chain(stack.deliveries("unread"), stack.deliveries("read"))
+    read = stack.deliveries("read")
+    recent = sorted(islice(read, _RECENT), key=lambda each: each.meaning != "unknown")  # It may be an ending.
+    everything = chain(stack.deliveries("unread"), recent, read)
     listed = [each.delivery_id for each in islice(everything, (page - 1) * _PER_PAGE, page * _PER_PAGE + 1)]
 
     def fetch(delivery_id: str) -> Shown | None:
@@ -66,17 +72,25 @@ def overview() -> str:
 
 @pages.get("/<delivery_id>")
 def show(delivery_id: str) -> str:
-    return _page(delivery_id)
+    return _page(*_with_its_customer(delivery_id))
 
 
 @pages.route("/<delivery_id>/replay", methods=["GET", "POST"])
 def replay(delivery_id: str) -> ResponseReturnValue:
+    client().refresh()
+    (delivery, customer), days = _with_its_customer(delivery_id), reading.erase_after_days()
+    at_risk = customer if customer and erasing.termination_erases(customer, days, reading.now()) else None
+    ask = partial(
+        _page, delivery, customer, "replay", days=days, name=at_risk and erasing.name_to_type(at_risk)
+    )
     if request.method != "POST":
-        return _page(delivery_id, asking="replay")
+        return ask()
+    if at_risk and not erasing.is_confirmed(at_risk, request.form.get("confirmation", "")):
+        return ask(erasing.MISMATCH), 400
     try:
         client().replay(delivery_id)
     except StillUnreadable as error:
-        return _page(delivery_id, problem=f"It still cannot be read. {error}"), 422
+        return _page(delivery, customer, problem=f"It still cannot be read. {error}"), 422
     flash("Replayed.")
     connection().access(anew=True)
     return redirect(url_for(".show", delivery_id=delivery_id), 303)
@@ -85,23 +99,30 @@ def replay(delivery_id: str) -> ResponseReturnValue:
 @pages.route("/<delivery_id>/discard", methods=["GET", "POST"])
 def discard(delivery_id: str) -> ResponseReturnValue:
     if request.method != "POST":
-        return _page(delivery_id, asking="discard")
+        return _page(*_with_its_customer(delivery_id), "discard")
     client().discard(delivery_id)
     flash("Discarded.")
     return redirect(url_for(".overview"), 303)
 
 
-def _page(delivery_id: str, asking: str | None = None, problem: str | None = None) -> str:
-    shown, names = _shown(client().delivery(delivery_id)), {}
-    if owner := shown.delivery.integration_id:
+def _with_its_customer(delivery_id: str) -> tuple[DeliveryDetail, IntegrationView | None]:
+    delivery = client().delivery(delivery_id)
+    if delivery.integration_id:
         with suppress(NotFound):  # The stack has yet to act on it.
-            names[owner] = client().integration(owner).name
+            return delivery, client().integration(delivery.integration_id)
+    return delivery, None
+
+
+def _page(
+    delivery: DeliveryDetail,
+    customer: IntegrationView | None,
+    asking: str | None = None,
+    problem: str | None = None,
+    **facts: object,
+) -> str:
+    names = {customer.integration_id: customer.name} if customer else {}
     return render(
-        "delivery.html",
-        shown=shown,
-        names=names,
-        asking=asking,
-        problem=problem,
+        "delivery.html", shown=_shown(delivery), names=names, asking=asking, problem=problem, **facts
     )
 
 
@@ -112,9 +133,10 @@ def _shown(delivery: DeliveryDetail) -> Shown:
         *((f"?{name}", value) for name, value in delivery.query),
         *(delivery.headers or [("content-type", delivery.content_type)]),
     ]
+    body = without_credentials(decode(base64.b64decode(delivery.body_base64), "cp1252"))
     return Shown(
         delivery,
-        without_secrets(decode(base64.b64decode(delivery.body_base64), "cp1252")),
-        [safe_field(name, value) for name, value in parts if value],
+        laid_out(body) if is_json(body) else body.replace("\r\n", "\n").expandtabs(4),
+        [(without_credentials(name), without_credentials(value, name)) for name, value in parts if value],
         _REMEDIES.get(delivery.meaning or "unread"),
     )

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
+from rio_partner.models.errors import TokenError
 from rio_partner.models.views import IntegrationView, StreamView
 from rio_partner.rio.policy import NOT_GRANTED
 from rio_partner_cli.console.text import moment, stream_title
-from rio_partner_cli.output.integrations import DISPUTE, SYNCABLE, is_overdue
+from rio_partner_cli.output.integrations import DISPUTE, RIOS_FAULT, SYNCABLE, is_overdue
 
 # The most urgent first.
 Kind = Literal["disputed", "no_token", "revoked", "failing", "old", "not_granted", "rejected", "unconfirmed"]
@@ -17,17 +18,20 @@ _CHECK = "“Check with RIO” shows what to correct."
 _REMEDIES: dict[Kind, str] = {
     "disputed": (
         "The customer may have given notice for a later date, or the message was misread. Syncs have "
-        "stopped. Say which is right, or leave it: the dispute ends when RIO refuses."
+        "stopped. Say which is right. If you leave it, the erasure goes ahead once RIO refuses."
     ),
-    "no_token": f"The stack keeps trying, and a new booking may take a while to work. {_CHECK}",
+    "no_token": f"The stack keeps trying. Ask RIO whether the booking is live. {_CHECK}",
     "revoked": "Ask RIO. If the booking is over, terminate it. Otherwise the id is tried again each day.",
     "failing": "Records may be missing or old. The table below says what to do.",
-    "old": "Sync now. If the data stays old, see Health for jobs that wait or have failed.",
+    "old": "Sync now, unless a sync is running. If the data stays old, see Health for jobs that wait.",
     "not_granted": "Ask RIO for access to its APIs for this customer.",
-    "rejected": "Compare the id with RIO's confirmation. If it is right, book it again; if not, erase it.",
+    "rejected": (
+        "Compare the id with RIO's confirmation. If it is right, book it again; if not, erase it. "
+        "If an earlier booking was terminated, its erasure still takes place."
+    ),
     "unconfirmed": "Nothing is erased until RIO answers. If you know that it is over, terminate it here.",
 }
-_RIOS_FAULT = re.compile(r"RIO answered (5\d\d)")
+_ERROR_NAME = re.compile("|".join(f"{kind.__name__}: " for kind in TokenError.__subclasses__()))
 
 
 @dataclass(frozen=True)
@@ -45,12 +49,13 @@ class Concern:
 
 
 def concern_about(view: IntegrationView, interval: timedelta, now: datetime) -> Concern | None:
+    error = in_plain_words(view.last_error or "")
     if view.erasing:
         return None
     if view.disputed:
         return Concern("disputed", DISPUTE)
     if view.status == "terminated" and view.last_error:
-        return Concern("unconfirmed", f"RIO has not confirmed that the booking ended. {view.last_error}")
+        return Concern("unconfirmed", f"RIO has not confirmed that the booking ended. {error}")
     if view.status == "rejected":
         return Concern("rejected", "RIO refused this id for a day, and it is no longer tried.")
     if view.status == "revoked":
@@ -58,7 +63,7 @@ def concern_about(view: IntegrationView, interval: timedelta, now: datetime) -> 
     if not is_syncing(view):
         return None
     if view.last_error:
-        return Concern("no_token", f"RIO gives no access, so nothing is synced. {view.last_error}")
+        return Concern("no_token", f"RIO gives no access, so nothing is synced. {error}")
     return _about_the_data(view, interval, now)
 
 
@@ -81,13 +86,13 @@ def stream_remedy(view: IntegrationView, stream: StreamView) -> str | None:
         return "Resume the customer, which starts a sync."
     if _lacks_grant(stream):
         return "If you do not need this data, nothing has to be done."
-    if _RIOS_FAULT.search(stream.last_error):
+    if RIOS_FAULT.search(stream.last_error):
         return "The stack keeps trying, and Sync tries at once. Tell RIO if it lasts."
     return f"The stack keeps trying. {_CHECK}"
 
 
 def in_plain_words(error: str) -> str:
-    return _RIOS_FAULT.sub(r"RIO has a fault (error \1)", error)
+    return RIOS_FAULT.sub(r"RIO has a fault (error \1)", _ERROR_NAME.sub("", error))
 
 
 def is_incomplete(view: IntegrationView) -> bool:

@@ -1,29 +1,19 @@
-"""JSON and other text from outside, made fit to read. Nothing here recurses, so no depth is too great."""
+"""JSON from outside, made fit to read. Nothing here recurses, so no depth is too great."""
 
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 
-from rio_partner.messages.headers import HIDDEN
-from rio_partner.models.json_text import EXACT, compact
+from rio_partner.models.json_text import compact
 
 LONGEST_SHOWN = 200_000
+MOST_FIELDS_SHOWN = 300
 _DEEPEST_INDENT = 20
 _TOKEN = re.compile(r""""(?:[^"\\]++|\\.)*+"|\{\s*\}|\[\s*\]|[\[\]{},:]|[^\s\[\]{},:]+""", re.DOTALL)
-_NESTING = {"{": 1, "[": 1, "}": -1, "]": -1}
+NESTING = {"{": 1, "[": 1, "}": -1, "]": -1}
 
-_SECRET_NAME = re.compile(
-    "token|secret|passw|pwd|credential|authorization|signature|(api|access|private)[-_ ]?key|kennwort",
-    re.IGNORECASE,
-)
-_SECRET_IN_TEXT = re.compile(
-    # After its name, as in a form, a URL, XML or broken JSON; after its scheme; or in a URL's authority.
-    rf"""((?:{_SECRET_NAME.pattern})[\w-]{{0,30}}\\?["']?\s{{0,5}}[=:>]\s{{0,5}}(?:\\?["'])?)"""
-    r"""(?:(?:bearer|basic) )?[^\s"'&<\\]+"""
-    r"""|(\bbearer )[\w.~+/=-]{16,}|(://[^\s/:@]{1,200}:)[^\s/@]{1,200}(?=@)"""
-    r"|(?<![\w-])eyJ[\w-]+\.[\w-]+\.[\w-]*",  # A JSON Web Token.
-    re.IGNORECASE,
-)
+_LONGEST_PATH = 400
 
 
 def fields_in(value: object) -> Iterator[tuple[str, str]]:
@@ -32,19 +22,30 @@ def fields_in(value: object) -> Iterator[tuple[str, str]]:
     while waiting:
         path, value = waiting.pop()
         if isinstance(value, dict):
-            waiting += [(f"{path}.{name}" if path else name, part) for name, part in reversed(value.items())]
+            steps = [(f".{name}" if path else name, part) for name, part in value.items()]
         elif isinstance(value, list):
-            waiting += reversed([(f"{path}[{index}]", part) for index, part in enumerate(value)])
-        elif value is not None:
-            yield path, value if isinstance(value, str) else compact(value)
+            steps = [(f"[{index}]", part) for index, part in enumerate(value)]
+        else:
+            steps = []
+            if value is not None:
+                yield path, value if isinstance(value, str) else compact(value)
+        waiting += [((path + step)[:_LONGEST_PATH], part) for step, part in reversed(steps)]
 
 
-def laid_out(json_text: str, *, hide_secrets: bool = False) -> str:
+def fields_to_show(value: object) -> list[tuple[str, str]]:
+    """One more than a page has room for, if there are more."""
+    return list(islice(fields_in(value), MOST_FIELDS_SHOWN + 1))
+
+
+def tokens_in(json_text: str) -> Iterator[str]:
+    return (found[0] for found in _TOKEN.finditer(json_text))
+
+
+def laid_out(json_text: str) -> str:
     """Indented, with numbers as they were spelled and repeated names kept. Ends soon after LONGEST_SHOWN."""
-    tokens = (found[0] for found in _TOKEN.finditer(json_text))
     parts, depth, length = [], 0, 0
-    for token in _hiding_secrets(tokens) if hide_secrets else tokens:
-        step = _NESTING.get(token, 0)
+    for token in tokens_in(json_text):
+        step = NESTING.get(token, 0)
         depth += step
         line = "\n" + "  " * min(depth, _DEEPEST_INDENT)
         if token.startswith('"'):
@@ -56,38 +57,3 @@ def laid_out(json_text: str, *, hide_secrets: bool = False) -> str:
         if (length := length + len(parts[-1])) > LONGEST_SHOWN:
             break
     return "".join(parts)
-
-
-def without_secrets(text: str) -> str:
-    """For what a sender or the partner wrote, which may hold a credential of theirs."""
-    try:
-        EXACT.decode(text)
-    except (ValueError, RecursionError):
-        return _hidden_in(text).replace("\r\n", "\n").expandtabs(4)
-    return laid_out(text, hide_secrets=True)
-
-
-def safe_fields(value: object) -> list[tuple[str, str]]:
-    return [safe_field(*field) for field in fields_in(value)]
-
-
-def safe_field(name: str, value: str) -> tuple[str, str]:
-    return _hidden_in(name), HIDDEN if _SECRET_NAME.search(name) else _hidden_in(value)
-
-
-def _hidden_in(text: str) -> str:
-    return _SECRET_IN_TEXT.sub(lambda found: "".join(found.groups("")) + HIDDEN, text)
-
-
-def _hiding_secrets(tokens: Iterator[str]) -> Iterator[str]:
-    last_string = ""
-    for token in tokens:
-        if token.startswith('"'):
-            last_string = json.loads(token)
-            token = compact(_hidden_in(last_string))
-        yield token
-        if token == ":" and _SECRET_NAME.search(last_string):
-            depth = _NESTING.get(next(tokens), 0)
-            while depth:
-                depth += _NESTING.get(next(tokens), 0)
-            yield compact(HIDDEN)

@@ -1,56 +1,63 @@
 """Whether a record or a customer is the one that somebody means, who may have heard it on the telephone."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
 from anyascii import anyascii
 
 from rio_partner.models.ids import INTEGRATION_ID
 
-_SPELLED_OUT = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
+_SPELLED_OUT_UMLAUT = re.compile("(?<=[aou])e")
 _WORD = re.compile(r"[a-z0-9]+")
 _SHORTEST_ID_START = 8
+_SHORTEST_WORD_START = 3
+
+Field = tuple[str, str]
 
 
 class Query:
     """Letter case, accents, spaces and punctuation do not count, nor does the order of a name's parts."""
 
     def __init__(self, text: str) -> None:
-        self._text = text.strip()
-        self._spellings = [words for words in _spellings(text) if words]
-        self._joined = {"".join(words) for words in self._spellings}
+        self._text = text.strip().lower()
+        words = _words(text)
+        self._joined = "".join(words)
+        self._plain = _plain(self._joined)
+        # Not for a plate, whose parts are found anywhere.
+        self._name = [*map(_plain, words)] if len(words) > 1 and self._joined.isalpha() else []
 
-    def found_in(self, fields: Iterable[tuple[str, str]]) -> tuple[str, str] | None:
+    def found_in(self, fields: Iterable[Field]) -> Field | None:
         """The first of the named values that fits."""
         words_by_field = []
         for field in fields:
             value = field[1]
             if INTEGRATION_ID.fullmatch(value):  # A plate such as B-AC 12 is inside many a UUID.
-                if len(self._text) >= _SHORTEST_ID_START and value.lower().startswith(self._text.lower()):
+                if len(self._text) >= _SHORTEST_ID_START and value.lower().startswith(self._text):
                     return field
                 continue
-            spellings = _spellings(value)
-            if self._text in value or any(part in "".join(w) for w in spellings for part in self._joined):
+            words = _words(value)
+            if self._fits("".join(words)) if self._joined else self._text in value:
                 return field
-            words_by_field.append((field, {word for words in spellings for word in words}))
-        return self._as_a_name(words_by_field)
+            words_by_field.append((field, words))
+        found = [_field_with(word, words_by_field) for word in self._name]
+        return found[0] if found and all(found) else None
 
-    def _as_a_name(self, words_by_field: list[tuple[tuple[str, str], set[str]]]) -> tuple[str, str] | None:
-        """Each of several words, in any of the fields. Not for a plate, whose parts are found anywhere."""
-        for wanted in self._spellings:
-            if len(wanted) > 1 and all(map(str.isalpha, wanted)):
-                found = [
-                    next((field for field, has in words_by_field if word in has), None) for word in wanted
-                ]
-                if all(found):
-                    return found[0]
-        return None
+    def _fits(self, joined: str) -> bool:
+        return self._joined in joined or self._plain in _plain(joined)
 
 
-def _spellings(text: str) -> list[list[str]]:
+def _field_with(wanted: str, words_by_field: list[tuple[Field, list[str]]]) -> Field | None:
+    for field, words in words_by_field:
+        for word in map(_plain, words):
+            if word == wanted or (len(wanted) >= _SHORTEST_WORD_START and word.startswith(wanted)):
+                return field
+    return None
+
+
+def _words(text: str) -> list[str]:
+    return _WORD.findall((text if text.isascii() else anyascii(text)).lower().replace("'", ""))
+
+
+def _plain(word: str) -> str:
     """Müller is also written Muller and Mueller."""
-    if text.isascii():
-        return [_WORD.findall(text.lower())]
-    lower = unicodedata.normalize("NFC", text).lower()
-    return [_WORD.findall(anyascii(each).lower()) for each in (lower, lower.translate(_SPELLED_OUT))]
+    return _SPELLED_OUT_UMLAUT.sub("", word)

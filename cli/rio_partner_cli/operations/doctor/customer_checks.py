@@ -17,7 +17,7 @@ from rio_partner.rio.signs import listed
 from rio_partner.rio.streams import STREAMS, Stream
 from rio_partner.sync.wholeness import Missing, falls_short, signs_of_more
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
-from rio_partner_cli.output.integrations import DISPUTE, SYNCABLE, is_overdue, resuming, settling
+from rio_partner_cli.output.integrations import DISPUTE, RIOS_FAULT, SYNCABLE, is_overdue, resuming, settling
 from rio_partner_cli.output.terminal import count, moment
 
 _DECLARATIONS = "layers/core/rio_partner/rio/streams.py"
@@ -143,12 +143,13 @@ def last_sync(name: str, view: IntegrationView, interval: timedelta, now: dateti
     """What one page from this machine cannot show."""
     stream: StreamView = view.streams[name]
     if stream.state == "failing":
-        yield failed(
-            name,
-            f"The last sync failed: {stream.last_error}",
+        remedy = (
             f"{_resync(view)} If it fails again, check `paging`, `harmless` and `file` of {name!r} in "
-            f"{_DECLARATIONS}.",
+            f"{_DECLARATIONS}."
         )
+        if RIOS_FAULT.search(stream.last_error or ""):
+            remedy = "The fault is at RIO. The stack keeps trying; tell RIO if it lasts."
+        yield failed(name, f"The last sync failed: {stream.last_error}", remedy)
     elif stream.state == "not_granted":
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))
     elif is_overdue(view, name, interval, now):

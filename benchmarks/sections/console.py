@@ -1,0 +1,79 @@
+"""The console from 100 ms away, with many customers and a long stream."""
+
+import csv
+import html
+import io
+import re
+import time
+from collections.abc import Callable
+from random import Random
+from statistics import median
+from urllib.parse import urlencode, urljoin
+
+import requests
+
+from benchmarks.distance import Distance
+from benchmarks.population import Population, new_ids
+from benchmarks.report import Findings, Table, Target, duration, require
+from benchmarks.stack import Stack
+from benchmarks.triggers import Triggers
+from rio_partner_cli.console.connection import Connection
+from rio_partner_cli.console.server import serving
+from rio_partner_cli.sandbox.isolation import emulator_session
+
+ROUNDS = 3
+DELAY = 0.1
+CUSTOMERS, RECORDS = 1000, 100_000
+_FURTHER = re.compile(r'href="([^"]+)"[^>]*>Search further<')
+
+
+def measure(stack: Stack, rounds: int) -> Findings:
+    stack.rio.latency = 0
+    customer = stack.rio.add_customer(assets=RECORDS)
+    triggers = Triggers(stack, ["assets"])
+    with stack.function("sync", record=False, STREAMS="assets") as triggers.functions["sync"]:
+        triggers.book(customer)
+    Population(stack).synced(new_ids(Random(1), CUSTOMERS - 1), stack.now())
+    vehicles = customer.records("assets")
+    last_vin = [each["identification"] for each in vehicles.values() if each["identification"]][-1]
+    stream, rows = f"/customers/{customer.integration_id}/streams/assets", []
+
+    with (
+        Distance(stack.box.endpoint_url, DELAY) as distance,
+        serving(Connection(stack.box.stack_name, emulator_session(distance.url), distance.url)) as link,
+        requests.Session() as browser,
+    ):
+        browser.trust_env = False
+
+        def get(path: str) -> str:
+            return browser.get(urljoin(link, path)).content.decode("utf-8-sig")
+
+        def timed(title: str, work: Callable[[], bool], times: int) -> int:
+            """Returns the calls to the API of one run."""
+            seconds = []
+            for _ in range(times):
+                distance.calls.clear()
+                began = time.perf_counter()
+                require(work(), f"{title} is wrong.")
+                seconds.append(time.perf_counter() - began)
+            rows.append((title, duration(median(seconds)), str(len(distance.calls))))
+            return len(distance.calls)
+
+        def search_to_the_end() -> bool:
+            page = get(f"{stream}?{urlencode({'q': last_vin})}")
+            while further := _FURTHER.search(page):
+                page = get(html.unescape(further[1]))
+            return f"<mark>{last_vin}</mark>" in page
+
+        def download() -> bool:
+            found = csv.DictReader(io.StringIO(get(f"{stream}/records.csv"), newline=""))
+            return {row["record_id"] for row in found} == vehicles.keys()
+
+        get(link)
+        title = f"The front page with {CUSTOMERS:,} customers"
+        calls = timed(title, lambda: f"of {CUSTOMERS:,}" in get("/"), rounds)
+        timed(f"A page of {RECORDS:,} records", lambda: f"of {RECORDS:,}" in get(stream), rounds)
+        timed("A search for the last VIN in them, in all its steps", search_to_the_end, 1)
+        timed("All of them as CSV", download, 1)
+    target = Target(f"{title}: API calls", str(calls), "5 or fewer", calls <= 5)
+    return Findings([target], [Table(("Page", "Time", "API calls"), rows)])
