@@ -23,7 +23,8 @@ from rio_partner_cli.sandbox.isolation import emulator_session
 
 ROUNDS = 3
 DELAY = 0.1
-CUSTOMERS, RECORDS = 1000, 100_000
+CUSTOMERS = 1000
+RECORDS = 10_000  # With ten times as many, the emulator takes as long over a query as the API waits for one.
 _FURTHER = re.compile(r'href="([^"]+)"[^>]*>Search further<')
 
 
@@ -72,7 +73,9 @@ def measure(stack: Stack, rounds: int) -> Findings:
         get(link)
         title = f"The front page with {CUSTOMERS:,} customers"
         calls = timed(title, lambda: f"of {CUSTOMERS:,}" in get("/"), rounds)
-        timed(f"A page of {RECORDS:,} records", lambda: f"of {RECORDS:,}" in get(stream), rounds)
+        timed(
+            f"One page of a stream of {RECORDS:,} records", lambda: f"of {RECORDS:,}" in get(stream), rounds
+        )
         timed("A search for the last VIN in them, in all its steps", search_to_the_end, 1)
         timed("All of them as CSV", download, 1)
     target = Target(f"{title}: API calls", str(calls), "5 or fewer", calls <= 5)

@@ -25,7 +25,7 @@ def routes(visitor, method):
 def test_without_the_cookie_no_route_shows_or_asks_anything(server):
     visitor = Visitor(STACK)
     for method in ("GET", "POST"):
-        for path in [*routes(visitor, method), "/no-such-page"]:
+        for path in [*routes(visitor, method), "/no-such-page", "/static/no-such-file"]:
             answer = visitor.open(method, path, headers={"Origin": ORIGIN})
             assert (answer.status, answer.texts("h1"), answer.texts("nav")) == (
                 403,

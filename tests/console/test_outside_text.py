@@ -71,7 +71,7 @@ def test_no_page_runs_outside_text_or_holds_a_credential(stack, console):
         b'{"headers": [["X-Api-Key", "MARKED"], ["plan", "kept"]], "auth": "Basic MARKED"}',
         json.dumps({"Message": json.dumps({"credentials": {"value": "MARKED"}, "plan": "kept"})}).encode(),
         b'{"innocent": "sk_MARKED4eC39HqLyjWDarjt", "event_id": "kept0123456789abcdef0123456789"}',
-        b'{"type": "token_revoked", "author": "kept"}',
+        b'{"type": "token_revoked", "author": ["kept"]}',
         b'--b\r\nContent-Disposition: form-data; name="client_secret"\r\n\r\nMARKED\r\n'
         b'--b\r\nContent-Disposition: form-data; name="plan"\r\n\r\nkept\r\n--b--',
         b"plan=kept&payload=%7B%22client_secret%22%3A%22MARKED%22%7D&auth%5Bpassword%5D=MARKED",

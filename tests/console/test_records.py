@@ -124,6 +124,14 @@ def test_a_search_also_stops_for_time_or_with_enough(scripted, large, monkeypatc
     assert "Searched records 1\u20131,000 of 100,000" in answer.text
 
 
+def test_a_search_that_the_api_breaks_off_keeps_what_it_found(server, scripted, large):
+    first = page({"id": "1", "data": {"name": "Wanted"}}, cursor="1", more=True)
+    server.api("GET", f"/integrations/{ID}/streams/assets/records", first, Reply(status=502))
+    answer = scripted.get(LARGE, query_string={"q": "wanted"})
+    assert (answer.rows(), "The rest has not been searched." in answer.text) == ([["Wanted"]], True)
+    assert answer.click("Search further").status == 503
+
+
 @pytest.mark.deployed(Streams="tags")
 @pytest.mark.parametrize("key", ["plain", "a/b?c#d&e+%41", 'q"\\', "ü\ud800", " "])
 def test_a_record_opens_in_full_whatever_its_id(stack, console, key):

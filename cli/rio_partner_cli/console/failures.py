@@ -7,6 +7,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from rio_partner import client
+from rio_partner_cli.console import gate
 from rio_partner_cli.console.connection import connection
 from rio_partner_cli.output import terminal
 
@@ -31,6 +32,8 @@ _NO_PAGE = "The console has no page at this address."
 
 
 def page_for(error: Exception) -> ResponseReturnValue:
+    if not gate.is_admitted():  # Such as for a stylesheet that does not exist.
+        return gate.locked()
     error = getattr(error, "original_exception", None) or error  # One that came after the view had returned.
     if isinstance(error, client.AwsNotConfigured | client.StackNotFound):
         connection().drop()
@@ -53,8 +56,4 @@ def _explained(error: Exception) -> tuple[int, str, list[str]]:
     # Without the error's text, which may quote a customer's data.
     frames = "".join(traceback.format_tb(error.__traceback__))
     terminal.note(f"A page failed with {type(error).__name__}:\n{frames}", "red")
-    return (
-        500,
-        "The console has a fault",
-        ["Its terminal shows where. The `rio-partner` command still works."],
-    )
+    return 500, "The console has a fault", ["Its terminal shows where. The command still works."]

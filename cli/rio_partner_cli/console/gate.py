@@ -50,8 +50,8 @@ class Gate:
             return Response(f"The console answers only at {self._origin}/\n", 403, mimetype="text/plain")
         if request.endpoint in ("enter", "static"):
             return None
-        if not session.get("admitted") or _comes_from_elsewhere():
-            return _locked()
+        if not is_admitted():
+            return locked()
         if request.method not in ("GET", "HEAD") and request.headers.get("Origin") != self._origin:
             abort(403, "That request did not come from a page of the console, so nothing was changed.")
         return None
@@ -61,9 +61,13 @@ class Gate:
         if is_ours and request.method == "GET" and self._unused.acquire(blocking=False):
             session["admitted"] = True
         if not session.get("admitted"):
-            return _locked(used=is_ours)
+            return locked(used=is_ours)
         # A redirect would still count as coming from the page that held the link.
         return Response(headers={"Refresh": "0; url=/"}) if _comes_from_elsewhere() else redirect("/", 303)
+
+
+def is_admitted() -> bool:
+    return bool(session.get("admitted")) and not _comes_from_elsewhere()
 
 
 def _comes_from_elsewhere() -> bool:
@@ -71,7 +75,7 @@ def _comes_from_elsewhere() -> bool:
     return request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
 
 
-def _locked(*, used: bool = False) -> ResponseReturnValue:
+def locked(*, used: bool = False) -> ResponseReturnValue:
     return render_template("locked.html", used=used), 403
 
 

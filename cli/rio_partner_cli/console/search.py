@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import islice
 
-from rio_partner.client import Record, RecordPage
+from rio_partner.client import Record, RecordPage, Unavailable
 from rio_partner.models.json_text import EXACT
 from rio_partner.models.views import FileFacts
 from rio_partner_cli.console.rules.documents import fields_in
@@ -48,7 +48,12 @@ def search(read: Read, cursor: str | None, query: Query) -> Stretch:
     """The API has no search, so this reads on until it has a page of matches or has used up its allowance."""
     stretch, stop_at = Stretch(next_cursor=cursor), time.monotonic() + SEARCH_SECONDS
     while True:
-        page = read(stretch.next_cursor, _SEARCH_PAGE)
+        try:
+            page = read(stretch.next_cursor, _SEARCH_PAGE)
+        except Unavailable:
+            if not stretch.looked_at:
+                raise
+            return stretch  # What was found stays, and going on meets the fault if it lasts.
         for record in page.records:
             if match := query.found_in(fields_in(EXACT.decode(record.text))):
                 stretch.rows.append(_row(record, match))

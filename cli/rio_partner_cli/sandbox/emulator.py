@@ -34,9 +34,7 @@ class Emulator:
             dead_end = cleanup.enter_context(socket.socket())
             dead_end.bind((HOST, 0))
             self.workspace = cleanup.enter_context(Workspace())
-            list(
-                mapped(lambda tool: tool.install(self.workspace, self._report), self._tools, len(self._tools))
-            )
+            self._install_side_by_side()
 
             self._report("Starting MiniStack")
             port = _free_port()
@@ -66,6 +64,9 @@ class Emulator:
                 f"MiniStack has stopped. Start again; if it recurs, remove {MINISTACK.folder} to have it "
                 f"installed afresh. Its last output:\n{last_lines(self._log())}"
             )
+
+    def _install_side_by_side(self) -> None:
+        list(mapped(lambda tool: tool.install(self.workspace, self._report), self._tools, len(self._tools)))
 
     def _settings(self, port: int) -> dict[str, str]:
         folder = self.workspace.folder

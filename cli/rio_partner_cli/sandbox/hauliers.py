@@ -1,6 +1,8 @@
 """The customers with which `rio-partner sandbox` starts."""
 
-from rio_partner.client import Client
+from contextlib import suppress
+
+from rio_partner.client import Client, Unavailable
 from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.tools import Report
 from rio_partner_cli.simulator import Customer, Simulator
@@ -32,7 +34,8 @@ def book(box: Sandbox, client: Client, number: int, report: Report, *, trouble: 
             customer = box.rio.add_customer() if round_ else box.rio.add_customer(vehicles, drivers=vehicles)
         customer.name = name + (f" {round_ + 1}" if round_ else "")
         if (status := box.rio.book(customer)) == 202:
-            client.book(customer.integration_id, reference=f"K-{_FIRST_REFERENCE + index}")
+            with suppress(Unavailable):  # A parameter may have broken the API, which `doctor` then shows.
+                client.book(customer.integration_id, reference=f"K-{_FIRST_REFERENCE + index}")
         else:
             report(f"The webhook answered a booking with {status}, not 202")
     return troubled

@@ -49,7 +49,7 @@ def show(integration_id: str) -> str:
 
 @pages.get("/activity")
 def activity(integration_id: str) -> str:
-    view, page = client().integration(integration_id), reading.number("page", 1)
+    view, page = client().integration(integration_id), reading.page_number()
     events = _events(view, page * _EVENTS_PER_PAGE + 1)[(page - 1) * _EVENTS_PER_PAGE :]
     return render(
         "activity.html",

@@ -39,9 +39,8 @@ class Row(NamedTuple):
     def fits(self, text: str, query: Query) -> bool:
         view = self.view
         names = [("name", view.name or ""), ("reference", view.reference or "")]
-        return view.integration_id.startswith(parse_integration_id(text) or text.lower()) or bool(
-            query.found_in(names)
-        )
+        start = parse_integration_id(text) or text.lower()
+        return view.integration_id.startswith(start) or bool(query.found_in(names))
 
 
 @pages.get("/")
@@ -52,7 +51,7 @@ def overview() -> str:
     group, query = group if group in _GROUPS else None, Query(text)
     found = [row for row in everyone if group in (None, *row.groups) and (not text or row.fits(text, query))]
     last_page = max(1, math.ceil(len(found) / PER_PAGE))
-    page = min(reading.number("page", 1), last_page)
+    page = min(reading.page_number(), last_page)
     before = (page - 1) * PER_PAGE
     connection().access(anew=True)
     return render(

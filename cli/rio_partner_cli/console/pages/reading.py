@@ -11,9 +11,9 @@ from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.rules.attention import Concern, concern_about
 
 
-def number(name: str, least: int) -> int:
-    text = request.args.get(name, "")
-    return max(least, int(text)) if text.isdecimal() and len(text) < 10 else least
+def page_number() -> int:
+    text = request.args.get("page", "")
+    return max(1, int(text)) if text.isdecimal() and len(text) < 10 else 1
 
 
 def search_text() -> str:

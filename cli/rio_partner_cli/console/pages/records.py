@@ -107,13 +107,7 @@ def csv(integration_id: str, stream: str) -> Response:
 
 
 def _render(template: str, view: IntegrationView, stream: str, **facts: object) -> str:
-    return render(
-        template,
-        view=view,
-        stream=stream,
-        state=view.streams.get(stream),
-        **facts,
-    )
+    return render(template, view=view, stream=stream, state=view.streams.get(stream), **facts)
 
 
 def _record(integration_id: str, stream: str) -> Record:

@@ -50,7 +50,7 @@ class Shown(NamedTuple):
 def overview() -> str:
     if not connection().access(anew=True).is_operator:
         return render("webhooks.html")
-    stack, page = client(), reading.number("page", 1)
+    stack, page = client(), reading.page_number()
     read = stack.deliveries("read")
     recent = sorted(islice(read, _RECENT), key=lambda each: each.meaning != "unknown")  # It may be an ending.
     everything = chain(stack.deliveries("unread"), recent, read)

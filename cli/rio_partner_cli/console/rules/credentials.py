@@ -91,5 +91,6 @@ def _in_json(tokens: Iterator[str], wrappings: int) -> Iterator[str]:
             last_text = json.loads(token)
             yield compact(without_credentials(last_text, name, wrappings))
         else:
+            last_text = "" if token in NESTING else last_text
             yield token
         previous = token
