@@ -78,6 +78,7 @@ def test_a_sync_shows_its_progress_without_a_reload_and_keeps_the_focus(sandbox,
     expect(page.locator(".streams .badge")).to_have_text(["OK"] * 5)
     expect(page.locator(".timeline li").first).to_contain_text("400 new or changed")
     expect(page.get_by_role("button", name="Pause")).to_be_focused()
+    expect(page.get_by_text("A sync was asked for.")).to_be_hidden()
     assert page.evaluate("window.notReloaded")
 
 

@@ -43,7 +43,7 @@ def book(box: Sandbox, client: Client, number: int, report: Report, *, trouble: 
 
 def _with_missing_vehicles(rio: Simulator) -> Customer:
     """RIO serves the first page of them, and fails on the second."""
-    customer = rio.add_customer(assets=rio.page_size + _VEHICLES_MISSING, drivers=40)
+    customer = rio.add_customer(assets=rio.page_size + _VEHICLES_MISSING, drivers=37)
     own_list = (customer.integration_id, "assets")
     rio.inject(
         error_page(503),

@@ -45,8 +45,10 @@ async function refresh() {
     .map((fresh) => [document.getElementById(fresh.id), fresh]);
   const free = changed.filter(([part]) => !isInUse(part));
   for (const [part, fresh] of free) swap(part, fresh);
-  // What was held back must be sent again, and soon.
-  if (free.length === changed.length) Object.assign(main.dataset, freshMain.dataset);
+  if (free.length < changed.length) return ""; // What was held back must be sent again, and soon.
+  const workHasEnded = Number(freshMain.dataset.refresh) > Number(main.dataset.refresh);
+  if (workHasEnded) document.getElementById("notice")?.remove();
+  Object.assign(main.dataset, freshMain.dataset);
   return "";
 }
 
