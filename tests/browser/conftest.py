@@ -2,10 +2,10 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.chromium import chromium, console_of
-from tests.e2e.conftest import sandbox
-from tests.e2e.driving import PATIENCE, connect
+from tests.e2e.conftest import client, sandbox
+from tests.e2e.driving import PATIENCE
 
-__all__ = ["sandbox"]
+__all__ = ["client", "sandbox"]
 
 expect.set_options(timeout=PATIENCE * 1000)
 
@@ -14,11 +14,6 @@ expect.set_options(timeout=PATIENCE * 1000)
 def browser():
     with chromium() as launched:
         yield launched
-
-
-@pytest.fixture(scope="session")
-def client(sandbox):
-    return connect(sandbox)
 
 
 @pytest.fixture

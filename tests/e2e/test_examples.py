@@ -6,16 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from rio_partner.client import Client
 from tests.e2e.driving import eventually
 from tests.support.template import ROOT
 
 EXAMPLES = ROOT / "examples"
-
-
-@pytest.fixture(scope="module")
-def client(sandbox):
-    return Client(sandbox.stack_name, sandbox.session, sandbox.endpoint_url)
 
 
 def synced(client, customer):

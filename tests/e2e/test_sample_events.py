@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from rio_partner.client import Client
 from rio_partner_cli.sandbox.samples import SAMPLE_SECRET, write_events, write_local_settings
 from tests.e2e.driving import await_sync
 from tests.support.template import ROOT, template
@@ -15,11 +14,6 @@ FUNCTIONS = {
     for name, resource in TEMPLATE["Resources"].items()
     if resource["Type"] == "AWS::Serverless::Function"
 }
-
-
-@pytest.fixture(scope="module")
-def client(sandbox):
-    return Client(sandbox.stack_name, sandbox.session, sandbox.endpoint_url)
 
 
 @pytest.fixture(scope="module")

@@ -13,7 +13,6 @@ from rio_partner_cli.simulator import Reply
 from tests.e2e.driving import (
     await_event,
     book,
-    connect,
     eventually,
     every,
     listening,
@@ -23,11 +22,6 @@ from tests.e2e.driving import (
 )
 
 FUNCTIONS = ("Webhook", "Lifecycle", "Scheduler", "Token", "Sync", "Api")
-
-
-@pytest.fixture(scope="module")
-def client(sandbox):
-    return connect(sandbox)
 
 
 @pytest.fixture(scope="module")

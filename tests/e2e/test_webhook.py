@@ -8,15 +8,10 @@ import pytest
 import requests
 
 from rio_partner.client import NotFound, StillUnreadable
-from tests.e2e.driving import await_status, connect, eventually, set_parameters, table_items
+from tests.e2e.driving import await_status, eventually, set_parameters, table_items
 
 JSON = "application/json"
 LIMIT = 256 * 1024
-
-
-@pytest.fixture(scope="module")
-def client(sandbox):
-    return connect(sandbox)
 
 
 @pytest.fixture

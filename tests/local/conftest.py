@@ -4,9 +4,11 @@ import pytest
 
 from rio_partner_cli.sandbox import Sandbox, SandboxError, network, samples
 from tests.client.scripted import Reply, Scripted
-from tests.e2e.driving import connect
+from tests.e2e.conftest import client
 from tests.local.images import lambda_image
 from tests.local.invoking import InvokingShell
+
+__all__ = ["client"]
 
 # The runtime's own report gives the limit as the memory used.
 REPORT_MEMORY = """
@@ -70,11 +72,6 @@ def shell(sandbox, image, tmp_path_factory):
         settings.write("skip_pull_image = true\n" + (f'invoke_image = "{image}"\n' if image else ""))
     shell.run("sam build")
     return shell
-
-
-@pytest.fixture(scope="session")
-def client(sandbox):
-    return connect(sandbox)
 
 
 @pytest.fixture

@@ -125,7 +125,7 @@ def terminate(customer: Customer, yes: Yes = False, stack: StackName = None, as_
     view: IntegrationView = client.integration(integration_id)
     # An order also settles a termination that RIO disputes, or could not be asked about.
     if view.status not in {"terminated", "erased"} or view.disputed or view.last_error:
-        days = float(client.stack.parameters["EraseAfterDays"])
+        days = client.stack.erase_after_days
         fate = "kept" if days < 0 else "erased at once" if days == 0 else f"erased in {days:g} days"
         if view.status == "terminated" and days > 0:
             fate = f"erased {days:g} days after {terminal.moment(view.status_since)}"

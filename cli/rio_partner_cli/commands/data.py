@@ -170,7 +170,7 @@ def export(
     integration_id = customer and identify(client, customer)
     with terminal.waiting("Listing customers"):
         found = [client.integration(integration_id)] if integration_id else client.integrations()
-        customers = [view for view in found if view.status != "erased" and not view.erasing]
+        customers = [view for view in found if not view.is_erased]
     if integration_id and not customers:
         raise Failure(f"The data of {integration_id} has been erased.", Exit.REFUSED)
 

@@ -57,7 +57,7 @@ def restore(
         with aws_errors():
             target = sources.open_target(deployed)
             source = sources.open_source(deployed.account, target, control_table, records_table, bucket)
-            order = Order(source, target, float(deployed.parameters["EraseAfterDays"]), dry_run, overwrite)
+            order = Order(source, target, deployed.erase_after_days, dry_run, overwrite)
             only = only and _identify(order, only)
             chosen = _choose(order, only)
             if not dry_run:

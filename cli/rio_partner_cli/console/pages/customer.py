@@ -35,7 +35,7 @@ def show(integration_id: str) -> str:
         view=view,
         concern=reading.concern(view),
         syncing=attention.is_syncing(view),
-        erasure_at=erasing.erasure_at(view, reading.erase_after_days(), reading.now()),
+        erasure_at=erasing.erasure_at(view, client().stack.erase_after_days, reading.now()),
         busy=attention.is_busy(view),
         remedies={name: attention.stream_remedy(view, stream) for name, stream in view.streams.items()},
         booking=_fields(view.booking),
@@ -43,7 +43,7 @@ def show(integration_id: str) -> str:
         stamp=stamp,
         days=None if events is None else history.by_day(events, today),
         cut_off=len(events or ()) >= history.MOST_EVENTS,
-        events=[(event, history.sentence(event)) for event in (events or [])[:_RECENT_EVENTS]],
+        events=(events or [])[:_RECENT_EVENTS],
     )
 
 
@@ -54,7 +54,7 @@ def activity(integration_id: str) -> str:
     return render(
         "activity.html",
         view=view,
-        events=[(event, history.sentence(event)) for event in events[:_EVENTS_PER_PAGE]],
+        events=events[:_EVENTS_PER_PAGE],
         page=page,
         has_more=len(events) > _EVENTS_PER_PAGE,
     )

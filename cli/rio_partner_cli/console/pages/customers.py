@@ -65,8 +65,7 @@ def overview() -> str:
         before=before,
         page=page,
         last_page=last_page,
-        # Among many customers one is always syncing, and each listing is paid for.
-        busy=len(everyone) <= PER_PAGE and any(is_busy(row.view) for row in everyone),
+        refresh_seconds=_refresh_seconds(everyone),
     )
 
 
@@ -92,6 +91,12 @@ def add() -> ResponseReturnValue:
         return _form(str(error)), 400
     flash("Added. The first sync starts as soon as RIO gives access.")
     return redirect(url_for("customer.show", integration_id=integration_id), 303)
+
+
+def _refresh_seconds(everyone: list[Row]) -> int:
+    if len(everyone) > PER_PAGE:  # Among many customers one is always syncing, and each listing is paid for.
+        return 60
+    return 3 if any(is_busy(row.view) for row in everyone) else 20
 
 
 def _form(problem: str | None = None, known: IntegrationView | None = None) -> str:

@@ -1,6 +1,7 @@
 """What `doctor` finds."""
 
 import threading
+from collections import Counter
 from itertools import islice
 
 from flask import Blueprint
@@ -63,6 +64,7 @@ def _render(findings: list[Finding], view: IntegrationView | None, steps_done: i
     return render(
         "health.html",
         findings=sorted(findings, key=lambda finding: _WORST_FIRST.index(finding.result)),
+        counts=Counter(finding.result for finding in findings),
         view=view,
         steps_done=steps_done,
     )

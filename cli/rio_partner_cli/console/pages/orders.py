@@ -49,18 +49,17 @@ def edit(integration_id: str) -> ResponseReturnValue:
 @pages.route("/book", methods=["GET", "POST"])
 def book(integration_id: str) -> ResponseReturnValue:
     view = client().integration(integration_id)
-    erased = erasing.is_erased(view)
     if request.method != "POST":
-        return _ask("book", view, erased=erased)
-    if erased and "erased" not in request.form:
-        return _ask("book", view, erased=erased, problem="This customer has been erased meanwhile."), 409
+        return _ask("book", view)
+    if view.is_erased and "erased" not in request.form:
+        return _ask("book", view, problem="This customer has been erased meanwhile."), 409
     return _done(client().book(integration_id), "Booked. It syncs as soon as RIO gives access.")
 
 
 @pages.route("/terminate", methods=["GET", "POST"])
 def terminate(integration_id: str) -> ResponseReturnValue:
     client().refresh()
-    view, days, now = client().integration(integration_id), reading.erase_after_days(), reading.now()
+    view, days, now = client().integration(integration_id), client().stack.erase_after_days, reading.now()
     erases = erasing.termination_erases(view, days, now)
     question = _confirmation("terminate", view, erases, erasure_at=erasing.erasure_at(view, days, now))
     return question or _done(client().terminate(integration_id), "Terminated.")

@@ -1,6 +1,6 @@
 """What several pages read: from the request, the clock and the stack's parameters."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from flask import abort, request
 
@@ -27,10 +27,5 @@ def now() -> datetime:
     return datetime.fromtimestamp(Clock().now(), UTC)
 
 
-def erase_after_days() -> float:
-    return float(client().stack.parameters["EraseAfterDays"])
-
-
 def concern(view: IntegrationView) -> Concern | None:
-    interval = timedelta(minutes=float(client().stack.parameters["SyncIntervalMinutes"]))
-    return concern_about(view, interval, now())
+    return concern_about(view, client().stack.sync_interval, now())

@@ -78,7 +78,7 @@ def show(delivery_id: str) -> str:
 @pages.route("/<delivery_id>/replay", methods=["GET", "POST"])
 def replay(delivery_id: str) -> ResponseReturnValue:
     client().refresh()
-    (delivery, customer), days = _with_its_customer(delivery_id), reading.erase_after_days()
+    (delivery, customer), days = _with_its_customer(delivery_id), client().stack.erase_after_days
     at_risk = customer if customer and erasing.termination_erases(customer, days, reading.now()) else None
     ask = partial(
         _page, delivery, customer, "replay", days=days, name=at_risk and erasing.name_to_type(at_risk)

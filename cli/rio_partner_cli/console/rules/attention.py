@@ -9,12 +9,12 @@ from rio_partner.models.errors import TokenError
 from rio_partner.models.views import IntegrationView, StreamView
 from rio_partner.rio.policy import NOT_GRANTED
 from rio_partner_cli.console.text import moment, stream_title
-from rio_partner_cli.output.integrations import DISPUTE, RIOS_FAULT, SYNCABLE, is_overdue
+from rio_partner_cli.output.integrations import DISPUTE, RIOS_FAULT, SYNCABLE, in_state, is_overdue
 
-# The most urgent first.
 Kind = Literal["disputed", "no_token", "revoked", "failing", "old", "not_granted", "rejected", "unconfirmed"]
 
 _CHECK = "“Check with RIO” shows what to correct."
+# The most urgent first.
 _REMEDIES: dict[Kind, str] = {
     "disputed": (
         "The customer may have given notice for a later date, or the message was misread. Syncs have "
@@ -73,7 +73,7 @@ def is_syncing(view: IntegrationView) -> bool:
 
 def is_busy(view: IntegrationView) -> bool:
     """Whether something is about to change by itself."""
-    running = any(stream.state == "running" for stream in view.streams.values())
+    running = bool(in_state(view, "running"))
     return view.erasing or running or (is_syncing(view) and view.status == "pending" and not view.last_error)
 
 

@@ -10,10 +10,6 @@ from rio_partner_cli.console.text import title_of
 MISMATCH = "That is not the name. Nothing was changed."
 
 
-def is_erased(view: IntegrationView) -> bool:
-    return view.erasing or view.status == "erased"
-
-
 def erasure_at(view: IntegrationView, erase_after_days: float, now: datetime) -> datetime | None:
     """For a customer who is terminated, or would be now. None if the data is kept."""
     since = view.status_since if view.status == "terminated" else now
@@ -24,7 +20,7 @@ def erasure_at(view: IntegrationView, erase_after_days: float, now: datetime) ->
 
 def termination_erases(view: IntegrationView, erase_after_days: float, now: datetime) -> bool:
     at = erasure_at(view, erase_after_days, now)
-    return at is not None and at <= now and not is_erased(view)
+    return at is not None and at <= now and not view.is_erased
 
 
 def name_to_type(view: IntegrationView) -> str:

@@ -70,13 +70,12 @@ def customer(client: Client, integration_id: str) -> Iterator[Finding]:
     streams = [STREAMS[name] for name in client.stack.streams if name in STREAMS]
     yield _scopes(token, streams)
     bearer = client.bearer(integration_id)
-    interval = timedelta(minutes=float(client.stack.parameters["SyncIntervalMinutes"]))
     for stream in streams:
         probed = probe(stream, bearer, client.stack.parameters.get("RioApiBaseUrl", ""))
         yield probed
         state = view.streams[stream.name].state if stream.name in view.streams else None
         if state and (probed.result == "ok" or (probed.result == "warning" and state == "failing")):
-            yield from last_sync(stream.name, view, interval, datetime.now(UTC))
+            yield from last_sync(stream.name, view, client.stack.sync_interval, datetime.now(UTC))
 
 
 def _scopes(token: Token, streams: list[Stream]) -> Finding:

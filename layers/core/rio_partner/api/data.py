@@ -68,8 +68,10 @@ class DataDesk:
         return FileView(url=self.bucket.url(records.file_key(row.file)), **_facts(row.file))
 
     def progress(self, integration: Integration, stream: str) -> ProgressView | None:
+        if integration.erasing:
+            return None
         head = self._open(integration, stream).head()
-        if integration.erasing or (current := head.checkpoint) is None:
+        if (current := head.checkpoint) is None:
             return None
         last_count = head.held_when_whole if current.since is None else 0  # A window lists only a part.
         return ProgressView(read=current.rows_seen, expected=current.position.total or last_count or None)

@@ -134,9 +134,7 @@ class Client:
     ) -> RecordPage:
         """One call's worth of `records` or `set_aside`, for a reader that comes back later for more."""
         path = (*_customer(integration_id), "streams", stream, "set-aside" if set_aside else "records")
-        page = next(self._pages(path, {"cursor": cursor, "limit": limit or self._page_size}))
-        records = [self._record(*item) for item in page.items]
-        return RecordPage(records, page.next_cursor if page.has_more else None)
+        return next(self._record_pages(path, {"cursor": cursor, "limit": limit or self._page_size}))
 
     def record(self, integration_id: str, stream: str, record_id: str) -> Record:
         """One current record. Raises NotFound for one that is unknown or deleted."""
@@ -222,9 +220,14 @@ class Client:
             yield from (parse(view, text) for text, _ in page.items)
 
     def _records(self, *path: str) -> Iterator[Record]:
-        for page in self._pages(path, {}):
+        for page in self._record_pages(path, {}):
+            yield from page.records
+
+    def _record_pages(self, path: tuple[str, ...], query: Query) -> Iterator[RecordPage]:
+        for page in self._pages(path, query):
             # A list, so that links are followed before they expire, however slowly the caller reads.
-            yield from [self._record(*item) for item in page.items]
+            records = [self._record(*item) for item in page.items]
+            yield RecordPage(records, page.next_cursor if page.has_more else None)
 
     def _changes(
         self, integration_id: str, stream: str, cursor: str | None

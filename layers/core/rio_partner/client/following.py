@@ -73,7 +73,7 @@ def _compare(
     erasures, behind = [], []
     for view in views:
         own, positions = view.integration_id, saved[view.integration_id]
-        if view.erasing or view.status == "erased":
+        if view.is_erased:
             erasures += [Update(own, stream, reset=True) for stream in positions]
             continue
         # A stream that has been switched off has no version, but an erasure must still reach its copy.

@@ -1,6 +1,7 @@
 """A deployed stack, as CloudFormation describes it."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Self
 from urllib.parse import urlsplit
 
@@ -54,6 +55,15 @@ class Stack:
     def streams(self) -> list[str]:
         """The names of the enabled streams."""
         return list(dict.fromkeys(self.parameters["Streams"].replace(",", " ").split()))
+
+    @property
+    def sync_interval(self) -> timedelta:
+        return timedelta(minutes=float(self.parameters["SyncIntervalMinutes"]))
+
+    @property
+    def erase_after_days(self) -> float:
+        """Negative for never."""
+        return float(self.parameters["EraseAfterDays"])
 
     @property
     def api_url(self) -> str:

@@ -51,6 +51,11 @@ class IntegrationView(BaseModel):
     last_error: str | None = Field(description="Why the last attempt got no token.")
     streams: dict[str, StreamView]
 
+    @property
+    def is_erased(self) -> bool:
+        """From the start of an erasure, no data is served."""
+        return self.erasing or self.status == "erased"
+
 
 class ProgressView(BaseModel):
     read: int = Field(description="Entries that the pass has met, as of its last checkpoint.")
