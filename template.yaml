@@ -31,7 +31,7 @@ Parameters:
   Streams:
     Type: String
     Default: assets,drivers,tags,transport_orders,tachograph_files
-    Description: The streams to sync, separated by commas. live_state is also available.
+    Description: The streams to sync, separated by commas. live_state and those in layers/core/streams.toml are also available.
     AllowedPattern: '^ *[a-z][a-z0-9_]* *(, *[a-z][a-z0-9_]* *)*$'
     ConstraintDescription: must be stream names separated by commas, such as assets,tachograph_files
   SyncIntervalMinutes:
@@ -482,13 +482,16 @@ Resources:
                          dynamodb:BatchWriteItem, dynamodb:ConditionCheckItem]
                 Resource: !GetAtt ControlTable.Arn
               - Effect: Allow
-                Action: [dynamodb:BatchGetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:DeleteItem,
+                Action: [dynamodb:GetItem, dynamodb:BatchGetItem, dynamodb:Query, dynamodb:PutItem, dynamodb:DeleteItem,
                          dynamodb:BatchWriteItem]
                 Resource: !GetAtt RecordsTable.Arn
               - Effect: Allow
                 Action: [s3:PutObject, s3:DeleteObject, s3:DeleteObjectVersion]
                 Resource: !Sub ${DataBucket.Arn}/*
-              - {Effect: Allow, Action: s3:ListBucketVersions, Resource: !GetAtt DataBucket.Arn}
+              # A large record is read as a parent, and to apply `drop`. No file is ever read back.
+              - {Effect: Allow, Action: s3:GetObject, Resource: !Sub "${DataBucket.Arn}/*/records/*"}
+              # Without ListBucket, S3 reports a missing object as access denied.
+              - {Effect: Allow, Action: [s3:ListBucket, s3:ListBucketVersions], Resource: !GetAtt DataBucket.Arn}
 
   SyncLogs: {<<: *log-group}
 
@@ -683,6 +686,7 @@ Resources:
         Change: {Type: Api, Properties: {RestApiId: !Ref Api, Method: PATCH, Path: "/integrations/{proxy+}"}}
         Sync: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: "/integrations/{proxy+}"}}
         Terminate: {Type: Api, Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/integrations/{proxy+}"}}
+        ListStreams: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /streams}}
         ListEvents: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /events}}
         ListDeliveries: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /deliveries}}
         ReadDelivery: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/deliveries/{proxy+}"}}
@@ -732,6 +736,7 @@ Resources:
             Resource:
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/GET/integrations*
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/GET/events
+              - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/GET/streams
 
   # Apart from ReaderPolicy, because a token carries every scope that RIO granted, writing included.
   TokenPolicy:
@@ -881,6 +886,14 @@ Resources:
       MetricName: StaleIntegrations
       Period: 3600
 
+  UnusableStreamsAlarm:
+    Type: AWS::CloudWatch::Alarm
+    Properties:
+      <<: *alarm
+      AlarmDescription: Streams names a stream that nothing declares, or a child without its parent. Run `rio-partner doctor`.
+      MetricName: UnusableStreams
+      Period: 300
+
   Dashboard:
     Type: AWS::CloudWatch::Dashboard
     Properties:
@@ -890,7 +903,7 @@ Resources:
           {"type": "alarm", "width": 24, "height": 3, "properties": {"title": "Alarms", "alarms": [
             "${CredentialsRefusedAlarm.Arn}", "${UnreadableWebhooksAlarm.Arn}", "${WebhookErrorsAlarm.Arn}",
             "${ApiErrorsAlarm.Arn}", "${DeadLettersAlarm.Arn}", "${SchedulerStoppedAlarm.Arn}",
-            "${RevokedAlarm.Arn}", "${DisputedAlarm.Arn}", "${StaleDataAlarm.Arn}"]}},
+            "${RevokedAlarm.Arn}", "${DisputedAlarm.Arn}", "${StaleDataAlarm.Arn}", "${UnusableStreamsAlarm.Arn}"]}},
           {"type": "metric", "width": 12, "height": 6, "properties": {
             "title": "Syncs", "region": "${AWS::Region}", "stat": "Sum", "period": 300, "metrics": [
               ["RioPartner", "Syncs", "service", "${AWS::StackName}"],

@@ -36,15 +36,19 @@ def as_rows(updates: Iterator[Update]) -> Iterator[Any]:
         sent: set[str] = set()
         for turn, step in enumerate(steps):
             texts: dict[str, str | None] = {}
+            parents = {}
             if step.reset:
                 texts = dict.fromkeys(sent | loaded_ids(customer, stream))
             for change in step.changes:
                 # JSON can spell half of a surrogate pair; a warehouse cannot.
                 key = change.id.encode(errors="backslashreplace").decode()
                 texts[key] = None if change.deleted else change.text
+                if change.parent:
+                    parents[key] = {"parent": change.parent.encode(errors="backslashreplace").decode()}
             sent |= texts.keys()
             rows = [
                 {"integration_id": customer, "id": key, "data": text, "deleted": text is None, "turn": turn}
+                | parents.get(key, {})
                 for key, text in texts.items()
             ]
             if rows:

@@ -16,6 +16,7 @@ from rio_partner_cli.commands import (
     onboarding,
     restore,
     sandbox,
+    streams,
     upkeep,
     webhooks,
 )
@@ -93,6 +94,7 @@ _group(
 _group(
     "Upkeep", {"redrive": upkeep.redrive, "restore": restore.restore, "remove-tokens": upkeep.remove_tokens}
 )
+app.add_typer(streams.app, name="streams", rich_help_panel="Their data")
 app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Upkeep")
 app.add_typer(notify.app, name="notify", rich_help_panel="Upkeep")
 

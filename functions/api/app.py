@@ -10,6 +10,7 @@ from rio_partner.api.data import DataDesk
 from rio_partner.api.deliveries import DeliveryDesk
 from rio_partner.api.integrations import IntegrationDesk
 from rio_partner.api.routes import Desks, answer
+from rio_partner.api.streams import StreamDesk
 from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.clients import Clients
 from rio_partner.aws.deliveries import Deliveries
@@ -18,7 +19,7 @@ from rio_partner.aws.table import Table
 from rio_partner.clock import Clock
 from rio_partner.lifecycle.bookings import Bookings
 from rio_partner.messages.reader import Reader
-from rio_partner.rio.streams import enabled_streams
+from rio_partner.rio.catalogue import Catalogue
 from rio_partner.settings import setting
 
 
@@ -27,13 +28,16 @@ def wire() -> Desks:
     aws, clock = Clients(), Clock()
     control = Table(aws.dynamodb, setting("CONTROL_TABLE"), clock)
     integrations, bookings = Integrations(control), Bookings(control, setting("WEBHOOK_NAME_PATH"))
+    records, catalogue = (
+        Table(aws.dynamodb, setting("RECORDS_TABLE"), clock),
+        Catalogue.deployed(setting("STREAMS")),
+    )
     return Desks(
-        IntegrationDesk(integrations, bookings, enabled_streams(setting("STREAMS")), clock),
-        DataDesk(
-            Table(aws.dynamodb, setting("RECORDS_TABLE"), clock), Bucket(aws.s3, setting("DATA_BUCKET"))
-        ),
+        IntegrationDesk(integrations, bookings, catalogue, clock),
+        DataDesk(records, Bucket(aws.s3, setting("DATA_BUCKET")), catalogue),
         DeliveryDesk(Deliveries(control), Reader(setting("WEBHOOK_ID_PATH"), setting("WEBHOOK_TYPE_PATH"))),
         ActivityDesk(integrations.activity),
+        StreamDesk(catalogue),
     )
 
 

@@ -12,6 +12,7 @@ from rio_partner.clock import Clock
 from rio_partner.lifecycle.follow_up import FollowUp
 from rio_partner.lifecycle.inbox import Inbox
 from rio_partner.lifecycle.scheduler import Scheduler
+from rio_partner.rio.catalogue import Catalogue
 from rio_partner.settings import setting
 from rio_partner.sync.settings import configured_schedule
 
@@ -25,7 +26,9 @@ def wire() -> Scheduler:
         Jobs(aws.sqs, setting("SYNC_QUEUE_URL")),
         EventBus(aws.events, setting("EVENT_BUS")),
     )
-    return Scheduler(control, follow_up, configured_schedule())
+    catalogue = Catalogue.deployed(setting("STREAMS"))
+    unusable = tuple(filter(catalogue.fault_of, catalogue.enabled))
+    return Scheduler(control, follow_up, configured_schedule(catalogue), unusable)
 
 
 def handler(_event: object, context: LambdaContext) -> dict[str, int]:

@@ -13,6 +13,7 @@ from rio_partner.aws.token_function import TokenFunction
 from rio_partner.clock import Clock
 from rio_partner.lifecycle.erasure import Eraser
 from rio_partner.lifecycle.inbox import Inbox
+from rio_partner.rio.catalogue import Catalogue
 from rio_partner.rio.transport import Transport, require_private_channel
 from rio_partner.settings import setting
 from rio_partner.sync.settings import configured_schedule
@@ -30,6 +31,7 @@ def wire() -> Worker:
     inbox = Inbox(control, setting("WEBHOOK_NAME_PATH"))
     records = Table(aws.dynamodb, setting("RECORDS_TABLE"), clock, PATIENCE)
     bucket = Bucket(aws.s3, setting("DATA_BUCKET"))
+    catalogue = Catalogue.deployed(setting("STREAMS"))
     return Worker(
         inbox.integrations,
         records,
@@ -38,7 +40,8 @@ def wire() -> Worker:
         Eraser(inbox, control, records, bucket),
         Transport(),
         require_private_channel(setting("RIO_API_BASE_URL"), "RioApiBaseUrl"),
-        configured_schedule(),
+        catalogue,
+        configured_schedule(catalogue),
         clock,
     )
 

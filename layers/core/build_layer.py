@@ -1,4 +1,4 @@
-"""Builds the Lambda layer: the pinned requirements, the rio_partner package and their bytecode.
+"""Builds the Lambda layer: the pinned requirements, the rio_partner package, their bytecode and streams.toml.
 
 RIO_PARTNER_PYTHON313 names the interpreter that compiles the bytecode, where none is found.
 RIO_PARTNER_LAYER_TARGET=host builds for this Python and this machine, as the sandbox needs.
@@ -45,6 +45,7 @@ class BuildError(Exception):
 def build(artifacts: Path, target: str, cache: str | None) -> None:
     if target not in ("lambda", "host"):
         raise BuildError(f"{TARGET_VARIABLE} is {target!r}. Unset it, or set it to 'lambda' or 'host'.")
+    check_declarations()
     compiler = sys.executable if target == "host" else find_lambda_python()
     wheel_options = [] if target == "host" else LAMBDA_WHEELS
     layer = artifacts / "python"
@@ -54,6 +55,8 @@ def build(artifacts: Path, target: str, cache: str | None) -> None:
         install_requirements(layer, wheel_options, compiler)
     package = layer / "rio_partner"
     shutil.copytree(SOURCE / "rio_partner", package, ignore=shutil.ignore_patterns("__pycache__"))
+    if (SOURCE / "streams.toml").exists():
+        shutil.copyfile(SOURCE / "streams.toml", layer / "streams.toml")
     if target == "host":
         print(f"This layer is for the sandbox only, since {TARGET_VARIABLE}=host. Do not deploy it to AWS.")
     if compiler:
@@ -64,6 +67,19 @@ def build(artifacts: Path, target: str, cache: str | None) -> None:
             f"Skipped the layer's bytecode: no Python {LAMBDA_PYTHON} was found. The layer works, but cold "
             f"starts are slower. Put python{LAMBDA_PYTHON} on the PATH, or name it in {PYTHON_VARIABLE}."
         )
+
+
+def check_declarations() -> None:
+    from rio_partner.models.errors import Misconfigured
+    from rio_partner.models.stream import DECLARATIONS
+
+    try:
+        from rio_partner.rio.streams import declared_streams
+
+        declared_streams()
+    except Misconfigured as error:
+        # SAM builds a copy, whose path would mean nothing to the user.
+        raise BuildError(str(error).replace(str(SOURCE / "streams.toml"), DECLARATIONS)) from None
 
 
 def cached_requirements(cache: Path, wheel_options: list[str], compiler: str | None) -> Path:

@@ -57,7 +57,10 @@ def test_waiting_for_a_sync_ends_with_its_outcome(server, end, options, code):
     server.api("POST", f"{CUSTOMER}/sync", RUNNING)
     server.api("GET", CUSTOMER, RUNNING, Reply(end))
     ran = run("sync", ID, "--wait", "--json", *options)
-    assert (ran.code, json.loads(ran.out)) == (code, end | {"booking": None, "progress": {}})
+    assert (ran.code, json.loads(ran.out)) == (
+        code,
+        end | {"booking": None, "progress": {}, "unread_parents": {}},
+    )
 
 
 def test_waiting_has_a_limit(server):
@@ -72,7 +75,9 @@ def test_add_waits_through_the_time_before_the_first_sync_starts(server):
     server.api("PUT", CUSTOMER, new)
     server.api("POST", f"{CUSTOMER}/sync", RUNNING)
     server.api("GET", CUSTOMER, new, Reply(integration("pending")), RUNNING, Reply(integration()))
-    assert run("add", ID, "--wait", "--json").json() == integration(booking=None, progress={})
+    assert run("add", ID, "--wait", "--json").json() == integration(
+        booking=None, progress={}, unread_parents={}
+    )
 
 
 def test_an_empty_list_is_still_json(server):

@@ -3,12 +3,14 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from rio_partner.client import Client
+from rio_partner.models.parameters import how_to_set
 from rio_partner.models.token import Token
 from rio_partner.models.views import IntegrationView
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.streams import STREAMS
-from rio_partner_cli.operations.doctor.customer_checks import last_sync, probe
+from rio_partner_cli.operations.doctor.customer_checks import last_sync
 from rio_partner_cli.operations.doctor.stack_checks import concurrency, release
+from rio_partner_cli.operations.doctor.stream_checks import probe
 from tests.client.scripted import STACK, Reply, integration, stream
 from tests.support.template import version
 
@@ -19,14 +21,14 @@ VERSION = version()
     ("reply", "result", "words"),
     [
         (Reply({"items": [{"id": "1"}]}), "ok", "1 record"),
-        (Reply(status=403), "warning", "without assets: `sam build && sam deploy --save-params"),
+        (Reply(status=403), "warning", "without assets: set `Streams: THE,OTHERS` in parameters.yaml"),
         (Reply(status=401), "failed", "takes partner_integration tokens"),
-        (Reply(status=400), "failed", "Correct `query` of 'assets'"),
+        (Reply(status=400), "failed", '[assets]\nquery = { embed = "" }'),
         (Reply(status=404), "failed", "RioApiBaseUrl"),
         (Reply(status=503), "failed", "Try again later"),
-        (Reply({"vehicles": []}), "failed", "another shape"),
-        (Reply({"items": [{"asset_id": "1", "name": "MARKED"}]}), "failed", "fields: asset_id, name"),
-        (Reply({"items": [{"id": "1"}, {"id": "1"}]}), "failed", "Correct `key`"),
+        (Reply({"vehicles": []}), "failed", "records = "),
+        (Reply({"items": [{"asset_id": "1", "name": "MARKED"}]}), "failed", 'key = "asset_id"'),
+        (Reply({"items": [{"id": "1"}, {"id": "1"}]}), "failed", "key = []"),
     ],
 )
 def test_each_wrong_assumption_about_rio_gets_its_own_remedy(server, reply, result, words):
@@ -51,7 +53,7 @@ def test_each_wrong_assumption_about_rio_gets_its_own_remedy(server, reply, resu
         ),
         (7, {"nextToken": "MARKED"}, {}, Reply(status=400), "failed", "`nextToken` suggests more"),
         (7, {}, {"X-Total-Count": "9"}, None, "failed", "`X-Total-Count` suggests more"),
-        (50, {"zzz": "MARKED"}, {}, None, "failed", "`harmless`"),
+        (50, {"zzz": "MARKED"}, {}, None, "failed", 'harmless = ["zzz"]'),
         (7, {"zzz": "MARKED"}, {}, None, "warning", "`zzz`, which is not understood"),
         (100, {}, {}, None, "warning", "a round number"),
         (25, {}, {}, Reply(status=400), "warning", "a round number"),
@@ -79,7 +81,7 @@ def test_paging_that_is_not_understood_or_not_shown_is_pointed_out(
     [
         (stream(), 20, []),
         (stream(), 90, ["SchedulerFunction"]),
-        (stream("failing"), 20, ["`paging`"]),
+        (stream("failing"), 20, ["streams try assets"]),
         (stream("failing", last_error="RIO answered 503."), 20, ["The fault is at RIO"]),
         (stream("not_granted"), 20, ["--wait"]),
         (stream(set_aside=1), 20, ["--set-aside"]),
@@ -102,8 +104,8 @@ def quota(unreserved):
     ("reply", "result", "ending"),
     [
         (quota(14), "ok", None),
-        (quota(13), "warning", """'MaxConcurrentSyncs="4"'`."""),
-        (quota(10), "warning", """--save-params --parameter-overrides 'MaxConcurrentSyncs="3"'`."""),
+        (quota(13), "warning", f"Until then, {how_to_set('MaxConcurrentSyncs', 4)}."),
+        (quota(10), "warning", f"Until then, {how_to_set('MaxConcurrentSyncs', 3)}."),
         (quota(5), "warning", "in Service Quotas."),
         (Reply({}, 403, {"X-Amzn-ErrorType": "AccessDeniedException"}), "warning", "GetAccountSettings."),
     ],

@@ -64,6 +64,9 @@ def stream(state: str = "ok", **changes: object) -> dict:
         "set_aside": 0,
         "unconfirmed_deletions": 0,
         "version": None,
+        "every_seconds": None,
+        "failed_parents": 0,
+        "skipped_parents": 0,
     } | changes
 
 

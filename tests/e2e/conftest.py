@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from pathlib import Path
 
 import pytest
 
@@ -9,7 +10,7 @@ from tests.e2e.driving import connect
 @pytest.fixture(scope="session")
 def sandbox() -> Iterator[Sandbox]:
     """One stack for each worker, so a test adds its own customers and undoes what else it changes."""
-    with Sandbox() as box:
+    with Sandbox(streams=Path(__file__).with_name("streams.toml")) as box:
         yield box
 
 

@@ -1,27 +1,30 @@
-"""A stack's first deploy, its updates and its loss, by the docs' lines and the shipped samconfig.toml."""
+"""A stack's first deploy, its updates and its loss, by the docs' lines and the shipped settings."""
 
 import json
 import os
 import re
 import sys
+import tomllib
 from pathlib import Path
 from uuid import uuid4
 
 import pytest
 
 from rio_partner.client import CursorExpired
-from rio_partner.models.parameters import setting_command
+from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.sandbox.holdings import Holdings
 from rio_partner_cli.sandbox.tools import SAM
 from tests.e2e.driving import await_status, await_sync, connect, differences, every, sync
-from tests.support.shell import Shell, documented
+from tests.support.shell import Shell, blocks, documented
 from tests.support.template import ROOT, defaults
 
 pytestmark = pytest.mark.xdist_group("deploying")  # As long as all the others together, so beside them.
 
 NAME = "rio-partner"
-SUCCESSOR = f"{NAME}-2"  # Under the same name, MiniStack would put its tables over the retained ones.
-PLAIN, ANOTHER, *CHANGES = documented("deploying.md", "sam build && sam deploy")
+PLAIN, ANOTHER = documented("deploying.md", "sam build && sam deploy")
+[CHANGES], [SECTION, POINTER] = (blocks("deploying.md", language) for language in ("yaml", "toml"))
+# Under the same name, MiniStack would put the successor's tables over the retained ones.
+SUCCESSOR = tomllib.loads(SECTION)["staging"]["deploy"]["parameters"]["stack_name"]
 [SAM_DELETE], [REMOVE_TOKENS] = (documented("deploying.md", start) for start in ("sam delete", "rio-partner"))
 KEPT = ("ControlTableName", "RecordsTableName", "DataBucketName")
 
@@ -66,40 +69,77 @@ def test_a_failed_first_deploy_leaves_nothing_and_the_plain_one_then_works(sandb
     shell.run(f"sam delete --no-prompts && {PLAIN}")
 
     assert described(sandbox).status == "CREATE_COMPLETE"
+    assert described(sandbox).parameters == defaults()
     assert list(connect(sandbox, NAME).integrations()) == []
 
 
-def test_guided_takes_enter_for_every_answer_and_a_changed_parameter_lasts(sandbox, shell):
-    asked = shell.run(f"{PLAIN} --guided", typed="\n" * 40).stdout
-    first = described(sandbox)
-    assert "authentication" not in asked
-    assert first.parameters == defaults()
+def append(shell, name, *lines):
+    with (shell.checkout / name).open("a") as file:
+        print(*lines, sep="\n", file=file)
 
-    changed = {
+
+def quoted_settings(text):
+    return re.findall(rf"`((?:{'|'.join(defaults())}): .*?)`", text)
+
+
+def save_in_samconfig(shell):
+    """Returns the values. The second save drops the first from the file, so only the stack has that."""
+    settings = shell.checkout / "samconfig.toml"
+    settings.write_text(settings.read_text().replace(POINTER, ""))
+    first = """--guided --parameter-overrides 'Streams="assets, tags" EraseAfterDays="-1"'"""
+    assert "authentication" not in shell.run(f"{PLAIN} {first}", typed="\n" * 40).stdout
+    shell.run("sam deploy --save-params --parameter-overrides MaxConcurrentSyncs=3")
+    return {"Streams": "assets, tags", "EraseAfterDays": "-1", "MaxConcurrentSyncs": "3"}
+
+
+def point_to_the_file(shell):
+    settings, heading = shell.checkout / "samconfig.toml", "[default.deploy.parameters]\n"
+    text, tables = re.subn(r"\[default.deploy.parameters.parameter_overrides][^[]*", "", settings.read_text())
+    assert tables == 1
+    settings.write_text(text.replace(heading, heading + POINTER))
+
+
+def test_values_saved_in_samconfig_survive_the_update_and_the_file_changes_only_what_it_sets(sandbox, shell):
+    expected = defaults() | save_in_samconfig(shell)
+    first = described(sandbox)
+    assert first.parameters == expected
+
+    point_to_the_file(shell)
+    shell.run(PLAIN)
+    assert described(sandbox).parameters == expected
+
+    append(shell, "parameters.yaml", CHANGES)
+    shell.run(PLAIN)
+    expected |= {
         "AlarmEmail": "ops@example.com",
         "WebhookAllowedIps": "192.0.2.0/24, 198.51.100.7",
         "EraseAfterDays": "7",
         "WebhookTypePath": "kind == 'K2' && 'terminated' || 'booked'",
-        "WebhookIdPath": "ids[0] || booking.tenant",
+        "WebhookIdPath": '("tenant-id")',
     }
-    *setting, emptying = CHANGES
-    remedy = setting_command("WebhookIdPath", changed["WebhookIdPath"]).strip("`")
-    for line in (*setting, remedy, PLAIN):
-        shell.run(line)
-    assert described(sandbox).parameters == first.parameters | changed
+    assert described(sandbox).parameters == expected
 
-    [quoted] = re.findall(r"in parentheses: `(.*)`", (ROOT / "docs/deploying.md").read_text())
-    shell.run(f"{emptying} && sam deploy --save-params --parameter-overrides {quoted} && sam deploy")
-    changed |= {"WebhookAllowedIps": "", "WebhookIdPath": '("tenant-id")'}
+    shell.take_shipped_settings()
+    remedied = {"WebhookAllowedIps": "", "WebhookNamePath": '{name: "é #1" || `0`}.name'}
+    pages = [(ROOT / "docs" / page).read_text() for page in ("webhook.md", "notifications.md")]
+    text = " ".join([*pages, *(how_to_set(name, value) for name, value in remedied.items())])
+    receiver = sandbox.rio.api_base_url
+    append(shell, "parameters.yaml", *quoted_settings(text.replace("https://app.example.com", receiver)))
+    shell.run(PLAIN)
+    expected |= remedied | {
+        "WebhookIdPath": "booking.tenant",
+        "WebhookTypePath": "booking.kind",
+        "NotifyUrl": f"{receiver}/rio-events",
+    }
     last = described(sandbox)
-    assert last.parameters == first.parameters | changed
-    assert last.outputs | {"CoreLayerArn": ""} == first.outputs | {"CoreLayerArn": ""}
+    assert last.parameters == expected
+    assert {name for name, value in first.outputs.items() if last.outputs[name] != value} <= {"CoreLayerArn"}
 
 
-def deploy_with_rio(sandbox, shell, line, name):
+def deploy_with_rio(sandbox, shell, line, name, parameters):
     rio = sandbox.rio
-    urls = f"RioTokenUrl={rio.token_url} RioApiBaseUrl={rio.api_base_url}"
-    shell.run(f"{line} --parameter-overrides {urls}", typed=f"{name}\n" + "\n" * 40)
+    append(shell, parameters, f"RioTokenUrl: {rio.token_url}", f"RioApiBaseUrl: {rio.api_base_url}")
+    shell.run(line)
     shell.run(f"rio-partner configure --stack {name}", typed=f"{rio.client_id}\n{rio.client_secret}\n")
     return connect(sandbox, name)
 
@@ -124,7 +164,10 @@ def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, she
     def holdings(client, customer):
         return Holdings.in_stack(client, customer.integration_id, client.stack.streams, tmp_path)
 
-    old = deploy_with_rio(sandbox, shell, PLAIN, NAME)
+    shell.run("cp parameters.yaml parameters.staging.yaml")
+    append(shell, "samconfig.toml", SECTION)
+    append(shell, "parameters.yaml", "LogRetentionDays: 7")
+    old = deploy_with_rio(sandbox, shell, PLAIN, NAME, "parameters.yaml")
     active, ended, erased = customers = [sandbox.rio.add_customer(assets=110, files=3) for _ in range(3)]
     active.put("tags", {"id": "large", "name": "ü" * 40_000})
     for customer in customers:
@@ -141,7 +184,8 @@ def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, she
     kept = [old.stack.outputs[name] for name in KEPT]
 
     delete(shell, NAME)
-    new = deploy_with_rio(sandbox, shell, ANOTHER, SUCCESSOR)
+    new = deploy_with_rio(sandbox, shell, ANOTHER, SUCCESSOR, "parameters.staging.yaml")
+    assert new.stack.parameters == old.stack.parameters | {"LogRetentionDays": "30"} != old.stack.parameters
     ask, dry_run, restore, _ = documented("runbook.md", "rio-partner restore")
     names = "export RIO_PARTNER_STACK={} CONTROL={} RECORDS={} BUCKET={}".format(SUCCESSOR, *kept)
     start = f"{names}; {with_the_documented_rights(sandbox)}"

@@ -1,6 +1,7 @@
 """The sandbox itself: how it is built, what it refuses, and how it ends."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -11,6 +12,8 @@ import requests
 
 from rio_partner_cli.sandbox import SandboxError
 from tests.e2e.driving import eventually
+from tests.support.shell import blocks, documented
+from tests.support.template import ROOT
 
 COMMAND = [sys.executable, "-c", "from rio_partner_cli.main import main; main()"]
 
@@ -22,10 +25,35 @@ def living_processes():
     return {(pid, group): command for pid, group, state, command in rows if not state.startswith("Z")}
 
 
-def test_it_runs_with_its_console_and_without_docker_and_ctrl_c_leaves_nothing(tmp_path):
+@pytest.fixture
+def project(tmp_path_factory):
+    """A user's folder, with the first declaration in the docs."""
+    folder = tmp_path_factory.mktemp("project")
+    (folder / "layers/core").mkdir(parents=True)
+    (folder / "layers/core/streams.toml").write_text(blocks("streams.md", "toml")[0])
+    (folder / "examples").symlink_to(ROOT / "examples")
+    return folder
+
+
+def follow_the_page_on_streams(project, activate):
+    def run(line):
+        return subprocess.check_output(
+            ["bash", "-ec", f'. "$0"; ID=Haulage; {line}', activate], cwd=project, text=True
+        )
+
+    eventually(lambda: "Harbour gate" in run("rio-partner records $ID geofences"))
+    draft, *check_and_try = documented("streams.md", "rio-partner streams")
+    url = re.search(r"GET (\S+)", run(check_and_try[-1]))[1]
+    said = run("; ".join([f"URL={url}", "rm layers/core/streams.toml", draft, *check_and_try]))
+    assert "A sync would store 3 records." in said
+
+
+def test_it_runs_with_its_console_and_without_docker_and_ctrl_c_leaves_nothing(tmp_path, project):
+    [serving] = documented("streams.md", "rio-partner sandbox")
     no_docker = {"DOCKER_HOST": f"unix://{tmp_path}/none", "DOCKER_CONTEXT": ""}
     with subprocess.Popen(
-        [*COMMAND, "sandbox", "--customers=2"],
+        [*COMMAND, *serving.split()[1:], "--customers=2"],
+        cwd=project,
         env=os.environ | no_docker | {"TMPDIR": str(tmp_path), "AWS_PROFILE": "does-not-exist"},
         stdout=subprocess.PIPE,
         text=True,
@@ -40,6 +68,7 @@ def test_it_runs_with_its_console_and_without_docker_and_ctrl_c_leaves_nothing(t
             with requests.Session() as browser:
                 eventually(lambda: "Vehicles cannot be synced" in browser.get(link).text)
                 assert "Example Haulage" in browser.get(link).text
+            follow_the_page_on_streams(project, next(tmp_path.glob("*/activate")))
             # The booking has started at least the webhook's worker, which runs from the temporary folder.
             (group,) = {group for (_, group), line in living_processes().items() if str(tmp_path) in line}
         finally:

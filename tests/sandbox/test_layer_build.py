@@ -24,8 +24,10 @@ def build(tmp_path, publish):
     publish("native", script | {"native.py": "built_for = 'lambda'"}, "cp313-cp313-manylinux2014_x86_64")
 
     source = tmp_path / "source"
-    (source / "rio_partner" / "__pycache__").mkdir(parents=True)
-    (source / "rio_partner" / "__init__.py").touch()
+    shutil.copytree(
+        LAYER / "rio_partner", source / "rio_partner", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (source / "rio_partner" / "__pycache__").mkdir()
     (source / "rio_partner" / "__pycache__" / "stale.pyc").write_text(str(source))
     (source / "requirements.txt").write_text("boto3==1.0\nbotocore==1.0\nnative==1.0\n")
     for name in ("Makefile", "build_layer.py"):
@@ -141,3 +143,18 @@ def test_an_old_python_is_told_what_is_needed(build, tmp_path):
 
     assert result.returncode != 0
     assert "needs Python 3.11 or later" in result.stderr
+
+
+def test_the_layer_holds_the_declarations_and_bad_ones_stop_the_build(build, layer, tmp_path):
+    declarations = tmp_path / "source" / "streams.toml"
+    declarations.write_text('[drivers]\ndorp = ["email"]')
+    failed = build()
+    assert failed.returncode
+    assert (
+        "layers/core/streams.toml:\n  [drivers] `dorp` is not a known key. Did you mean `drop`?"
+        in failed.stderr
+    )
+
+    declarations.write_text('[drivers]\ndrop = ["email"]')
+    assert build().returncode == 0
+    assert (layer / "streams.toml").read_text() == declarations.read_text()

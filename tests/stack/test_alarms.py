@@ -44,6 +44,10 @@ CAUSES = {
     "RevokedAlarm": revoke,
     "DisputedAlarm": dispute,
     "StaleDataAlarm": stop_the_workers,
+    "UnusableStreamsAlarm": lambda stack: (
+        stack.deploy(Streams="tags,driver"),
+        stack.invoke("scheduler", {}),
+    ),
 }
 
 

@@ -129,8 +129,6 @@ def test_a_failure_inside_is_a_problem_document_too(stack):
     stack.wire.fail("Query")
     answer = stack.api("GET", "/integrations")
     assert (answer.status, answer.json["title"]) == (500, "Internal Server Error")
-    stack.deploy(Streams="asets")
-    assert "'asets'" in stack.api("GET", "/integrations").json["detail"]
 
 
 def test_pages_that_are_joined_as_text_have_the_published_shape(stack):

@@ -51,13 +51,14 @@ def test_a_list_that_ends_early_once_loses_only_what_has_really_gone(stack, pagi
 
 
 @pytest.mark.deployed(Streams="drivers")
-@pytest.mark.parametrize(("times", "state"), [(1, "ok"), (None, "failing")])
-def test_a_400_on_the_second_page_of_a_full_sync_deletes_nothing(stack, times, state):
+@pytest.mark.parametrize(("times", "unconfirmed"), [(1, 0), (None, 2)])
+def test_a_400_on_the_second_page_of_a_full_sync_deletes_nothing(stack, times, unconfirmed):
     stack.rio.paging["drivers"], stack.rio.page_size = "after", 3
     customer = stack.book(drivers=5)
     stack.rio.inject(Reply(400), when=lambda request: "after" in request.query, times=times)
     stack.sync(customer, full=True)
-    assert (stack.show(customer, "drivers")["state"], stack.deleted(customer, "drivers")) == (state, set())
+    assert stack.show(customer, "drivers")["unconfirmed_deletions"] == unconfirmed
+    assert stack.deleted(customer, "drivers") == set()
 
 
 @pytest.mark.deployed(Streams="drivers")

@@ -1,5 +1,4 @@
 import json
-import re
 from typing import get_args
 
 import pytest
@@ -7,7 +6,6 @@ import pytest
 from rio_partner.rio import streams
 from rio_partner_cli.simulator import Reply
 from rio_partner_cli.simulator.paging import Paging
-from tests.support.template import ROOT
 
 pytestmark = pytest.mark.deployed(Streams="drivers")
 
@@ -96,18 +94,6 @@ def test_a_record_skipped_by_a_shifting_offset_is_not_taken_for_deleted(stack):
     stack.sync(customer)
     stack.assert_current(customer, "drivers")
     assert [detail["deleted"] for name, detail in stack.events if name == "stream.changed"] == [0, 1]
-
-
-def test_the_documented_declaration_adds_a_stream(stack, monkeypatch):
-    [example] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/sync.md").read_text(), re.DOTALL)
-    declared = eval(example.strip().rstrip(","), vars(streams))
-    monkeypatch.setitem(streams.STREAMS, declared.name, declared)
-    stack.deploy(Streams=declared.name)
-    body = json.dumps({"items": [{declared.key: "north"}, {declared.key: "south"}]}).encode()
-    stack.rio.inject(
-        Reply(200, body), when=lambda request: request.path == "/geofences/geofences", times=None
-    )
-    assert list(stack.records(stack.book(), "geofences")) == ["north", "south"]
 
 
 @pytest.mark.parametrize("refusal", ["400", "the first page again"])

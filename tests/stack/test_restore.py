@@ -6,8 +6,10 @@ import pytest
 from boto3.session import Session
 
 from rio_partner.clock import DAY, HOUR, MINUTE
+from rio_partner_cli.simulator import Shape
 from tests.stack import test_stored_formats
 from tests.stack.test_erasure import STREAMS, assert_only_id_and_dates, erase, everything, full_customer
+from tests.support.declaring import ONE_PAGE, PARTS, THINGS, serve_things
 from tests.support.restoring import back_up, command, empty, lose, restore, start_anew
 from tests.support.stack import Replica
 from tests.support.wire import WRITES, Killed, of_records
@@ -492,3 +494,24 @@ def test_suggested_buckets_are_those_of_the_stacks_region_from_every_page(stack)
 
     stack.wire.intercept("ListBuckets", in_pages, times=None)
     assert re.findall(r"--bucket (\S+)", command(stack).err) == ["first-databucket", "old-databucket"]
+
+
+def test_children_and_a_windows_history_come_back_and_a_new_drop_reaches_them(stack):
+    window = f'{THINGS}{ONE_PAGE}window = {{ parameter = "from", time_field = "at" }}\n'
+    held = [{"id": name, "at": "2026-09-01T00:00:00Z", "by": "MARKED"} for name in ("old", "new")]
+    serve_things(stack, held)
+    stack.rio.serve("parts", Shape("/parts/of/{}"), lambda *_: [{"id": "p", "blob": "x" * 40_000}])
+    stack.declare(PARTS + ONE_PAGE + window, Streams="assets,parts,things")
+    customer = stack.book(assets=2)
+    children = stack.read(customer, "parts")[0]
+    source = lose(stack)
+
+    held.pop(0)
+    stack.declare(f'{PARTS}{ONE_PAGE}{window}drop = ["by"]')
+    restore(stack, source)
+    assert stack.read(customer, "parts")[0] == children
+    stack.wait(MINUTE)
+    assert stack.read(customer, "parts")[0] == children
+    assert stack.records(customer, "things") == {
+        name: {"id": name, "at": held[0]["at"]} for name in ("old", "new")
+    }

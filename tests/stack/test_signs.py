@@ -113,6 +113,11 @@ MORE = [
     header("X-Page-Count", "2"),
     header("X-Has-More", "true"),
     header("X-Ms-Continuation", "x"),
+    header("X-Rio-Next-Cursor", "x"),
+    header("X-Rio-Next-Token", "x"),
+    header("Next-Token", "x"),
+    header("X-Wp-Totalpages", "2"),
+    header("X-Results-Truncated", "true"),
     header("Content-Range", "items 0-6/9"),
     ("Link.last", None, {"Link": '<?page=2>; rel="last"'}),
 ]
@@ -123,7 +128,6 @@ UNHEARD_OF = [
     member("limit", 7),
     member("searchContext", "abc"),
     member("pagination", {"current": 1, "total": 2}, "pagination.total"),
-    header("X-Zzz", "abc"),
 ]
 
 

@@ -12,6 +12,7 @@ import pytest
 
 from rio_partner.aws import keys
 from rio_partner.clock import MINUTE
+from rio_partner_cli.simulator import Shape
 
 pytestmark = pytest.mark.deployed(Streams="assets,tachograph_files")
 FORMATS = Path(__file__).parent / "formats"
@@ -78,3 +79,20 @@ def test_data_from_a_later_release_is_refused_and_left_alone(stack):
     stack.aws.dynamodb.put_item(TableName="ControlTable", Item=item)
     assert "later release" in stack.api("DELETE", f"/integrations/{customer.integration_id}").json["detail"]
     assert item in stack.items("ControlTable")
+
+
+@pytest.mark.parametrize("version", range(3, keys.FORMAT + 1))
+def test_stored_children_open_and_their_sync_goes_on_at_the_parent_that_it_had_reached(stack, version):
+    customer, stored = restore(stack, version)
+    stack.declare(stored["streams.toml"], Streams="assets,parts")
+    children = stack.read(customer, "parts")[0]
+    assert sorted(child["parent"] for child in children) == sorted(ASSETS)
+    assert all(child["data"] == {"id": "tyre"} for child in children)
+
+    for record in ASSETS.values():
+        customer.put("assets", record)
+    stack.rio.serve("parts", Shape("/parts/{}"), lambda *_: [{"id": "tyre"}])
+    stack.wait(4 * MINUTE)
+    assert stack.show(customer, "parts")["state"] == "ok"
+    assert stack.read(customer, "parts")[0] == children
+    assert 0 < sum(request.stream == "parts" for request in stack.rio.requests) < len(ASSETS)

@@ -16,16 +16,26 @@ def documented(page, start):
     return re.findall(rf"^ *({re.escape(start)}.*)", (ROOT / "docs" / page).read_text(), re.MULTILINE)
 
 
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.MULTILINE | re.DOTALL
+    )
+
+
 class Shell:
     def __init__(self, sandbox, home, environment):
         self.checkout, self._activate = home / "checkout", home / "activate"
         copy_sources(self.checkout)
-        shutil.copy(ROOT / "samconfig.toml", self.checkout)
+        self.take_shipped_settings()
         self._activate.write_text(display.shell_settings(sandbox))
         (home / "metadata.json").write_text(json.dumps({"lastVersionCheck": time.time()}))
         self._environment = environment | dict.fromkeys(
             ("__SAM_CLI_APP_DIR", "SAM_LAYER_CACHE_BASEDIR", "TMPDIR"), str(home)
         )
+
+    def take_shipped_settings(self):
+        for name in ("samconfig.toml", "parameters.yaml"):
+            shutil.copy(ROOT / name, self.checkout)
 
     def run(self, line, typed="", code=0):
         result = subprocess.run(

@@ -11,9 +11,11 @@ import json
 import logging
 import os
 import runpy
+import tempfile
 import threading
 import uuid
 from functools import cache
+from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
 
@@ -24,6 +26,7 @@ from moto import mock_aws
 
 from rio_partner.aws import keys
 from rio_partner.clock import Clock
+from rio_partner.rio import streams
 from rio_partner.telemetry import logger
 from rio_partner_cli.simulator import Simulator
 from tests.support import template
@@ -99,6 +102,11 @@ class Stack(contextlib.ExitStack):
         """Every function starts cold afterwards."""
         self._names |= parameters
         self._handlers = {}
+
+    def declare(self, toml, **parameters):
+        """Deploys with this as layers/core/streams.toml."""
+        streams.USERS_FILE.write_text(toml, encoding="utf-8")
+        self.deploy(**parameters)
 
     def parameter(self, name):
         return self._names[name]
@@ -365,7 +373,9 @@ class Stack(contextlib.ExitStack):
 
         handler = logging.StreamHandler(self.output)
         handler.setFormatter(logger.registered_formatter)
+        folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         for patch in (
+            mock.patch.object(streams, "USERS_FILE", folder / "streams.toml"),
             mock.patch.object(BaseClient, "_make_api_call", carried),
             mock.patch.object(boto3, "Session", shared_session),
             mock.patch.object(Clock, "now", staticmethod(lambda: self.now)),

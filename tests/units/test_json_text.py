@@ -1,6 +1,8 @@
 """`json_text` against the standard parser."""
 
 import json
+import sys
+from contextlib import suppress
 from decimal import Decimal
 from unittest.mock import patch
 
@@ -9,7 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rio_partner.models import json_text
-from rio_partner.models.json_text import EXACT, content_digest, member_text, skim, split_items, valid_json
+from rio_partner.models.json_text import (
+    EXACT,
+    content_digest,
+    member_text,
+    skim,
+    split_items,
+    valid_json,
+    without,
+)
 
 texts = st.text(st.characters(exclude_categories=()), max_size=6) | st.sampled_from(
     ["items", "NaN", "-Infinity", '\\"', "\\", "]}", ",", '"items":[']
@@ -91,3 +101,35 @@ def test_the_digest_follows_the_content_and_not_the_layout(one, other, first, se
 
     assert digest(one, first) == digest(one, second)
     assert (digest(one, first) == digest(other, second)) == (canonical(one) == canonical(other))
+
+
+names = st.sampled_from("abc")
+trees = st.recursive(
+    values, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(names, inner), max_leaves=6
+)
+
+
+@settings(max_examples=300)
+@given(trees, layouts, st.lists(st.lists(names, min_size=1, max_size=3).map(tuple), max_size=2))
+def test_without_removes_what_the_paths_name_and_nothing_else(value, layout, paths):
+    def less(value, place):
+        if isinstance(value, dict):
+            return {
+                name: less(each, (*place, name))
+                for name, each in value.items()
+                if (*place, name) not in paths
+            }
+        return [less(each, place) for each in value] if isinstance(value, list) else value
+
+    text = json.dumps(value, **layout)
+    expected = less(parsed(text), ())
+    assert parsed(without(text, paths)) == expected
+    assert without(text, paths) == text or expected != parsed(text)
+
+
+@pytest.mark.parametrize("text", ['{"items": [{"id": 1}], "next": null}', '{"items": [{"id": 1}, '])
+def test_a_page_does_not_stay_in_memory_once_it_is_split(text):
+    references = sys.getrefcount(text)
+    with suppress(ValueError):
+        split_items(text, lambda item, _: item, skim)
+    assert sys.getrefcount(text) == references

@@ -45,22 +45,33 @@ def records(
     ] = False,
     stack: StackName = None,
     as_json: AsJson = False,
+    parent: Annotated[str | None, typer.Option(metavar="ID", help="Only this parent's records.")] = None,
 ) -> None:
     """Show the current records of one stream."""
     if record_id is not None and (field or limit or set_aside):
         raise Failure("One record is printed whole. Leave out --field, --limit and --set-aside.")
+    if parent is not None and (record_id is not None or set_aside):
+        raise Failure("--parent narrows the list of records. Leave out the record's id and --set-aside.")
     client, integration_id = connect_to(stack, customer)
     if record_id is not None:
         record = client.record(integration_id, stream, record_id)
         terminal.say(terminal.json_line(record_text.record_json(record)))
         return
-    found = (client.set_aside if set_aside else client.records)(integration_id, stream)
+    found = (
+        client.set_aside(integration_id, stream)
+        if set_aside
+        else client.records(integration_id, stream, parent=parent)
+    )
     if as_json:
         terminal.say_json_array(map(record_text.record_json, islice(found, limit)))
     elif shown := list(islice(found, limit or TABLE_ROWS)):
         record_text.print_records(shown, field or [])
         if next(found, None):
             terminal.note(f"These are the first {len(shown)}. For more, use --limit, --json or `export`.")
+    elif parent is not None:
+        terminal.note(
+            f"No record of {stream} has that parent. `rio-partner streams` shows whose id it takes."
+        )
     else:
         terminal.note(f"No records. `rio-partner show {integration_id}` gives the stream's state.")
 

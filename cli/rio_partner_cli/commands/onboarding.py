@@ -29,7 +29,7 @@ def registration(
         terminal.note(f"Fill in {file}, then run this command again without --init.")
         return
     described = application.read(file)
-    composed = request.compose(described, connect(stack).stack)
+    composed = request.compose(described, connect(stack))
     if as_json:
         terminal.say_json(asdict(composed))
     else:

@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,12 +18,12 @@ Seed = Annotated[int, typer.Option(help="Decides the simulated customers and the
 def demo(seed: Seed = 1) -> None:
     """Play three customers' story on an emulator, and check the result. Needs no AWS account."""
     from rio_partner_cli.sandbox import Sandbox, display
-    from rio_partner_cli.sandbox.demo import PARAMETERS, Demo
+    from rio_partner_cli.sandbox.demo import PARAMETERS, STREAMS_FILE, Demo
 
     began, console = time.monotonic(), display.plain_console()
     with _orderly_end(), ExitStack() as running:
         with display.steps(began) as report:
-            story = Demo(running.enter_context(Sandbox(PARAMETERS, seed, report)), report)
+            story = Demo(running.enter_context(Sandbox(PARAMETERS, seed, report, STREAMS_FILE)), report)
             outcomes = story.first_syncs()
         console.print(display.outcome_table(outcomes, "Read back through the API"))
         with display.steps(began):
@@ -47,16 +48,36 @@ def sandbox(
     trouble: Annotated[
         bool, typer.Option(help="RIO fails the vehicles of the last customer, if there are several.")
     ] = True,
+    streams: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Declarations. Default: layers/core/streams.toml.")
+    ] = None,
+    serve: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="STREAM=FILE", help="RIO serves the records in this JSON file. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Run the stack, its console and a simulated RIO on an emulator, until Ctrl-C. Needs no AWS account."""
     from rio_partner_cli.console.connection import Connection
     from rio_partner_cli.console.server import serving
-    from rio_partner_cli.sandbox import Sandbox, SandboxError, display, hauliers, samples
+    from rio_partner_cli.operations.streams import local
+    from rio_partner_cli.sandbox import Sandbox, SandboxError, display, hauliers, samples, served
 
-    parameters = {"SyncIntervalMinutes": "1"} | dict(map(_name_and_value, parameter or []))
+    streams = local.find_file(streams)
+    declared = local.read(streams)
+    lists = served.checked(
+        dict(_name_and_value(each, "--serve", "geofences=list.json") for each in serve or []), declared
+    )
+    parameters = {"SyncIntervalMinutes": "1", **served.streams_parameter(declared, lists)}
+    parameters |= dict(
+        _name_and_value(each, "--parameter", "TokenStore=dynamodb") for each in parameter or []
+    )
     with _orderly_end(), ExitStack() as running:
         with display.steps(time.monotonic()) as report:
-            box = running.enter_context(Sandbox(parameters, seed, report))
+            box = running.enter_context(Sandbox(parameters, seed, report, streams))
+            for name, file in lists.items():
+                served.serve(box.rio, declared[name], file)
             report("Booking the first customers")
             connection = Connection(box.stack_name, box.session, box.endpoint_url)
             troubled = hauliers.book(box, connection.client(), customers, report, trouble=trouble)
@@ -80,10 +101,10 @@ def sandbox(
                     customer.drift()
 
 
-def _name_and_value(text: str) -> tuple[str, str]:
+def _name_and_value(text: str, option: str, example: str) -> tuple[str, str]:
     name, separator, value = text.partition("=")
     if not separator:
-        raise typer.BadParameter("Write NAME=VALUE, such as TokenStore=dynamodb.", param_hint="--parameter")
+        raise typer.BadParameter(f"Write NAME=VALUE, such as {example}.", param_hint=option)
     return name, value
 
 

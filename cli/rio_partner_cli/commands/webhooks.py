@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rio_partner.models.parameters import setting_command
+from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect
 from rio_partner_cli.input.decoding import decode_leniently
 from rio_partner_cli.output import terminal
@@ -95,8 +95,8 @@ def replay(
     _print(replayed, as_json)
     if unread := sum(delivery.status == "unread" for delivery in replayed):
         raise Failure(
-            f"Still unreadable: {unread}. See the body with `rio-partner webhooks show`, "
-            f"then point at the id with {setting_command('WebhookIdPath', 'PATH')}.",
+            f"Still unreadable: {unread}. See the body with `rio-partner webhooks show`. "
+            f"To point at the id, {how_to_set('WebhookIdPath', 'PATH')}.",
             Exit.INCOMPLETE,
         )
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from rio_partner.client.account import aws_errors
 from rio_partner.client.stack import Stack
-from rio_partner.models.parameters import setting_command
+from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.output.failure import Exit, Failure
 
 _SIGNING_PREFIX = "whsec_"
@@ -65,7 +65,7 @@ def signing_secret(stack: Stack) -> RotatingSecret:
     """CloudFormation cannot generate the specification's prefix. Libraries take a secret with or without."""
     if "NotifySecretArn" not in stack.outputs:
         raise Failure(
-            f"Notifications are off. Turn them on with {setting_command('NotifyUrl', 'URL')}.", Exit.REFUSED
+            f"Notifications are off. To turn them on, {how_to_set('NotifyUrl', 'URL')}.", Exit.REFUSED
         )
     return RotatingSecret(
         stack,

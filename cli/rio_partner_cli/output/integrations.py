@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
 from rio_partner.clock import Clock
+from rio_partner.models.remedies import cause_in, remedy_in
 from rio_partner_cli.output import terminal
 
 if TYPE_CHECKING:
@@ -79,6 +80,11 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
                 for name, stream in view.streams.items()
             ),
         )
+        for name, parents in getattr(view, "unread_parents", {}).items():
+            terminal.say("")
+            terminal.table([f"Unread parent of {name}", "Cause"], parents.items())
+        for remedy in filter(None, (remedy_in(stream.last_error or "") for stream in view.streams.values())):
+            terminal.say(f"\n{remedy}")
 
 
 def in_state(view: IntegrationView, state: str, only: str | None = None) -> list[str]:
@@ -94,7 +100,9 @@ def oldest_data(view: IntegrationView) -> datetime | None:
 
 
 def is_overdue(view: IntegrationView, stream: str, interval: timedelta, now: datetime) -> bool:
-    return now - (view.streams[stream].last_success_at or view.status_since) > _MISSED_SYNCS * interval
+    state = view.streams[stream]
+    every = max(interval, timedelta(seconds=state.every_seconds or 0))
+    return now - (state.last_success_at or view.status_since) > _MISSED_SYNCS * every
 
 
 def status_text(view: IntegrationView) -> str:
@@ -127,7 +135,8 @@ def _trouble(view: IntegrationView) -> str:
 
 def _remarks(stream: StreamView) -> str:
     remarks = [
-        stream.last_error,
+        cause_in(stream.last_error or ""),
+        stream.skipped_parents and f"{terminal.count(stream.skipped_parents, 'parent')} skipped.",
         stream.set_aside and f"{terminal.count(stream.set_aside, 'record')} without a key set aside.",
         stream.unconfirmed_deletions
         and f"{terminal.count(stream.unconfirmed_deletions, 'deletion')} to be confirmed.",

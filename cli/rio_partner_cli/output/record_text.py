@@ -16,22 +16,28 @@ _CELL_CHARACTERS = 40
 
 
 def record_json(record: Record) -> str:
-    return f'{{"id":{json.dumps(record.id)},"data":{record.text}}}'
+    return f'{{{_ids(record)},"data":{record.text}}}'
+
+
+def _ids(record: Record) -> str:
+    parent = "" if record.parent is None else f',"parent":{json.dumps(record.parent)}'
+    return f'"id":{json.dumps(record.id)}{parent}'
 
 
 def print_records(records: list[Record], fields: list[str]) -> None:
     rows = [_simple_fields(record) for record in records]
     fields = fields or _telling_fields(records, rows)
+    # A child's own id says nothing to people.
     terminal.table(
-        ["Id", *fields],
-        ([record.id, *map(row.get, fields)] for record, row in zip(records, rows, strict=True)),
+        ["Id" if records[0].parent is None else "Parent", *fields],
+        ([each.parent or each.id, *map(row.get, fields)] for each, row in zip(records, rows, strict=True)),
     )
 
 
 def print_changes(batch: ChangeBatch, as_json: bool) -> None:
     if as_json:
         items = ",".join(
-            f'{{"id":{json.dumps(change.id)},"deleted":{json.dumps(change.deleted)},"data":{change.text}}}'
+            f'{{{_ids(change)},"deleted":{json.dumps(change.deleted)},"data":{change.text}}}'
             for change in batch.changes
         )
         terminal.say(terminal.json_line(f'{{"items":[{items}],"next_cursor":{json.dumps(batch.cursor)}}}'))
@@ -51,7 +57,7 @@ def _simple_fields(record: Record) -> dict[str, str]:
 
 def _telling_fields(records: list[Record], rows: list[dict[str, str]]) -> list[str]:
     """The first fields that fit, and neither repeat the id nor read the same in every row."""
-    ids = [record.id for record in records]
+    ids = [record.parent or record.id for record in records]
     room = terminal.width() - max(map(len, ids))
     telling = []
     for name in dict.fromkeys(name for row in rows for name in row):

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from rio_partner.client import Client, NotFound
 from rio_partner.models.errors import IntegrationEnded
@@ -11,10 +12,15 @@ from rio_partner.models.views import IntegrationView
 from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.holdings import Holdings
+from rio_partner_cli.sandbox.served import DEFAULT_STREAMS
 from rio_partner_cli.sandbox.tools import Report
-from rio_partner_cli.simulator import Customer
+from rio_partner_cli.simulator import Customer, Shape
 
-PARAMETERS = {"SyncIntervalMinutes": "1"}
+PARAMETERS = {"SyncIntervalMinutes": "1", "Streams": ",".join([*DEFAULT_STREAMS, "geofences"])}
+STREAMS_FILE = Path(__file__).with_name("demo_streams.toml")
+GEOFENCES = Shape(
+    "/geofences/v2/geofences", ("data", "geofences"), "cursor", "page_token", ("meta", "next_token")
+)
 INTERVAL_SECONDS = 60
 # From a job falling due to its first request.
 START_SECONDS = 2
@@ -39,7 +45,8 @@ class Demo:
         self._rio = box.rio
         self._report = report
         self._client = Client(box.stack_name, box.session, box.endpoint_url)
-        self._streams = [name.strip() for name in self._client.stack.parameters["Streams"].split(",")]
+        self._streams = self._client.stack.streams
+        self._rio.serve("geofences", GEOFENCES, lambda customer, _: list(_geofences(customer).values()))
 
     def first_syncs(self) -> list[Outcome]:
         """Up to the moment at which all the data has arrived."""
@@ -92,7 +99,8 @@ class Demo:
             raise SandboxError(f"{customer.integration_id} got a token after its booking had ended.")
 
     def _at_rio(self, customer: Customer) -> Holdings:
-        return Holdings.at_rio(customer, self._streams)
+        built_in = Holdings.at_rio(customer, DEFAULT_STREAMS)
+        return Holdings({**built_in.records, "geofences": _geofences(customer)}, built_in.files)
 
     def _outcome(self, customer: Customer, expected: Holdings) -> Outcome:
         integration = self._client.integration(customer.integration_id)
@@ -148,6 +156,14 @@ class Demo:
             (request.api, request.status, request.integration_id) == ("oauth", 200, customer.integration_id)
             for request in self._rio.requests
         )
+
+
+def _geofences(customer: Customer) -> dict[str, dict[str, object]]:
+    """One around each vehicle's parking place, so they change with the fleet."""
+    return {
+        f"yard-{key}": {"geofence_id": f"yard-{key}", "name": f"Yard of {asset['name']}", "radius_m": 50}
+        for key, asset in customer.records("assets").items()
+    }
 
 
 def _expect_accepted(status: int | None) -> None:

@@ -4,9 +4,11 @@ import json
 import subprocess
 from collections.abc import Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
+from rio_partner.models.stream import DECLARATIONS
 from rio_partner_cli.sandbox import corrections
 from rio_partner_cli.sandbox.emulator import Emulator
 from rio_partner_cli.sandbox.errors import SandboxError
@@ -23,8 +25,14 @@ class Sandbox:
     stack_name = "rio-sandbox"
 
     def __init__(
-        self, parameters: Mapping[str, str] | None = None, seed: int = 1, report: Report = lambda _: None
+        self,
+        parameters: Mapping[str, str] | None = None,
+        seed: int = 1,
+        report: Report = lambda _: None,
+        streams: Path | None = None,
     ) -> None:
+        """`streams` takes the place of layers/core/streams.toml."""
+        self._streams = streams
         self._parameters = _checked(parameters or {})
         self._seed = seed
         self._report = report
@@ -44,6 +52,8 @@ class Sandbox:
             self._sam = SamCli(emulator)
             self.project_dir = self._sam.project_dir
             self.build_dir = self._sam.build_dir
+            if self._streams:
+                (self.project_dir / DECLARATIONS).write_bytes(self._streams.read_bytes())
             self._report("Building the template with `sam build`")
             self._sam.build()
             self.deploy()

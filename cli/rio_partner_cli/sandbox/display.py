@@ -95,6 +95,7 @@ Look at the stack:
   rio-partner events
   rio-partner records {integration_id} assets
   rio-partner changes {integration_id} assets --follow
+  rio-partner streams draft {box.rio.api_base_url}/drivers/drivers {integration_id}
 
 Play RIO: book a customer, change a fleet, end a booking, fail one request in ten:
 

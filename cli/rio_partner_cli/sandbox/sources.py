@@ -13,6 +13,7 @@ SOURCES = (
     "layers/core/Makefile",
     "layers/core/build_layer.py",
     "layers/core/requirements.txt",
+    "layers/core/streams.toml",
 )
 BUNDLE = Path(__file__).with_name("bundle")
 

@@ -17,6 +17,7 @@ from rio_partner_cli.simulator.notation import draw_uuid
 from rio_partner_cli.simulator.oauth import TOKEN_PATH, Tokens, check_token_request
 from rio_partner_cli.simulator.paging import DEFAULT_PAGING, serve_list
 from rio_partner_cli.simulator.server import Server
+from rio_partner_cli.simulator.shapes import Shape, Source, serve_shape
 from rio_partner_cli.simulator.streams import FILES, STREAMS, stream_at
 from rio_partner_cli.simulator.tachograph import serve_archive
 from rio_partner_cli.simulator.traffic import Traffic
@@ -47,6 +48,7 @@ class Simulator:
         self._seed = seed
         self._clock = clock
         self._customers: dict[str, Customer] = {}
+        self._shapes: dict[str, tuple[Shape, Source]] = {}
         self._file_ids = count(1001)
         self._lock = threading.Lock()
         self._tokens = Tokens(clock)
@@ -98,8 +100,16 @@ class Simulator:
         with self._lock:
             seed = f"{self._seed}/{len(self._customers)}"
             customer = Customer(seed, self._clock, self._file_ids, counts, file_size)
+            customer.granted |= self._shapes.keys()
             self._customers[customer.integration_id] = customer
         return customer
+
+    def serve(self, name: str, shape: Shape, source: Source) -> None:
+        """Adds a list, or replaces one, and grants it to every customer."""
+        with self._lock:
+            self._shapes = self._shapes | {name: (shape, source)}
+            for customer in self._customers.values():
+                customer.granted.add(name)
 
     def book(self, customer: Customer, push: bool = True) -> int | None:
         """Returns the webhook's status, or None if nothing was pushed."""
@@ -146,7 +156,10 @@ class Simulator:
         if f"/{request.api}" == CONTROL_PATH:
             return serve_control(self, request)
         request.at = self._clock()
-        request.stream = stream_at(request.path)
+        shaped = (
+            name for name, (shape, _) in self._shapes.items() if shape.values_in(request.path) is not None
+        )
+        request.stream = next(shaped, None) or stream_at(request.path)
         if request.path == TOKEN_PATH:
             request.integration_id = dict(request.form).get("integration_id")
         else:
@@ -192,6 +205,9 @@ class Simulator:
         if request.method != "GET":
             raise problem(405, "Use GET.", {"Allow": "GET"})
         customer = self._tokens.authorise(request)
+        shape, source = self._shapes.get(name, (None, None))
+        if shape and source and (values := shape.values_in(request.path)) is not None:
+            return serve_shape(request, shape, source(customer, request, *values), self.page_size)
         if not request.is_download and request.accepted_types.isdisjoint({JSON, "application/*", "*/*"}):
             raise problem(406, f"Send Accept: {JSON}.")
         if name == FILES:

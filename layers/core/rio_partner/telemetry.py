@@ -14,6 +14,7 @@ Metric = Literal[
     "StaleIntegrations",
     "Syncs",
     "UnreadableWebhooks",
+    "UnusableStreams",
     "WebhookErrors",
 ]
 

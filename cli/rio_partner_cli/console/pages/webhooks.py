@@ -12,7 +12,7 @@ from flask.typing import ResponseReturnValue
 from rio_partner.client import NotFound, StillUnreadable
 from rio_partner.client.parallel import mapped
 from rio_partner.models.body_text import decode
-from rio_partner.models.parameters import setting_command
+from rio_partner.models.parameters import how_to_set
 from rio_partner.models.views import DeliveryDetail, IntegrationView
 from rio_partner_cli.console.connection import client, connection
 from rio_partner_cli.console.pages import reading
@@ -27,12 +27,12 @@ _PER_PAGE = 20
 _RECENT = 250  # What one call returns.
 _REMEDIES = {
     "unread": (
-        f"If the body holds an integration id, point at it with {setting_command('WebhookIdPath', 'PATH')}, "
-        "then replay. If it was no booking, discard it."
+        f"If the body holds an integration id at PATH, {how_to_set('WebhookIdPath', 'PATH')}. "
+        "Then replay. If it was no booking, discard it."
     ),
     "unknown": (
-        "If it should book or end a booking, point at its type with "
-        f"{setting_command('WebhookTypePath', 'PATH')}, then replay."
+        "If it should book or end a booking, and its type is at PATH, "
+        f"{how_to_set('WebhookTypePath', 'PATH')}. Then replay."
     ),
 }
 

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from rio_partner.models.errors import TokenError
+from rio_partner.models.remedies import cause_in, remedy_in
 from rio_partner.models.views import IntegrationView, StreamView
 from rio_partner.rio.policy import NOT_GRANTED
 from rio_partner_cli.console.text import moment, stream_title
@@ -88,11 +89,11 @@ def stream_remedy(view: IntegrationView, stream: StreamView) -> str | None:
         return "If you do not need this data, nothing has to be done."
     if RIOS_FAULT.search(stream.last_error):
         return "The stack keeps trying, and Sync tries at once. Tell RIO if it lasts."
-    return f"The stack keeps trying. {_CHECK}"
+    return remedy_in(stream.last_error) or f"The stack keeps trying. {_CHECK}"
 
 
 def in_plain_words(error: str) -> str:
-    return RIOS_FAULT.sub(r"RIO has a fault (error \1)", _ERROR_NAME.sub("", error))
+    return RIOS_FAULT.sub(r"RIO has a fault (error \1)", _ERROR_NAME.sub("", cause_in(error)))
 
 
 def is_incomplete(view: IntegrationView) -> bool:

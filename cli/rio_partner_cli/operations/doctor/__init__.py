@@ -4,7 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from rio_partner.client import Client, PartnerError
-from rio_partner_cli.operations.doctor import customer_checks, notification_checks, stack_checks
+from rio_partner_cli.operations.doctor import (
+    customer_checks,
+    notification_checks,
+    stack_checks,
+    stream_checks,
+)
 from rio_partner_cli.operations.doctor.finding import Finding, failed
 
 
@@ -21,6 +26,7 @@ def examine(
         "version": stack_checks.release,
         "concurrency": stack_checks.concurrency,
         "api": stack_checks.api,
+        "streams": stream_checks.declarations,
         "credentials": stack_checks.stored_credentials,
         "webhook": stack_checks.webhook,
         "deliveries": stack_checks.deliveries,

@@ -1,27 +1,21 @@
 """One customer's way to RIO's data, step by step, and what to change where RIO is not as assumed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime, timedelta
 
 from rio_partner.client import Client, NotFound
 from rio_partner.models import errors
-from rio_partner.models.parameters import setting_command
-from rio_partner.models.progress import Position
+from rio_partner.models.remedies import cause_in, remedy_in
+from rio_partner.models.stream import DECLARATIONS, Stream
 from rio_partner.models.token import Token
-from rio_partner.models.views import IntegrationView, StreamView
-from rio_partner.rio.bearer import Bearer
-from rio_partner.rio.page import Page
-from rio_partner.rio.paging import is_round
-from rio_partner.rio.probe import first_page
-from rio_partner.rio.signs import listed
-from rio_partner.rio.streams import STREAMS, Stream
-from rio_partner.sync.wholeness import Missing, falls_short, signs_of_more
+from rio_partner.models.views import DeclarationView, IntegrationView, StreamView
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
+from rio_partner_cli.operations.doctor.stream_checks import probe
+from rio_partner_cli.operations.streams import local
+from rio_partner_cli.output.failure import Failure
 from rio_partner_cli.output.integrations import DISPUTE, RIOS_FAULT, SYNCABLE, is_overdue, resuming, settling
 from rio_partner_cli.output.terminal import count, moment
 
-_DECLARATIONS = "layers/core/rio_partner/rio/streams.py"
-_FIELDS_SHOWN = 20
 _TOKEN_REMEDIES: dict[type[errors.TokenError], str] = {
     errors.CredentialsMissing: "Run `rio-partner configure`.",
     errors.CredentialsRefused: (
@@ -67,18 +61,35 @@ def customer(client: Client, integration_id: str) -> Iterator[Finding]:
         return
     yield ok("token", f"RIO issued one, valid until {moment(datetime.fromtimestamp(token.expires_at, UTC))}.")
 
-    streams = [STREAMS[name] for name in client.stack.streams if name in STREAMS]
-    yield _scopes(token, streams)
-    bearer = client.bearer(integration_id)
-    for stream in streams:
-        probed = probe(stream, bearer, client.stack.parameters.get("RioApiBaseUrl", ""))
+    deployed = local.deployed(client)
+    enabled = [deployed[name] for name in client.stack.streams if name in deployed]
+    yield _scopes(token, enabled)
+    bearer, here = client.bearer(integration_id), _declared_here()
+    for declared in enabled:
+        name, stream = declared.name, here.get(declared.name)
+        # The API withholds headers' values, so RIO is asked with this machine's copy of the declaration.
+        if stream and local.as_view(stream, enabled=True) == declared and not stream.parent:
+            probed = probe(stream, bearer, client.stack.parameters.get("RioApiBaseUrl", ""))
+        else:
+            why = (
+                "It is read for each parent" if declared.parent else f"{DECLARATIONS} here is not as deployed"
+            )
+            remedy = f"Run `rio-partner streams try {name} {integration_id}` in the project's folder."
+            probed = Finding(name, "skipped", f"{why}, so RIO is not tried.", remedy)
         yield probed
-        state = view.streams[stream.name].state if stream.name in view.streams else None
-        if state and (probed.result == "ok" or (probed.result == "warning" and state == "failing")):
-            yield from last_sync(stream.name, view, client.stack.sync_interval, datetime.now(UTC))
+        state = view.streams[name].state if name in view.streams else None
+        if state and probed.result != "failed" and (probed.result != "warning" or state == "failing"):
+            yield from last_sync(name, view, client.stack.sync_interval, datetime.now(UTC))
 
 
-def _scopes(token: Token, streams: list[Stream]) -> Finding:
+def _declared_here() -> Mapping[str, Stream]:
+    try:
+        return local.read(local.find_file(None))
+    except Failure:  # Being edited, which says nothing about the stack.
+        return {}
+
+
+def _scopes(token: Token, streams: list[DeclarationView]) -> Finding:
     granted = token.scope.split()
     if not granted:
         return ok("scopes", "RIO names none; the streams below show what is granted.")
@@ -87,68 +98,15 @@ def _scopes(token: Token, streams: list[Stream]) -> Finding:
     return ok("scopes", token.scope)
 
 
-def probe(stream: Stream, bearer: Bearer, api_base_url: str) -> Finding:
-    asked = f"GET {stream.api_url(api_base_url)}{stream.path}"
-    try:
-        page, position = first_page(stream, bearer, api_base_url)
-    except errors.NotGranted:
-        scope = f"the scope {stream.scope}" if stream.scope else "access to this API"
-        remedy = (
-            f"Ask RIO for {scope}, or go without {stream.name}: {setting_command('Streams', 'THE,OTHERS')}."
-        )
-        return warning(stream.name, f"{asked}: not granted (403).", remedy)
-    except (errors.RioError, errors.TokenError, errors.Misconfigured) as error:
-        # The stack's own advice is to run this command.
-        detail = str(error).removesuffix(" Run `rio-partner doctor`.")
-        return failed(stream.name, f"{asked}: {detail}", _remedy(error, stream, api_base_url))
-
-    if page.entries and not page.ids:
-        fields = ", ".join(list(page.entries[0].members)[:_FIELDS_SHOWN]) or "none"
-        return failed(
-            stream.name,
-            f"No record has the key {stream.key!r}. The first one's fields: {fields}.",
-            _edit(stream, "key"),
-        )
-    if len(set(page.ids)) < len(page.ids):
-        return failed(stream.name, f"Several records share a value of {stream.key!r}.", _edit(stream, "key"))
-    return _paging(stream, page, position)
-
-
-def _paging(stream: Stream, page: Page, end: Position) -> Finding:
-    length, signs = len(page.entries), page.signs
-    total = f" of {signs.total.number:,}" if signs.total else ""
-    found = f"The first page has {count(length, 'record')}{total}"
-    if not end.ended or end.pages > 1:
-        return ok(stream.name, f"{found}{', and a link to the next' if signs.next else ''}.")
-    remedy = (
-        "Ask RIO how this list is paged, and teach it to rio/signs.py. If the name has nothing to do with "
-        f"paging, add it to `harmless` of {stream.name!r} in {_DECLARATIONS} and deploy."
-    )
-    if names := [*signs_of_more(end, Missing()), *([end.total_name] if falls_short(end) else [])]:
-        return failed(stream.name, f"{found}. {listed(names)} suggests more, and cannot be followed.", remedy)
-    if unclear := [*end.loose_ends, *end.unexplained]:
-        detail = f"{found}, and {listed(unclear)}, which is not understood and may hold up deletions."
-        return warning(stream.name, detail, remedy)
-    if end.after_refused and is_round(length) and not end.end_stated:
-        return warning(
-            stream.name,
-            f"{found}, a round number, and nothing shows how the list is paged. It may be cut off there.",
-            "Compare the count with RIO's own application. If that has more, ask RIO how this list is paged.",
-        )
-    return ok(stream.name, f"{found}.")
-
-
 def last_sync(name: str, view: IntegrationView, interval: timedelta, now: datetime) -> Iterator[Finding]:
     """What one page from this machine cannot show."""
     stream: StreamView = view.streams[name]
     if stream.state == "failing":
-        remedy = (
-            f"{_resync(view)} If it fails again, check `paging`, `harmless` and `file` of {name!r} in "
-            f"{_DECLARATIONS}."
-        )
-        if RIOS_FAULT.search(stream.last_error or ""):
+        error, trial = stream.last_error or "", f"rio-partner streams try {name} {view.integration_id}"
+        remedy = remedy_in(error) or f"{_resync(view)} If it fails again, run `{trial}`."
+        if RIOS_FAULT.search(error):
             remedy = "The fault is at RIO. The stack keeps trying; tell RIO if it lasts."
-        yield failed(name, f"The last sync failed: {stream.last_error}", remedy)
+        yield failed(name, f"The last sync failed: {cause_in(error)}", remedy)
     elif stream.state == "not_granted":
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))
     elif is_overdue(view, name, interval, now):
@@ -163,31 +121,9 @@ def last_sync(name: str, view: IntegrationView, interval: timedelta, now: dateti
             f"{count(stream.set_aside, 'record')} came without the key.",
             f"See them with `rio-partner records {view.integration_id} {name} --set-aside`.",
         )
-
-
-def _remedy(error: Exception, stream: Stream, api_base_url: str) -> str:
-    other_base = f"If the base URL is wrong, run {setting_command('RioApiBaseUrl', 'URL')}."
-    host = other_base if api_base_url else _edit(stream, "base_url")
-    match error:
-        case errors.TokenRejected():
-            return "Ask RIO whether this API takes partner_integration tokens, and at which host."
-        case errors.RequestRefused(status=400 | 422):
-            return f"RIO may not take the query {dict(stream.query)}. {_edit(stream, 'query')}"
-        case errors.RequestRefused():
-            return f"Ask RIO for the API's address. {host} The same declaration holds its `path`."
-        case errors.BadReply():
-            return (
-                "Look at the reply with curl and `rio-partner token ID`. If the list is elsewhere, correct "
-                f"`path` in {_DECLARATIONS}; if it has another shape, correct page.py beside it."
-            )
-        case errors.TokenError():
-            return "Run this again; a token could be had a moment ago."
-        case _:
-            return f"Try again later. If it persists, the host may have moved. {host}"
-
-
-def _edit(stream: Stream, field: str) -> str:
-    return f"Correct `{field}` of {stream.name!r} in {_DECLARATIONS} and deploy."
+    if stream.skipped_parents:
+        detail = f"{count(stream.skipped_parents, 'parent')} lacked a value that the requests need."
+        yield warning(name, detail, f"See which with `rio-partner show {view.integration_id}`.")
 
 
 def _resync(view: IntegrationView) -> str:

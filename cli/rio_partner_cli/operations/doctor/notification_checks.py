@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from rio_partner.client import Client
 from rio_partner.client.account import aws_errors
-from rio_partner.models.parameters import setting_command
+from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.operations import dead_letters
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
 from rio_partner_cli.operations.rotation import signing_secret
@@ -48,5 +48,5 @@ def _remedy(status: int | None) -> str:
         )
     return (
         "See that the receiver runs, can be reached from the internet and answers 2xx. "
-        f"If its address is another, run {setting_command('NotifyUrl', 'URL')}."
+        f"If its address is another, {how_to_set('NotifyUrl', 'URL')}."
     )

@@ -9,8 +9,7 @@ import requests
 
 from rio_partner.client import AccessDenied, Client
 from rio_partner.client.account import TIMEOUT, aws_errors
-from rio_partner.models.parameters import setting_command
-from rio_partner.rio.streams import STREAMS
+from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.operations import credentials, dead_letters, rotation
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
 from rio_partner_cli.output.integrations import DISPUTE, settling
@@ -34,17 +33,10 @@ def deployment(client: Client) -> Iterator[Finding]:
     else:
         report = failed if stack.status.endswith("FAILED") else warning
         yield report("stack", detail, "Read the stack's events in CloudFormation, then deploy again.")
-    if unknown := [name for name in stack.streams if name not in STREAMS]:
-        yield failed(
-            "stack",
-            f"The Streams parameter names {', '.join(unknown)}, which this command does not know.",
-            f"Choose among {', '.join(STREAMS)}, and run {setting_command('Streams', 'NAME,NAME')}. "
-            "If you declared the stream yourself, install the command from the same checkout.",
-        )
     try:
         jmespath.compile(stack.parameters.get("WebhookNamePath") or "@")
     except ValueError:
-        remedy = f"Run {setting_command('WebhookNamePath', 'PATH')} with a path such as account.title."
+        remedy = f"With a path such as account.title, {how_to_set('WebhookNamePath', 'PATH')}."
         yield failed("stack", "WebhookNamePath is not JMESPath, and so is ignored.", remedy)
 
 
@@ -83,7 +75,7 @@ def concurrency(client: Client) -> Iterator[Finding]:
         return
     remedy = 'Have AWS raise Lambda\'s quota "Concurrent executions", in Service Quotas.'
     if fitting >= _FEWEST_SYNCS:
-        remedy += f" Until then, run {setting_command('MaxConcurrentSyncs', fitting)}."
+        remedy += f" Until then, {how_to_set('MaxConcurrentSyncs', fitting)}."
     yield warning("concurrency", f"{detail} The webhook may be throttled, and a booking lost.", remedy)
 
 
@@ -144,8 +136,8 @@ def deliveries(client: Client) -> Iterator[Finding]:
         yield failed(
             "deliveries",
             f"{len(unread)}{more} unread. {unread[0].problem}",
-            f"Run `rio-partner webhooks show {unread[0].delivery_id}`. If it holds an id, point at it with "
-            f"{setting_command('WebhookIdPath', 'PATH')}, then run `rio-partner webhooks replay`. "
+            f"Run `rio-partner webhooks show {unread[0].delivery_id}`. If it holds an id at PATH, "
+            f"{how_to_set('WebhookIdPath', 'PATH')}. Then run `rio-partner webhooks replay`. "
             "If it was no booking, run `rio-partner webhooks discard`.",
         )
     elif (newest := next(client.deliveries(), None)) is None:
@@ -154,8 +146,8 @@ def deliveries(client: Client) -> Iterator[Finding]:
         yield warning(
             "deliveries",
             "The newest is of a type that is not understood, so it cannot end or renew a booking.",
-            f"Run `rio-partner webhooks show {newest.delivery_id}`. If it should, point at its type with "
-            f"{setting_command('WebhookTypePath', 'PATH')}, and replay it.",
+            f"Run `rio-partner webhooks show {newest.delivery_id}`. If it should, and its type is at PATH, "
+            f"{how_to_set('WebhookTypePath', 'PATH')}. Then replay it.",
         )
     else:
         yield ok("deliveries", f"All were read; the newest came at {moment(newest.received_at)}.")
@@ -176,8 +168,8 @@ def queues(client: Client) -> Iterator[Finding]:
             "then run `rio-partner redrive`.",
         )
     elif jobs > _LONG_QUEUE:
-        more = setting_command("MaxConcurrentSyncs", 2 * _concurrent_syncs(client))
-        yield warning("queues", detail, f"If this does not fall, run {more}, or raise SyncIntervalMinutes.")
+        more = how_to_set("MaxConcurrentSyncs", 2 * _concurrent_syncs(client))
+        yield warning("queues", detail, f"If this does not fall, raise SyncIntervalMinutes, or {more}.")
     else:
         yield ok("queues", detail)
 

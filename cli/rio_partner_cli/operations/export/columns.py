@@ -10,7 +10,7 @@ from rio_partner_cli.output.fields import FieldPath, Value, encodable, fields_of
 Kind = Literal["boolean", "integer", "float", "text"]
 
 FIXED_COLUMNS = ("integration_id", "record_id", "data")
-CUSTOMER_COLUMNS = ("integration_name", "integration_reference")
+LAST_COLUMNS = ("integration_name", "integration_reference", "parent_id")  # The third only for children.
 # Objects keyed by ids would otherwise add columns without end. The `data` column holds the rest.
 MAX_COLUMNS = 500
 
@@ -31,6 +31,7 @@ class Columns:
     def __init__(self) -> None:
         self.by_path: dict[FieldPath, Column] = {}
         self.overflowed = False
+        self.with_parents = False
         self._taken = set(FIXED_COLUMNS)
 
     def learn(self, record: str) -> None:
@@ -46,9 +47,9 @@ class Columns:
         fields = fields_of(record)
         return [fields.get(path) for path in self.by_path]
 
-    def name_customer_columns(self) -> list[str]:
+    def name_last_columns(self) -> list[str]:
         """Once every record has been seen, so that a field of the same name keeps it."""
-        return [self._free_name((name,)) for name in CUSTOMER_COLUMNS]
+        return [self._free_name((name,)) for name in LAST_COLUMNS[: 2 + self.with_parents]]
 
     def _free_name(self, path: FieldPath) -> str:
         # Two underscores need no quoting in SQL, and SQL does not tell `VIN` from `vin`.

@@ -79,7 +79,9 @@ def export_stream(
 def rows_of(client: Client, customer: IntegrationView, stream: str) -> Iterator[Row]:
     own = customer.integration_id
     for record in client.records(own, stream):
-        yield Row(own, record.id, terminal.json_line(record.text), customer.name, customer.reference)
+        yield Row(
+            own, record.id, terminal.json_line(record.text), customer.name, customer.reference, record.parent
+        )
 
 
 def _suffix(target: Path) -> str:

@@ -10,7 +10,7 @@ from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from rio_partner.models.json_text import Number, valid_json
-from rio_partner_cli.operations.export.columns import CUSTOMER_COLUMNS, MAX_COLUMNS, Columns, Kind
+from rio_partner_cli.operations.export.columns import LAST_COLUMNS, MAX_COLUMNS, Columns, Kind
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.fields import Value, as_text, encodable
 
@@ -31,13 +31,17 @@ class Row(NamedTuple):
     """The record's JSON on one line."""
     name: str | None = None
     reference: str | None = None
+    parent: str | None = None
+
+    def last_cells(self, with_parent: bool) -> list[str | None]:
+        return [self.name, self.reference, *([self.parent] if with_parent else [])]
 
 
 def write_jsonl(rows: Iterable[Row], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as output:
         for row in map(_portable, rows):
             ids = f'"integration_id":{json.dumps(row.integration_id)},"record_id":{json.dumps(row.record_id)}'
-            customer = dict(zip(CUSTOMER_COLUMNS, (row.name, row.reference), strict=True))
+            customer = dict(zip(LAST_COLUMNS, row.last_cells(bool(row.parent)), strict=False))
             output.write(f'{{{ids},"data":{row.data},{json.dumps(customer, separators=(",", ":"))[1:]}\n')
 
 
@@ -50,13 +54,13 @@ def write_csv(rows: Iterable[Row], path: Path) -> None:
         writer = csv.writer(output)
         names = [column.name for column in columns.by_path.values()]
         writer.writerow(
-            map(_csv_cell, ["integration_id", "record_id", *names, "data", *columns.name_customer_columns()])
+            map(_csv_cell, ["integration_id", "record_id", *names, "data", *columns.name_last_columns()])
         )
         for row in again:
             # JSON has an escape of its own, which keeps this column exact.
             data = _SEMICOLON_BEFORE_FORMULA.sub(r"\\u003b", row.data)
             cells = map(_csv_cell, [row.integration_id, row.record_id, *columns.values(row.data)])
-            writer.writerow([*cells, data, _csv_cell(row.name), _csv_cell(row.reference)])
+            writer.writerow([*cells, data, *map(_csv_cell, row.last_cells(columns.with_parents))])
 
 
 def write_parquet(rows: Iterable[Row], path: Path) -> None:
@@ -72,7 +76,7 @@ def write_parquet(rows: Iterable[Row], path: Path) -> None:
     with _surveyed(rows, path) as (columns, again):
         kinds: dict[str, Kind] = {"integration_id": "text", "record_id": "text"}
         kinds |= {column.name: column.kind for column in columns.by_path.values()}
-        for name in ("data", *columns.name_customer_columns()):
+        for name in ("data", *columns.name_last_columns()):
             kinds[name] = "text"
         schema = pyarrow.schema((name, types[kind][0]) for name, kind in kinds.items())
         converters = [types[kind][1] for kind in kinds.values()]
@@ -84,8 +88,7 @@ def write_parquet(rows: Iterable[Row], path: Path) -> None:
                         row.record_id,
                         *columns.values(row.data),
                         row.data,
-                        row.name,
-                        row.reference,
+                        *row.last_cells(columns.with_parents),
                     ]
                     for row in group
                 )
@@ -102,7 +105,9 @@ WRITERS = {"csv": write_csv, "jsonl": write_jsonl, "parquet": write_parquet}
 def _portable(row: Row) -> Row:
     """Half of a surrogate pair becomes the text of its escape. DuckDB would refuse the whole file over it."""
     data = _ESCAPE.sub(lambda found: f"\\{found[0]}" if found[1] else found[0], valid_json(row.data))
-    return row._replace(record_id=encodable(row.record_id), data=data)
+    return row._replace(
+        record_id=encodable(row.record_id), data=data, parent=row.parent and encodable(row.parent)
+    )
 
 
 @contextmanager
@@ -113,6 +118,7 @@ def _surveyed(rows: Iterable[Row], path: Path) -> Iterator[tuple[Columns, Iterat
     with TemporaryFile("w+", encoding="utf-8", dir=path.parent) as spool:
         for row in map(_portable, rows):
             columns.learn(row.data)
+            columns.with_parents |= bool(row.parent)
             spool.write(json.dumps(row) + "\n")
         if columns.overflowed:
             terminal.warn(f"Only the first {MAX_COLUMNS} fields get a column. All are in the column `data`.")

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from rio_partner.client.stack import Stack
-from rio_partner.rio.streams import STREAMS
+from rio_partner.client import Client
 from rio_partner_cli.operations import rotation
 from rio_partner_cli.operations.registration.application import Application
+from rio_partner_cli.operations.streams import local
 
 
 @dataclass(frozen=True)
@@ -37,10 +37,11 @@ class Request:
         return "\n\n".join(["Please register this application for the RIO marketplace.", *paragraphs])
 
 
-def compose(application: Application, stack: Stack) -> Request:
+def compose(application: Application, client: Client) -> Request:
+    stack, deployed = client.stack, local.deployed(client)
     scopes, apis = list(application.scopes), []
     for name in stack.streams:
-        stream = STREAMS.get(name)
+        stream = deployed.get(name)
         if stream and stream.scope:
             scopes.append(stream.scope)
         else:

@@ -149,7 +149,8 @@ class _Customer:
         newer = standing.is_newer(current.stream(name), before)
         writer = None if order.dry_run else RecordWriter(target, self._hold.fence)
         wrote, lost = False, 0
-        for changes in rows.Comparison(source, target, order.overwrite, newer).batches(tally, self._step):
+        comparison = rows.Comparison(source, target, order.overwrite, newer, bool(source_head.watermark))
+        for changes in comparison.batches(tally, self._step):
             if self._stop.is_set():
                 raise Stopped
             if writer:

@@ -21,7 +21,7 @@ class Copier:
         def bring_all(row: Row) -> bool:
             sizes = {records.file_key(row.file): row.file.size} if row.file else {}
             if row.spilled_size:
-                sizes[records.spilled_key(row.digest)] = row.spilled_size
+                sizes[records.spilled_key(row.spilled_as)] = row.spilled_size
             return all(self._copy(key, size) for key, size in sizes.items())
 
         copies = [self.pool.submit(bring_all, row) for row in rows]

@@ -8,7 +8,6 @@ from itertools import islice
 from rio_partner.aws.record_writer import Change, RecordWriter
 from rio_partner.aws.records import Records
 from rio_partner.models.progress import Head
-from rio_partner.rio.streams import STREAMS
 from rio_partner_cli.operations.restore.tally import Tally
 
 _ROWS_PER_WRITE = 95
@@ -20,6 +19,7 @@ class Comparison:
     target: Records
     overwrite: bool
     synced_since: bool  # The stack has read the whole list later than the source did.
+    windowed: bool
 
     def batches(self, tally: Tally, step: Callable[[], None]) -> Iterator[list[Change]]:
         """What the source lacks or has deleted is left alone: a restore deletes nothing."""
@@ -38,15 +38,19 @@ class Comparison:
 
     def _stack_knows_better(self, change: Change) -> bool:
         """A record that a later reading lacked has been deleted, unless the list is an archive."""
-        stream = STREAMS.get(self.source.stream)
-        is_whole_list = change.new.aside or (stream is not None and stream.records_deletions)
+        is_whole_list = change.new.aside or not (self.windowed or change.new.file)
         return change.old is not None or (self.synced_since and is_whole_list)
 
 
 def begin_writing(writer: RecordWriter, source: Head) -> None:
-    """A pass under way would miscount, so it is given up. What the source knew of the paging is kept."""
+    """A pass under way would miscount, so it is given up. The next applies `drop` to what is brought."""
+    if not writer.head.writes:  # The rows will be as the source's declaration made them.
+        writer.note(**source.model_dump(include={"declared", "source", "redeclared", "source_changed"}))
+    elif source.source and writer.head.source not in ("", source.source):
+        writer.note(redeclared=True, source_changed=True)
     writer.abandon(
-        after_works=writer.head.after_works or source.after_works,
+        unclean_after="",
+        after_page_size=writer.head.after_page_size or source.after_page_size,
         usually_endless=writer.head.usually_endless or source.usually_endless,
     )
 

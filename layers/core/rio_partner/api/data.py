@@ -15,7 +15,7 @@ from rio_partner.models.integration import Integration
 from rio_partner.models.json_text import valid_json
 from rio_partner.models.record import Row, StoredFile
 from rio_partner.models.views import FileView, ProgressView
-from rio_partner.rio.streams import STREAMS
+from rio_partner.rio.catalogue import Catalogue
 
 # Keeps a request short even where most rows are the traces of deleted records.
 _MAX_ROWS_READ = 10_000
@@ -25,14 +25,27 @@ _MAX_ROWS_READ = 10_000
 class DataDesk:
     table: Table
     bucket: Bucket
+    catalogue: Catalogue
 
     def records(
-        self, integration: Integration, stream: str, cursor: str | None, limit: int, *, aside: bool
+        self,
+        integration: Integration,
+        stream: str,
+        cursor: str | None,
+        limit: int,
+        *,
+        aside: bool,
+        parent: str | None = None,
     ) -> str:
         records = self._open(integration, stream)
-        cursors = self._cursors("set-aside" if aside else "records", integration, stream)
+        kind = "set-aside" if aside else "records" if parent is None else f"children of {parent!a}"
+        cursors = self._cursors(kind, integration, stream)
         after = cursors.open(cursor)
-        rows = () if integration.erasing else records.scan(after, max(limit + 1, 100), aside=aside)
+        rows = (
+            ()
+            if integration.erasing
+            else records.scan(after, max(limit + 1, 100), aside=aside, parent=parent)
+        )
         items, last, has_more = _fill(records, rows, limit, as_changes=False)
         return join_page(items, cursors.issue(last) if has_more and last else None, has_more)
 
@@ -76,10 +89,14 @@ class DataDesk:
         last_count = head.held_when_whole if current.since is None else 0  # A window lists only a part.
         return ProgressView(read=current.rows_seen, expected=current.position.total or last_count or None)
 
+    def unread_parents(self, integration: Integration, stream: str) -> dict[str, str]:
+        return {} if integration.erasing else self._open(integration, stream).head().unread_parents
+
     def _open(self, integration: Integration, stream: str) -> Records:
-        # A stream that has been switched off can still be read.
-        if stream not in STREAMS and stream not in integration.streams:
-            raise Refusal(404, f"There is no such stream. Choose one of: {', '.join(STREAMS)}.")
+        # A stream that has been switched off, or is no longer declared, can still be read.
+        known = {**self.catalogue.declared, **dict.fromkeys(self.catalogue.enabled), **integration.streams}
+        if stream not in known:
+            raise Refusal(404, f"There is no such stream. Choose one of: {', '.join(known)}.")
         return Records(self.table, self.bucket, integration.integration_id, stream)
 
     def _cursors(self, kind: str, integration: Integration, stream: str) -> Cursors:
@@ -109,10 +126,12 @@ def _fill(
 def _item(records: Records, row: Row, *, as_changes: bool) -> str | None:
     """Rows of format 1 may hold NaN."""
     deleted = {"deleted": row.deleted} if as_changes else {}
-    members = json.dumps({"id": row.id, **deleted, **({"file": _facts(row.file)} if row.file else {})})[:-1]
+    parent = {} if row.parent is None else {"parent": row.parent}
+    file = {"file": _facts(row.file)} if row.file else {}
+    members = json.dumps({"id": row.id, **parent, **deleted, **file})[:-1]
     if not row.spilled_size:
         return f'{members}, "data": {valid_json(row.text.decode()) if row.text else "null"}}}'
-    key = records.spilled_key(row.digest)
+    key = records.spilled_key(row.spilled_as)
     if row.spilled_size < MAX_PAGE_BYTES:
         body = records.bucket.read(key)
         if body is None:  # Replaced since the row was read.

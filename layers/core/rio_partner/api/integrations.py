@@ -7,6 +7,7 @@ from typing import Any
 
 from rio_partner.api.bodies import Changes
 from rio_partner.api.cursors import Cursors
+from rio_partner.api.data import DataDesk
 from rio_partner.api.pages import MAX_PAGE_BYTES, join_page, weight
 from rio_partner.api.problems import Refusal
 from rio_partner.aws.integrations import Integrations
@@ -18,7 +19,8 @@ from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.integration import Integration
 from rio_partner.models.ordering import Word
 from rio_partner.models.profile import Profile
-from rio_partner.models.views import IntegrationView, ProgressView, SyncRequest
+from rio_partner.models.views import IntegrationView, SyncRequest
+from rio_partner.rio.catalogue import Catalogue
 from rio_partner.telemetry import logger
 
 # A page ends early after this long, which it takes only while profiles catch up with their bookings.
@@ -31,8 +33,12 @@ class IntegrationDesk:
 
     integrations: Integrations
     bookings: Bookings
-    streams: tuple[str, ...]
+    catalogue: Catalogue
     clock: Clock
+
+    @property
+    def streams(self) -> tuple[str, ...]:
+        return self.catalogue.enabled
 
     def page(self, status: str | None, reference: str | None, cursor: str | None, limit: int) -> str:
         cursors = Cursors(f"integrations {status}" + ("" if reference is None else f" {reference!a}"))
@@ -51,17 +57,26 @@ class IntegrationDesk:
     def find(self, text: str) -> Integration:
         return _known(self.integrations.get(_valid(text)))
 
-    def detail(self, text: str, progress_of: Callable[[Integration, str], ProgressView | None]) -> str:
+    def detail(self, text: str, data: DataDesk) -> str:
         found, profiles = self.find(text), self.integrations.profiles
         integration, profile = self._caught_up(found, profiles.get(found.integration_id))
         booking = profiles.booking(found.integration_id) if profile.booking else None
         running = [name for name in self.streams if self._stream(integration, name)["state"] == "running"]
-        progress = {name: view.model_dump() for name in running if (view := progress_of(integration, name))}
+        progress = {name: view.model_dump() for name in running if (view := data.progress(integration, name))}
+        unread = {
+            name: parents
+            for name, status in integration.streams.items()
+            if name in self.streams
+            and self.catalogue.depth(name)
+            and (status.skipped_parents or status.failures)
+            if (parents := data.unread_parents(integration, name))
+        }
         return self._view(
             integration,
             profile,
             booking=booking_json(booking.message) if booking else "null",
             progress=json.dumps(progress),
+            unread_parents=json.dumps(unread),
         )
 
     def book(self, text: str, changes: Changes) -> str:
@@ -122,7 +137,9 @@ class IntegrationDesk:
 
     def _stream(self, integration: Integration, name: str) -> dict[str, Any]:
         status, lease = integration.stream(name), integration.live_lease(self.clock.now())
-        view = status.model_dump() | {"version": integration.stream_version(name)}
+        declared = self.catalogue.declared.get(name)
+        every = declared and declared.every
+        view = status.model_dump() | {"version": integration.stream_version(name), "every_seconds": every}
         if integration.paused or not integration.may_have_tokens:
             cause = "The customer was paused" if integration.may_have_tokens else "The booking ended"
             cut_short = {"state": "failing", "last_error": f"{cause} during a sync."}

@@ -21,6 +21,7 @@ from rio_partner.api.data import DataDesk
 from rio_partner.api.deliveries import DeliveryDesk
 from rio_partner.api.integrations import IntegrationDesk
 from rio_partner.api.problems import Refusal, problem
+from rio_partner.api.streams import StreamDesk
 from rio_partner.models import views
 from rio_partner.models.errors import Misconfigured, NewerFormat
 from rio_partner.models.names import LONGEST_NAME
@@ -29,6 +30,7 @@ from rio_partner.telemetry import log_as, logger
 Cursor = Annotated[str | None, Query(max_length=2000, description="The `next_cursor` of the page before.")]
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Reference = Annotated[str | None, Query(max_length=LONGEST_NAME, description="Exactly this reference.")]
+Parent = Annotated[str | None, Query(description="Only the records of the parent with this id.")]
 Reply = Response[Any]
 
 STREAM = "/integrations/<integration_id>/streams/<stream>"
@@ -43,6 +45,7 @@ class Desks:
     data: DataDesk
     deliveries: DeliveryDesk
     activity: ActivityDesk
+    streams: StreamDesk
 
 
 def _desks() -> Desks:
@@ -83,7 +86,7 @@ def list_integrations(
 
 @router.get("/integrations/<integration_id>", **_answers(200, views.IntegrationDetail, "Show an integration"))
 def get_integration(integration_id: str) -> Reply:
-    return _json(_desks().integrations.detail(integration_id, _desks().data.progress))
+    return _json(_desks().integrations.detail(integration_id, _desks().data))
 
 
 @router.put("/integrations/<integration_id>", **_answers(202, views.IntegrationView, "Book by hand"))
@@ -124,10 +127,17 @@ def list_events(cursor: Cursor = None, limit: Limit = 100) -> Reply:
     return _json(_desks().activity.page(None, cursor, limit))
 
 
+@router.get("/streams", **_answers(200, views.Page[views.DeclarationView], "List the deployed declarations"))
+def list_streams(cursor: Cursor = None, limit: Limit = 100) -> Reply:
+    return _json(_desks().streams.page(cursor, limit))
+
+
 @router.get(f"{STREAM}/records", **_answers(200, views.Page[views.RecordView], "List current records"))
-def list_records(integration_id: str, stream: str, cursor: Cursor = None, limit: Limit = 100) -> Reply:
+def list_records(
+    integration_id: str, stream: str, parent: Parent = None, cursor: Cursor = None, limit: Limit = 100
+) -> Reply:
     integration = _desks().integrations.find(integration_id)
-    return _json(_desks().data.records(integration, stream, cursor, limit, aside=False))
+    return _json(_desks().data.records(integration, stream, cursor, limit, aside=False, parent=parent))
 
 
 @router.get(f"{STREAM}/records/<record_id>", **_answers(200, views.RecordView, "Show one current record"))

@@ -12,6 +12,7 @@ Control table
 
 Records table
     <id>#<stream>            record#<key>     a record, or the trace of a deleted one; `changes` indexes `seq`
+                                              under a parent, the key is <parent's digest>-<key's digest>
     <id>#<stream>            aside#<digest>   an entry without its key
     <id>#<stream>#progress   head             counters and the checkpoint
     <id>#<stream>#progress   pages            digests of the pages of the last whole pass
@@ -24,7 +25,7 @@ Token table
 
 Bucket
     <id>/files/<stream>/<sha256>
-    <id>/records/<stream>/<digest>
+    <id>/records/<stream>/<name>
 """
 
 import hashlib
@@ -37,7 +38,7 @@ from rio_partner.models.errors import NewerFormat
 Item = dict[str, Any]
 Key = tuple[str, str]
 
-FORMAT = 2
+FORMAT = 3
 
 INTEGRATION = "integration"
 PROFILE = "profile"
@@ -121,5 +122,5 @@ def file_object(integration_id: str, stream: str, sha256: str) -> str:
     return f"{integration_id}/files/{stream}/{sha256}"
 
 
-def record_object(integration_id: str, stream: str, digest: str) -> str:
-    return f"{integration_id}/records/{stream}/{digest}"
+def record_object(integration_id: str, stream: str, name: str) -> str:
+    return f"{integration_id}/records/{stream}/{name}"

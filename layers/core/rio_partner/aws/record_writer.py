@@ -1,5 +1,6 @@
 """Writes one customer's stream. Every write is a transaction that also checks the worker's lease."""
 
+import hashlib
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +17,7 @@ from rio_partner.models.record import Row
 MAX_INLINE_BYTES = 32 * 1024
 # A transaction holds 100 actions and 4 MB. The lease and the head take two of them.
 MAX_ACTIONS = 98
-_MAX_TRANSACTION_BYTES = 3_000_000
+MAX_TRANSACTION_BYTES = 3_000_000
 _MAX_CHUNK_BYTES = 20_000 * MARK_BYTES
 
 
@@ -42,7 +43,7 @@ class RecordWriter:
         # The two sort first, and a query bills them as one read.
         first_two = islice(self._table.partition(records.progress_key, Limit=2), 2)
         items = {item["sk"]["S"]: keys.checked(item) for item in first_two}
-        self.head = head_from_item(items.get(keys.HEAD))
+        self.head = self._stored_head = head_from_item(items.get(keys.HEAD))
         # The digests describe the stored records only if nothing has been written since.
         pages = items.get(keys.PAGES)
         current = pages is not None and int(pages["writes"]["N"]) == self.head.writes
@@ -55,9 +56,13 @@ class RecordWriter:
         items = self._table.partition(self.records.progress_key, kind)
         return (keys.checked(item)["marks"]["B"] for item in islice(items, chunks))
 
-    def write(self, changes: Sequence[Change]) -> None:
+    def note(self, **progress: object) -> None:
+        """Change the head, with the next write."""
+        self.head = self.head.model_copy(update=progress)
+
+    def write(self, changes: Sequence[Change], **progress: object) -> None:
         """Store `changes` and leave the checkpoint where it is."""
-        self._commit(changes, [], {})
+        self._commit(changes, [], progress)
 
     def checkpoint(self, changes: Sequence[Change], marks: bytes, current: Pass) -> None:
         """Store `changes`, then `marks`, and move the checkpoint to `current` last."""
@@ -81,7 +86,7 @@ class RecordWriter:
     def _end(self, actions: list[Item], outcome: dict[str, object]) -> None:
         """If the pass leaves everything as it was, nothing is written."""
         outcome["checkpoint"] = None
-        if actions or self.head.litter or self.head.model_copy(update=outcome) != self.head:
+        if actions or self.head.litter or self.head.model_copy(update=outcome) != self._stored_head:
             self._commit([], actions, outcome)
 
     def _commit(self, changes: Sequence[Change], actions: list[Item], progress: dict[str, object]) -> None:
@@ -108,7 +113,7 @@ class RecordWriter:
                 self._table.transact([self._fence.check, *actions])
         except ConditionFailed:
             raise LeaseLost from None
-        self.head = head
+        self.head = self._stored_head = head
         self._clear(let_go)
 
     def _count(self, change: Change, head: Head) -> Item:
@@ -127,24 +132,21 @@ class RecordWriter:
 
     def _spill(self, changes: Sequence[Change]) -> list[Change]:
         """Put the large records into the bucket. Each is noted first, in case its row never follows."""
-        sizes = [len(change.new.text or b"") for change in changes]
-        large = [change.new for change, size in zip(changes, sizes, strict=True) if size > MAX_INLINE_BYTES]
-        if large:
-            self._litter |= {row.digest or "" for row in large}
+        if names := {_object_name(change.new) for change in changes if _is_large(change.new)}:
+            self._litter |= names
             self._transact([], {})
-        for row in large:
-            self.records.bucket.put(self.records.spilled_key(row.digest), row.text or b"", "application/json")
-        return [
-            Change(change.old, replace(change.new, text=None, spilled_size=size))
-            if size > MAX_INLINE_BYTES
-            else change
-            for change, size in zip(changes, sizes, strict=True)
-        ]
 
-    def _clear(self, digests: Iterable[str]) -> None:
-        for digest in digests:
-            self.records.bucket.delete(self.records.spilled_key(digest))
-            self._litter.discard(digest)
+        def spilled(row: Row) -> Row:
+            text, name = row.text or b"", _object_name(row)
+            self.records.bucket.put(self.records.spilled_key(name), text, "application/json")
+            return replace(row, text=None, spilled_size=len(text), spilled_as=name)
+
+        return [Change(each.old, spilled(each.new)) if _is_large(each.new) else each for each in changes]
+
+    def _clear(self, names: Iterable[str]) -> None:
+        for name in names:
+            self.records.bucket.delete(self.records.spilled_key(name))
+            self._litter.discard(name)
 
     def _chunks(self, kind: str, first: int, marks: bytes) -> list[Item]:
         starts = range(0, len(marks), _MAX_CHUNK_BYTES)
@@ -158,7 +160,18 @@ class RecordWriter:
 
 
 def _objects(rows: Iterable[Row | None]) -> set[str]:
-    return {row.digest for row in rows if row and row.digest and row.spilled_size}
+    return {row.spilled_as for row in rows if row and row.spilled_as}
+
+
+def _is_large(row: Row) -> bool:
+    return len(row.text or b"") > MAX_INLINE_BYTES
+
+
+def _object_name(row: Row) -> str:
+    """Its own, since two rows may have the same content, and one digest may stand for several texts."""
+    name = hashlib.blake2b(ascii((row.id, row.aside, row.digest)).encode(), digest_size=16)
+    name.update(row.text or b"")
+    return name.hexdigest()
 
 
 def _transactions(parts: Sequence[Change | Item]) -> list[list[Change | Item]]:
@@ -167,11 +180,11 @@ def _transactions(parts: Sequence[Change | Item]) -> list[list[Change | Item]]:
     for part in parts:
         # Twelve bytes are the most that a character takes once it is escaped in an id.
         weight = (
-            len(part.new.text or b"") + 12 * len(part.new.id) + 1000
+            len(part.new.text or b"") + 12 * len(part.new.id + (part.new.parent or "")) + 1000
             if isinstance(part, Change)
             else _MAX_CHUNK_BYTES
         )
-        if groups[-1] and (len(groups[-1]) == MAX_ACTIONS or size + weight > _MAX_TRANSACTION_BYTES):
+        if groups[-1] and (len(groups[-1]) == MAX_ACTIONS or size + weight > MAX_TRANSACTION_BYTES):
             groups.append([])
             size = 0
         groups[-1].append(part)

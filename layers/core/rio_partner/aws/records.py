@@ -4,18 +4,19 @@ import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import islice
+from typing import Any
 
 from rio_partner.aws import keys
 from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.keys import Item
 from rio_partner.aws.table import Table
 from rio_partner.models.progress import Head
-from rio_partner.models.record import Row, StoredFile
+from rio_partner.models.record import Row, StoredFile, children_of
 
 _ROWS_PER_READ = 100
 _WITHOUT_TEXT: Item = {
-    "ProjectionExpression": "pk, sk, id, digest, spilled_size, #file, #format",
-    "ExpressionAttributeNames": {"#file": "file", "#format": "format"},
+    "ProjectionExpression": "pk, sk, id, digest, spilled_size, spilled_as, #parent, #file, #format",
+    "ExpressionAttributeNames": {"#parent": "parent", "#file": "file", "#format": "format"},
 }
 
 
@@ -35,19 +36,31 @@ class Records:
         item = self.table.get(keys.to_wire((self.rows_key, keys.row(row_id, aside=aside))))
         return _row(item) if item else None
 
-    def describe(self, sort_keys: Sequence[str]) -> dict[str, Row]:
-        """The rows that exist, without their text."""
-        items = self.table.get_many([(self.rows_key, key) for key in sort_keys], **_WITHOUT_TEXT)
+    def get_many(self, sort_keys: Sequence[str], **options: Any) -> dict[str, Row]:
+        items = self.table.get_many([(self.rows_key, key) for key in sort_keys], **options)
         return {key: _row(item) for (_, key), item in items.items()}
 
+    def describe(self, sort_keys: Sequence[str]) -> dict[str, Row]:
+        """The rows that exist, without their text."""
+        return self.get_many(sort_keys, **_WITHOUT_TEXT)
+
     def describe_all(self, after: str | None) -> Iterator[tuple[str, Row]]:
-        items = self.table.partition(self.rows_key, after=after, **_WITHOUT_TEXT)
+        return self.rows("", after, **_WITHOUT_TEXT)
+
+    def scan(
+        self, after: str | None, batch: int, *, aside: bool, parent: str | None = None
+    ) -> Iterator[tuple[str, Row]]:
+        prefix = keys.row("" if parent is None else children_of(parent), aside=aside)
+        return self.rows(prefix, after, Limit=batch)
+
+    def rows(self, prefix: str, after: str | None, **options: Any) -> Iterator[tuple[str, Row]]:
+        """In the order of their sort keys, deleted ones included."""
+        items = self.table.partition(self.rows_key, prefix, after, **options)
         return ((item["sk"]["S"], _row(item)) for item in items)
 
-    def scan(self, after: str | None, batch: int, *, aside: bool) -> Iterator[tuple[str, Row]]:
-        """Rows in the order of their sort keys, deleted ones included."""
-        items = self.table.partition(self.rows_key, keys.ASIDE if aside else keys.RECORD, after, Limit=batch)
-        return ((item["sk"]["S"], _row(item)) for item in items)
+    def text(self, row: Row) -> bytes | None:
+        """None if the row is deleted, or its object has been replaced since the row was read."""
+        return self.bucket.read(self.spilled_key(row.spilled_as)) if row.spilled_size else row.text
 
     def changes(self, after: int, settled: int, limit: int) -> Iterator[tuple[int, Row]]:
         """The latest state of up to `limit` records that changed after change number `after`.
@@ -75,8 +88,8 @@ class Records:
                     return
                 yield seq, _row(items[key])
 
-    def spilled_key(self, digest: str | None) -> str:
-        return keys.record_object(self.integration_id, self.stream, digest or "")
+    def spilled_key(self, name: str | None) -> str:
+        return keys.record_object(self.integration_id, self.stream, name or "")
 
     def file_key(self, file: StoredFile) -> str:
         return keys.file_object(self.integration_id, self.stream, file.sha256)
@@ -89,6 +102,8 @@ class Records:
             "digest": ("S", row.digest),
             "text": ("S", row.text.decode() if row.text else None),
             "spilled_size": ("N", row.spilled_size),
+            "spilled_as": ("S", row.spilled_as),
+            "parent": ("S", row.parent and json.dumps(row.parent)),
             "file": ("S", json.dumps(asdict(row.file)) if row.file else None),
             "seq": ("N", seq),
         }
@@ -101,7 +116,13 @@ def head_attributes(head: Head) -> Item:
 
 
 def head_from_item(item: Item | None) -> Head:
-    return Head.model_validate(json.loads(item["doc"]["S"])) if item else Head()
+    doc = json.loads(item["doc"]["S"]) if item else {}
+    if item and int(item["format"]["N"]) < 3 and (checkpoint := doc.get("checkpoint")):
+        # Until then, all paging was guessed and had one flat position.
+        old = checkpoint.get("position", {})
+        offset = {"at": str(old["offset"]), "overlap": old.get("last_id")} if "offset" in old else {}
+        checkpoint["position"] = {**old, **offset, "guess": old}
+    return Head.model_validate(doc)
 
 
 def _row(item: Item) -> Row:
@@ -113,4 +134,9 @@ def _row(item: Item) -> Row:
         spilled_size=int(item["spilled_size"]["N"]) if "spilled_size" in item else None,
         file=StoredFile(**json.loads(item["file"]["S"])) if "file" in item else None,
         aside=item["sk"]["S"].startswith(keys.ASIDE),
+        parent=json.loads(item["parent"]["S"]) if "parent" in item else None,
+        # Before format 3, an object was named by its row's digest.
+        spilled_as=item["spilled_as" if "spilled_as" in item else "digest"]["S"]
+        if "spilled_size" in item
+        else None,
     )

@@ -21,6 +21,7 @@ from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.json_text import EXACT, compact, member_text, split_items, valid_json
 from rio_partner.models.token import Token
 from rio_partner.models.views import (
+    DeclarationView,
     DeliveryDetail,
     DeliveryStatus,
     DeliveryView,
@@ -121,8 +122,12 @@ class Client:
             IntegrationView, self._api.call("POST", *_customer(integration_id), "sync", body=request)
         )
 
-    def records(self, integration_id: str, stream: str) -> Iterator[Record]:
-        return self._records(*_customer(integration_id), "streams", stream, "records")
+    def streams(self) -> Iterator[DeclarationView]:
+        """The deployed declarations, enabled or not."""
+        return self._views(DeclarationView, ("streams",), {})
+
+    def records(self, integration_id: str, stream: str, *, parent: str | None = None) -> Iterator[Record]:
+        return self._records(*_customer(integration_id), "streams", stream, "records", parent=parent)
 
     def record_page(
         self,
@@ -132,10 +137,12 @@ class Client:
         *,
         limit: int | None = None,
         set_aside: bool = False,
+        parent: str | None = None,
     ) -> RecordPage:
         """One call's worth of `records` or `set_aside`, for a reader that comes back later for more."""
         path = (*_customer(integration_id), "streams", stream, "set-aside" if set_aside else "records")
-        return next(self._record_pages(path, {"cursor": cursor, "limit": limit or self._page_size}))
+        query: Query = {"cursor": cursor, "limit": limit or self._page_size, "parent": parent}
+        return next(self._record_pages(path, query))
 
     def record(self, integration_id: str, stream: str, record_id: str) -> Record:
         """One current record. Raises NotFound for one that is unknown or deleted."""
@@ -233,8 +240,8 @@ class Client:
         for page in self._pages(path, query):
             yield from (parse(view, text) for text, _ in page.items)
 
-    def _records(self, *path: str) -> Iterator[Record]:
-        for page in self._record_pages(path, {}):
+    def _records(self, *path: str, parent: str | None = None) -> Iterator[Record]:
+        for page in self._record_pages(path, {"parent": parent}):
             yield from page.records
 
     def _record_pages(self, path: tuple[str, ...], query: Query) -> Iterator[RecordPage]:
@@ -251,13 +258,19 @@ class Client:
             if page.next_cursor is None:
                 raise unexpected_reply()
             changes = [
-                Change(item["id"], self._text(text, item), item["deleted"], file=_file(item))
+                Change(
+                    item["id"],
+                    self._text(text, item),
+                    item["deleted"],
+                    file=_file(item),
+                    parent=item.get("parent"),
+                )
                 for text, item in page.items
             ]
             yield ChangeBatch(changes, page.next_cursor), page.has_more
 
     def _record(self, text: str, item: dict[str, Any]) -> Record:
-        return Record(item["id"], self._text(text, item), file=_file(item))
+        return Record(item["id"], self._text(text, item), file=_file(item), parent=item.get("parent"))
 
     def _text(self, text: str, item: dict[str, Any]) -> str:
         if link := item.get("data_url"):

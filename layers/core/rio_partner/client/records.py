@@ -15,6 +15,8 @@ class Record:
     """RIO's JSON, with every number spelled as RIO spelled it."""
     file: FileFacts | None = field(default=None, kw_only=True, repr=False, compare=False)
     """The name, size and hash of the stored file, if the record describes one."""
+    parent: str | None = field(default=None, kw_only=True)
+    """The parent's id, in a stream that has a `parent`."""
 
     @cached_property
     def data(self) -> Any:

@@ -22,6 +22,7 @@ class Scheduler:
     table: Table
     follow_up: FollowUp
     schedule: Schedule
+    unusable_streams: tuple[str, ...]
 
     def tick(self, seconds: float, correlation_id: str) -> dict[str, int]:
         """What is left at the deadline stays due, and comes first at the next tick."""
@@ -43,6 +44,7 @@ class Scheduler:
                 outcomes += pool.map(settle, batch)
 
         failed = outcomes.count("failed")
+        count("UnusableStreams", len(self.unusable_streams))
         count("StaleIntegrations", outcomes.count("stale"))
         # A tick that can do none of its work is as good as stopped.
         count("SchedulerTicks", int(not failed or failed < len(outcomes)))

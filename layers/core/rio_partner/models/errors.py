@@ -2,7 +2,7 @@
 
 
 class Misconfigured(Exception):
-    """A stack parameter holds a value that cannot be used."""
+    """A stack parameter or a declaration holds a value that cannot be used."""
 
 
 class NewerFormat(Exception):
@@ -97,6 +97,10 @@ class RequestRefused(RioError):
 
 class BadReply(RioError):
     """RIO reported success, but the reply cannot be trusted."""
+
+
+class ParentsUnread(BadReply):
+    """Not one parent's list could be read, or the parents themselves are not all known."""
 
 
 class GarbledReply(RioUnavailable, BadReply):

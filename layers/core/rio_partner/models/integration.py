@@ -23,6 +23,8 @@ class StreamStatus(BaseModel):
     records: int = 0
     set_aside: int = 0
     unconfirmed_deletions: int = 0
+    failed_parents: int = 0
+    skipped_parents: int = 0
 
     expected_since: float = 0  # Stands in for `last_success_at` while no data could be expected yet.
     failures: int = 0

@@ -3,13 +3,16 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable, Container
+from collections.abc import Callable, Collection, Container
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
+
+from rio_partner.models.json_path import Steps
 
 ItemT = TypeVar("ItemT")
 Decode = Callable[[str, int], tuple[Any, int]]
+Shape = Literal["list", "list with gaps", "object", "absent"]
 
 # In characters. Parsed, a text can take forty times its size.
 LONGEST_PARSED = 2 * 1024 * 1024
@@ -24,16 +27,27 @@ class Number:
     text: str
 
 
+class NoRecords(ValueError):
+    """A plain value stands where the records should."""
+
+
 EXACT = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=Number)
 
 _CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False, default=lambda n: {"\0": n.text})
 _MARK = re.compile(r"[ \t\r\n]*(.?)[ \t\r\n]*", re.DOTALL)
+_NOTHING = re.compile(r"null|\{[ \t\r\n]*\}")
 _STRING_OR_CONSTANT = re.compile(r'("(?:[^"\\]++|\\.)*+")|NaN|-?Infinity', re.DOTALL)
 
 
 def whole_number(value: object) -> int | None:
     text = value.text if isinstance(value, Number) else value
     return int(text) if isinstance(text, str) and text.isdecimal() and len(text) < 19 else None
+
+
+def plain_text(values: list[Any]) -> str | None:
+    """Of the one text or number that a path has found."""
+    value = values[0] if len(values) == 1 else None
+    return value.text if isinstance(value, Number) else value or None if isinstance(value, str) else None
 
 
 def valid_json(text: str) -> str:
@@ -65,27 +79,93 @@ def split_items(
 
     Raises ValueError for any other shape.
     """
-    envelope: dict[str, Any] = {}
+    envelope, items, shape = split_records(text, ("items",), read, decode)
+    if shape != "list":
+        raise ValueError('expected one list named "items"')
+    return envelope, items
+
+
+def split_records(
+    text: str, path: Steps, read: Callable[[str, Any], ItemT], decode: Decode
+) -> tuple[Any, list[ItemT], Shape]:
+    """Return the reply without its records, what `read` makes of each, and what stood at `path`.
+
+    Raises ValueError if the text is not JSON.
+    """
     items: list[ItemT] = []
-    lists = 0
+    found: set[Shape] = set()
 
     def read_item(start: int) -> int:
         value, end = decode(text, start)
         items.append(read(text[start:end], value))
         return end
 
-    def read_member(name: str, start: int) -> int:
-        nonlocal lists
-        if name == "items":
-            lists += 1
-            return _read_container(text, start, "[]", read_item)
-        envelope[name], end = EXACT.raw_decode(text, start)
+    def descend(start: int, rest: Steps) -> tuple[Any, int]:
+        parts: dict[Any, Any] = {}
+
+        def read_part(name: str | None, at: int) -> int:
+            if name in parts and name == rest[0]:
+                raise ValueError(f"expected no second list at character {at}")
+            part, end = descend(at, rest[1:]) if name == rest[0] else EXACT.raw_decode(text, at)  # noqa: F821
+            parts[len(parts) if name is None else name] = part
+            return end
+
+        if not rest and text.startswith("[", start):
+            found.add("list")
+            return None, _read_container(text, start, "[]", read_item)
+        if not rest and not _NOTHING.match(text, start):
+            if not text.startswith("{", start):
+                EXACT.raw_decode(text, start)
+                raise NoRecords(f"expected a list or an object at character {start}")
+            found.add("list" if None in path else "object")
+            return None, read_item(start)
+        if not rest or not text.startswith("[" if rest[0] is None else "{", start):
+            found.add("absent")
+            return EXACT.raw_decode(text, start)
+        if rest[0] is None:
+            end = _read_container(text, start, "[]", lambda at: read_part(None, at))
+            found.update([] if parts else ["list"])
+            return None if "list" in found else list(parts.values()), end
+        end = _read_object(text, start, read_part)
+        found.update([] if rest[0] in parts else ["absent"])
+        return {name: part for name, part in parts.items() if name != rest[0] or part is not None}, end
+
+    first = re.search(r"[^ \t\r\n]", text)
+    try:
+        envelope, end = descend(first.start() if first else 0, path)
+    finally:
+        del descend  # It refers to itself, and would keep the text in memory until the collector runs.
+    _expect(text, end, "")
+    return envelope, items, found.pop() if len(found) == 1 else "list with gaps"
+
+
+def without(text: str, paths: Collection[tuple[str, ...]]) -> str:
+    """One value's text, less the members at `paths`. Each passes through any list on its way."""
+    if not paths or not text.startswith(("{", "[")):
+        return text
+    kept: list[str] = []
+    removed = False
+
+    def keep(name: str | None, start: int) -> int:
+        nonlocal removed
+        end = skim(text, start)[1]
+        onward = paths if name is None else [path[1:] for path in paths if path[0] == name]
+        part = None if () in onward else without(text[start:end], onward)
+        removed |= part != text[start:end]
+        if part is not None:
+            kept.append(part if name is None else f"{_name_text(name)}:{part}")
         return end
 
-    _expect(text, _read_object(text, 0, read_member), "")
-    if lists != 1:
-        raise ValueError('expected one list named "items"')
-    return envelope, items
+    if text.startswith("{"):
+        _read_object(text, 0, keep)
+    else:
+        _read_container(text, 0, "[]", lambda at: keep(None, at))
+    return f"{text[0]}{','.join(kept)}{text[-1]}" if removed else text
+
+
+def _name_text(name: str) -> str:
+    # UTF-8 cannot hold half of a surrogate pair, and Python's escape for one is also JSON's.
+    return json.dumps(name, ensure_ascii=False).encode(errors="backslashreplace").decode()
 
 
 def member_text(text: str, name: str) -> str:
@@ -101,7 +181,7 @@ def member_text(text: str, name: str) -> str:
     return members[name]
 
 
-def skim(text: str, start: int, keep: Container[str] = ()) -> tuple[Any, int]:
+def skim(text: str, start: int, keep: Container[str | None] = ()) -> tuple[Any, int]:
     """Return the value at `start` and its end, in little memory.
 
     A list or an object over LONGEST_PARSED is checked part by part, and loses all but the members in `keep`.

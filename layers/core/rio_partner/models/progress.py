@@ -6,25 +6,15 @@ from pydantic import BaseModel
 MARK_BYTES = 17
 
 
-class Position(BaseModel):
-    """Which page of a reading to ask for next, and what the pages before it have shown."""
+class Guess(BaseModel):
+    """What the replies have suggested, where paging is not declared or not yet believed."""
 
     link: str | None = None
     link_name: str = ""  # Of the member or header that gave the link.
     after: str | None = None
-    offset: int = 0
-    ended: bool = False
-
-    pages: int = 0
-    rows: int = 0
+    first_id: str | None = None
     longest_page: int = 0
     latest_page: int = 0  # Its length.
-    empty_pages: int = 0
-    first_id: str | None = None
-    last_id: str | None = None
-    shifted: bool = False  # The list moved under an offset, so a record may have been skipped.
-    total: int | None = None
-    total_name: str = "total_count"
 
     # The members and headers of the latest page, by name.
     more: list[str] = []  # These suggest more.
@@ -34,6 +24,7 @@ class Position(BaseModel):
     end_stated: bool = False
     # Those of the first page. Where that led on to others, they were not what led there.
     familiar: list[str] = []
+    likely_paging: str = ""  # A line for the declaration.
 
     after_refused: bool = False  # Or ignored. So nothing shows how this list is paged.
     stuck: bool = False  # `after` led to a new page, and then to the same one again.
@@ -44,6 +35,70 @@ class Position(BaseModel):
     usually_endless: bool = False
 
 
+class Position(BaseModel):
+    """Which page of a reading to ask for next, and what the pages before it came to."""
+
+    at: str | None = None  # A link, a cursor, a key, an offset or a page's number.
+    ended: bool = False
+    pages: int = 0
+    rows: int = 0
+    empty_pages: int = 0  # In a row.
+    total: int | None = None
+    total_name: str = "total_count"
+
+    # Offsets only.
+    overlap: str | None = None  # The key that the next page must have too.
+    shifted: bool = False  # It did not, so a record may have been skipped.
+
+    # Declared paging only.
+    believed: list[str] = []  # The declaration's keys whose paths a reply has borne out.
+    list_absent: bool = False  # From a reply, and nothing declared explains that.
+
+    guess: Guess | None = None
+
+    def after_page(self, length: int) -> "Position":
+        return Position(
+            pages=self.pages + 1,
+            rows=self.rows + length,
+            empty_pages=0 if length else self.empty_pages + 1,
+            total=self.total,
+            total_name=self.total_name,
+        )
+
+    @property
+    def falls_short(self) -> bool:
+        return self.rows < (self.total or 0)
+
+    @property
+    def open_ended(self) -> bool:
+        """Such an end proves nothing, unless the list always ends so."""
+        return self.list_absent or bool(self.guess and self.guess.endless)
+
+
+class Parents(BaseModel):
+    """How far a pass has got through the parents. What it knows of each is among its marks."""
+
+    begun_to: str | None = None  # A parent's sort key.
+    under_way: dict[str, Position] = {}
+    read_again: bool = False  # Some of them, in the next reading.
+
+    read: int = 0
+    failed: int = 0
+    forbidden: int = 0
+    skipped: int = 0
+    error: str = ""
+    unread: dict[str, str] = {}  # The first few, each with its reason.
+
+    surveyed_to: str | None = None
+    missed: int = 0  # Records of the parents that were read.
+    missed_again: int = 0
+
+    @property
+    def problem(self) -> str:
+        count = f"{self.failed} of the parents could not be read, and will be tried again. "
+        return count * bool(self.failed) + self.error
+
+
 class Pass(BaseModel):
     """One sync of a list: up to three readings from start to end, over any number of invocations."""
 
@@ -52,15 +107,22 @@ class Pass(BaseModel):
     records_before: int
     since: float | None = None  # The start of the time window, or None for the whole list.
 
+    afresh: bool = False  # It relies on nothing that was learned about the list.
+
     position: Position = Position()
+    parents: Parents = Parents()
     lap: int = 1  # The number of the reading.
     rows_last_lap: int | None = None
     records_seen: int = 0
     set_aside_seen: int = 0
     seen_chunks: int = 0
+    likely_key: str = ""  # A line for the declaration.
 
+    open_ended: bool = False
+    end_in_doubt: bool = False  # The list ended as it did not use to.
     whole: bool = False
     holds_back: bool = False  # Only what the pass before missed as well may be deleted.
+    leftovers: bool = False  # Rows of an earlier declaration had to be kept for now.
     swept_to: str | None = None
 
     newest: float = 0
@@ -82,13 +144,27 @@ class Head(BaseModel):
     records: int = 0
     set_aside: int = 0
     deletions: int = 0
-    litter: list[str] = []  # Digests of objects in the bucket to which no row refers.
+    litter: list[str] = []  # Names of objects in the bucket to which no row refers.
 
     held_when_whole: int = 0  # `records` at the end of the last whole pass.
     unmet: int = 0  # Records that the last whole pass missed and spared.
     unmet_chunks: int = 0
+    unread_parents: dict[str, str] = {}
+    checkpoint: Pass | None = None
+
+    # What has been learned about the list.
+    believed: list[str] = []
     after_works: bool = False
+    after_page_size: int = 0
     usually_endless: bool = False
     watermark: float = 0
     listed_whole_at: float = 0
-    checkpoint: Pass | None = None
+
+    # Fingerprints of the declaration, and of the part that says which records there are.
+    declared: str = ""
+    source: str = ""
+    # Either has changed since the last whole pass.
+    redeclared: bool = False
+    source_changed: bool = False
+    before_change: tuple[str, int] = ("", 0)  # `source` and `writes`, by which a change is seen to be undone.
+    unclean_after: str | None = None  # Rows after this sort key may hold what `drop` names.

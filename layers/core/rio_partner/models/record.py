@@ -1,22 +1,36 @@
 """A record on its way from RIO, and a record as it is stored."""
 
+import hashlib
 from dataclasses import dataclass, field
-from typing import Any
 
 
 @dataclass(frozen=True, slots=True)
 class Entry:
     """One item of a list that RIO sent."""
 
-    id: str | None  # None if it lacks its key.
+    id: str | None  # Its key. None if it lacks one.
     digest: bytes
     text: bytes = field(repr=False)  # UTF-8. One emoji makes a `str` take four bytes for every character.
-    members: dict[str, Any] = field(repr=False)
+    members: dict[str, str | None] = field(repr=False)  # What the declaration names, by its paths.
+    parent: str | None = None
 
     @property
     def row_id(self) -> str:
         """Without its key, an entry is known by its content."""
-        return self.id or self.digest.hex()
+        own = self.id or self.digest.hex()
+        return own if self.parent is None else children_of(self.parent) + _short(own)
+
+    def as_row(self) -> "Row":
+        return Row(self.row_id, self.digest.hex(), self.text, aside=self.id is None, parent=self.parent)
+
+
+def children_of(parent: str) -> str:
+    """How their ids begin, so that one parent's lie together. They stay short at any depth."""
+    return f"{_short(parent)}-"
+
+
+def _short(text: str) -> str:
+    return hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=12).hexdigest()
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,7 +50,12 @@ class Row:
     spilled_size: int | None = None  # Set if the text is in the bucket instead.
     file: StoredFile | None = None
     aside: bool = False
+    parent: str | None = None
+    spilled_as: str | None = None  # The name of that object.
 
     @property
     def deleted(self) -> bool:
         return self.digest is None
+
+    def as_deleted(self) -> "Row":
+        return Row(self.id, aside=self.aside, parent=self.parent)

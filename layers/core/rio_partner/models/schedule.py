@@ -1,7 +1,8 @@
 """When an integration next needs a worker. Pure rules."""
 
 import zlib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner.models.integration import Integration
@@ -35,13 +36,18 @@ class Schedule:
     streams: tuple[str, ...]
     interval: float
     erase_after: float | None = None  # None is never.
+    every: Mapping[str, float] = field(default_factory=dict)  # For the streams that declare it.
 
     def next_work_at(self, integration: Integration, now: float) -> float | None:
         if integration.erasing or integration.forget_token:
             return now
         match integration.status:
             case "active" if not integration.paused:
-                return max(now, min(self.stream_due_at(integration, name) for name in self.streams))
+                # However long `every` is, a stream that a deploy adds must be noticed.
+                latest = now + DAY + self.interval
+                return max(
+                    now, min(latest, *(self.stream_due_at(integration, name) for name in self.streams))
+                )
             case "pending" | "revoked":
                 return max(now, integration.check_at)
             case "terminated" | "rejected" if integration.terminated_at:
@@ -61,10 +67,12 @@ class Schedule:
         not_before = status.retry_at or 0
         if status.asked > status.served or status.state in ("never", "running") or status.pauses:
             return not_before
-        if status.state == "ok":
-            return self._next_slot(integration, status.last_success_at or 0)
+        every = self.every.get(name, 0)
+        if status.state == "ok" or status.failed_parents:  # In which case the other parents have been read.
+            read_at = status.failed_at or status.last_success_at or 0
+            return read_at + every if every else self._next_slot(integration, read_at)
         if status.state == "not_granted":
-            return self._next_slot(integration, status.failed_at + max(0, DAY - self.interval))
+            return self._next_slot(integration, status.failed_at + max(every, DAY - self.interval))
         if status.retry_at and status.failures <= 2:
             return not_before
         skipped = min((2 ** min(status.failures - 1, 10) - 1) * self.interval, max(0, HOUR - self.interval))
@@ -90,8 +98,8 @@ class Schedule:
         if integration.status == "pending":
             return integration.refused_at is None  # Refusals end by themselves, in `rejected`.
         return integration.status == "active" and any(
-            max(status.last_success_at or 0, status.expected_since) < oldest_allowed
-            or 0 < status.doubted_since < oldest_allowed
+            min(max(status.last_success_at or 0, status.expected_since), status.doubted_since or now)
+            < min(oldest_allowed, now - 3 * self.every.get(name, 0))
             for name, status in integration.streams.items()
             if name in self.streams and status.state != "not_granted"
         )

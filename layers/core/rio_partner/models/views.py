@@ -31,6 +31,34 @@ class StreamView(BaseModel):
     version: str | None = Field(
         default=None, description="Opaque. It differs once a sync that changed the stream has ended."
     )
+    every_seconds: int | None = Field(default=None, description="The stream's own `every`, if it has one.")
+    failed_parents: int = Field(default=0, description="Parents whose list the last sync could not read.")
+    skipped_parents: int = Field(default=0, description="Parents that lack a value which the requests need.")
+
+
+class DeclarationView(BaseModel):
+    """The keys of streams.toml, with every default filled in."""
+
+    name: str
+    enabled: bool = Field(description="The `Streams` parameter names it.")
+    api: str
+    base_url: str
+    path: str
+    query: dict[str, str] = {}
+    headers: list[str] = Field(default=[], description="Their names only.")
+    records: str
+    key: str | list[str]
+    paging: str | dict[str, str | int]
+    every: str | None = None
+    drop: list[str] = []
+    ignore: list[str] = []
+    parent: str | None = None
+    empty_on: list[int] = []
+    window: dict[str, str] | None = None
+    file: dict[str, str] | None = None
+    position: dict[str, str] | None = None
+    scope: str | None = None
+    harmless: list[str] = []
 
 
 class IntegrationView(BaseModel):
@@ -67,6 +95,10 @@ class IntegrationDetail(IntegrationView):
     progress: dict[str, ProgressView] = Field(
         default={}, description="For each `running` stream whose pass has saved a checkpoint."
     )
+    unread_parents: dict[str, dict[str, str]] = Field(
+        default={},
+        description="For each stream, the ids of up to 20 failed or skipped parents, with the cause.",
+    )
 
 
 class EventView(BaseModel):
@@ -88,7 +120,10 @@ class FileView(FileFacts):
 
 class RecordView(BaseModel):
     id: str
-    data: Any = Field(description="RIO's record, unchanged; null if deleted or given by `data_url`.")
+    parent: str | None = Field(default=None, description="The parent's id, in a stream that has a `parent`.")
+    data: Any = Field(
+        description="RIO's record, unchanged but for `drop`; null if deleted or given by `data_url`."
+    )
     data_url: str | None = Field(None, description="A short-lived URL, for a record too large for a page.")
     file: FileFacts | None = Field(None, description="The stored file, if the record describes one.")
 

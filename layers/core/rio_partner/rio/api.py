@@ -1,19 +1,23 @@
 """Authorised requests to one of RIO's APIs, on behalf of one customer."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
+from copy import copy
 from dataclasses import dataclass, field
-from typing import TypeVar
-from urllib.parse import urljoin, urlsplit
+from typing import Self, TypeVar
+from urllib.parse import urlencode, urljoin, urlsplit
 
 import requests
+from requests.structures import CaseInsensitiveDict
 
 from rio_partner.clock import Deadline
 from rio_partner.models.errors import BadReply, NotGranted, RequestRefused, TokenRejected
 from rio_partner.models.hosts import is_private_channel
+from rio_partner.models.remedies import RUN_DOCTOR, mend
+from rio_partner.models.stream import Stream
 from rio_partner.rio.bearer import Bearer
+from rio_partner.rio.page import Page, read_page
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, NOT_GRANTED, Retrier, action_for, unavailable
-from rio_partner.rio.streams import Stream
 from rio_partner.rio.transport import Transport
 
 ResultT = TypeVar("ResultT")
@@ -37,15 +41,43 @@ class RioApi:
         self.stream = stream
         self.deadline = caller.deadline
         self.url = stream.api_url(caller.api_base_url)
+        self.path, self.query = stream.path, stream.query
+        self.file_path = stream.file.path if stream.file else None
+        self.parent: str | None = None
         self._caller = caller
         self._retrier = Retrier(caller.deadline, failing=failing)
 
+    def aimed(self, path: str, query: Mapping[str, str], file_path: str | None, parent: str | None) -> Self:
+        """At a part of the stream. Pauses and failures are still shared."""
+        part = copy(self)
+        part.path, part.query, part.file_path, part.parent = path, query, file_path, parent
+        return part
+
+    def list_url(self, place: Mapping[str, str]) -> str:
+        query = urlencode({**self.query, **place}, safe="(),", errors="surrogatepass")
+        return f"{self.url}{self.path}{'?' if query else ''}{query}"
+
+    def get_page(self, url: str, then: Callable[[Page], ResultT], *, first: bool) -> ResultT:
+        """A later page's 404 says nothing about whether the list is empty."""
+        return self.get(
+            url,
+            None,
+            lambda response: then(read_page(response, self.stream, self.parent)),
+            empty_on=self.stream.empty_on if first else (),
+        )
+
     def get(
-        self, url: str, accept: str, read: Callable[[requests.Response], ResultT], *, anywhere: bool = False
+        self,
+        url: str,
+        accept: str | None,
+        read: Callable[[requests.Response], ResultT],
+        *,
+        anywhere: bool = False,
+        empty_on: Collection[int] = (),
     ) -> ResultT:
         """Return what `read` makes of a success. It is called again if the reply is broken off or garbled.
 
-        With `anywhere`, a redirect may lead to another host, which then gets no token.
+        With `anywhere`, a redirect may lead to another host, which gets no token and no declared header.
         """
         refreshed = False
 
@@ -55,13 +87,18 @@ class RioApi:
             while redirects <= _MAX_REDIRECTS:
                 at_home = self.is_home(target)
                 if not at_home and not (anywhere and self._may_visit(target)):
-                    raise BadReply("RIO's link or redirect leads to another host, and was not followed.")
+                    moved = mend(self.stream.name, 'base_url = "https://HOST"  # If the API has moved there.')
+                    raise BadReply(
+                        f"RIO's link or redirect leads to another host, and was not followed.{moved}"
+                    )
                 with self._caller.slots:
                     token = self._caller.bearer.current() if at_home else None
-                    headers = {"Accept": accept} | ({"Authorization": f"Bearer {token}"} if token else {})
+                    ours = {**self.stream.headers, "Authorization": f"Bearer {token}"} if token else {}
+                    headers = CaseInsensitiveDict({"Accept": "application/json", **ours})
+                    headers["Accept"] = accept or headers["Accept"]
                     with self._caller.transport.exchange(target, headers, self.deadline) as response:
                         action = action_for(response.status_code, response.headers)
-                        if action == "accept":
+                        if action == "accept" or (action != "retry" and response.status_code in empty_on):
                             return read(response)
                 if action == "follow" and "Location" in response.headers:
                     target, redirects = resolve(target, response.headers["Location"]), redirects + 1
@@ -87,11 +124,11 @@ class RioApi:
             case "retry":
                 return unavailable(status, response.headers, self.deadline.clock.now())
             case "refresh_token":
-                return TokenRejected("RIO answered 401, to a new token as well. Run `rio-partner doctor`.")
+                return TokenRejected(f"RIO answered 401, to a new token as well.{RUN_DOCTOR}")
             case "not_granted":
                 return NotGranted(NOT_GRANTED)
             case _:
-                return RequestRefused(f"RIO answered {status}. Run `rio-partner doctor`.", status)
+                return RequestRefused(f"RIO answered {status}.", status)
 
 
 def resolve(base: str, link: str) -> str:

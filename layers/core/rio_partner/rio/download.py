@@ -10,9 +10,9 @@ import requests
 from rio_partner.models.errors import BadReply, GarbledReply
 from rio_partner.models.json_text import whole_number
 from rio_partner.models.record import Entry, StoredFile
+from rio_partner.models.stream import File
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.body import read_chunks, shows_its_end
-from rio_partner.rio.streams import File
 
 MAX_FILE_BYTES = 200 * 1024 * 1024
 _MAX_NAME_LENGTH = 1000
@@ -31,7 +31,7 @@ def listed_size(file: File, entry: Entry) -> int | None:
 
 def listed_name(file: File, entry: Entry) -> str | None:
     name = entry.members.get(file.name_field)
-    return name[:_MAX_NAME_LENGTH] if isinstance(name, str) else None
+    return name and name[:_MAX_NAME_LENGTH]
 
 
 def download(api: RioApi, file: File, entry: Entry, target: IO[bytes]) -> StoredFile:
@@ -62,7 +62,7 @@ def download(api: RioApi, file: File, entry: Entry, target: IO[bytes]) -> Stored
         target.seek(0)
         return StoredFile(digest.hexdigest(), size, listed_name(file, entry))
 
-    path = file.path.format(id=quote(entry.id or "", safe="", errors="surrogatepass"))
+    path = (api.file_path or "").replace("{id}", quote(entry.id or "", safe="", errors="surrogatepass"))
     return api.get(api.url + path, "application/octet-stream", read, anywhere=True)
 
 

@@ -1,73 +1,106 @@
-"""Reads one page of a list. Anything but the expected shape is a failure, never an empty page."""
+"""Reads one page of a list, and takes out of each record what must not be stored."""
 
+import json
+import re
 import threading
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import requests
 
 from rio_partner.models.errors import BadReply, GarbledReply
-from rio_partner.models.json_text import Number, content_digest, skim, split_items, valid_json
+from rio_partner.models.json_path import find, names, steps
+from rio_partner.models.json_text import (
+    NoRecords,
+    Shape,
+    content_digest,
+    plain_text,
+    skim,
+    split_records,
+    valid_json,
+    without,
+)
 from rio_partner.models.record import Entry
+from rio_partner.models.remedies import mend
+from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio.body import as_text, read_body
-from rio_partner.rio.signs import Signs, listed, read_signs
-from rio_partner.rio.streams import Stream
 
 MAX_PAGE_BYTES = 32 * 1024 * 1024
 MAX_KEY_LENGTH = 10_000
 # As text, a page takes up to four times its bytes. Threads lose nothing by taking turns at pure computing.
 _ONE_AT_A_TIME = threading.Lock()
+_LINK = re.compile(r'<([^<>]*)>((?:[^,"<]|"[^"]*")*)')
+_RELATIONS = re.compile(r';\s*rel\s*=\s*(?:"([^"]*)"|([^\s;]+))', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Page:
     url: str = ""  # Where it came from, after any redirect.
     entries: list[Entry] = field(default_factory=list)
-    signs: Signs = field(default_factory=Signs)
+    shape: Shape = "list"
+    envelope: Any = field(default=None, repr=False)  # The reply without its records.
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def ids(self) -> list[str]:
         return [entry.id for entry in self.entries if entry.id is not None]
 
-
-def read_page(response: requests.Response, stream: Stream) -> Page:
-    envelope, entries = ({}, []) if response.status_code == 204 else _read_body(response, stream)
-    signs = read_signs(envelope, response.headers, response.url, len(entries), stream.harmless)
-    if signs.errors:
-        raise GarbledReply(
-            f"RIO answered 200 with an error in {listed(signs.errors)}, so the list may be incomplete."
-        )
-    return Page(response.url, entries, signs)
+    def links(self) -> Iterator[tuple[str, str]]:
+        """Each relation in the `Link` header, with its target."""
+        for target, parameters in _LINK.findall(self.headers.get("Link", "")):
+            relations = _RELATIONS.search(parameters)
+            for relation in (relations[1] or relations[2] or "").lower().split() if relations else ["none"]:
+                yield relation.strip("'"), target
 
 
-def _read_body(response: requests.Response, stream: Stream) -> tuple[dict[str, Any], list[Entry]]:
-    body = read_body(response, MAX_PAGE_BYTES)
-    wanted = _members_wanted(stream)
-    read, decode = partial(_entry, stream.key, wanted), partial(skim, keep={stream.key, *wanted})
+class EntryReader:
+    def __init__(self, stream: Stream, parent: str | None = None) -> None:
+        self._parent = parent
+        self._key = stream.key_paths
+        self._drop = [names(path) for path in stream.drop]
+        self._ignore = [names(path) for path in stream.ignore]
+        self._wanted = [
+            *([stream.file.size_field, stream.file.name_field] if stream.file else []),
+            *([stream.window.time_field] if stream.window else []),
+            *filter(None, [stream.paging.field] if isinstance(stream.paging, Paging) else []),
+        ]
+        self._keep = {steps(path)[0] for path in (*self._key, *self._wanted)}
+
+    def decode(self, text: str, start: int = 0) -> tuple[Any, int]:
+        return skim(text, start, self._keep)
+
+    def read(self, text: str, value: Any) -> Entry:
+        """Parsed, a record takes many times the memory of its text, so little of `value` is kept."""
+        if (kept := without(text, self._drop)) is not text:
+            text, value = kept, self.decode(kept)[0]
+        compared = without(text, self._ignore)
+        digest = content_digest(compared, value if compared is text else skim(compared, 0)[0])
+        parts = [plain_text(find(value, path)) for path in self._key]
+        key = parts[0] if parts else digest.hex()
+        if len(parts) > 1:
+            key = json.dumps(parts, separators=(",", ":"))
+        usable = all(parts) and len(key or "") <= MAX_KEY_LENGTH
+        members = {path: plain_text(find(value, path)) for path in self._wanted}
+        return Entry(key if usable else None, digest, valid_json(text).encode(), members, self._parent)
+
+
+def read_page(response: requests.Response, stream: Stream, parent: str | None) -> Page:
+    if response.status_code != 200:  # 204, or one of `empty_on`.
+        return Page(response.url, headers=response.headers)
+    body, reader = read_body(response, MAX_PAGE_BYTES), EntryReader(stream, parent)
     try:
         with _ONE_AT_A_TIME:
-            return split_items(as_text(body, response), read, decode)
+            envelope, entries, shape = split_records(
+                as_text(body, response), steps(stream.records), reader.read, reader.decode
+            )
+    except NoRecords:
+        remedy = mend(stream.name, 'records = "PATH"  # `rio-partner streams draft` finds it.')
+        raise GarbledReply(f"RIO answered 200, but `{stream.records}` is no list.{remedy}") from None
     except ValueError:
-        raise GarbledReply(
-            'RIO answered 200, but not with a JSON object that has a list of "items".'
-        ) from None
+        raise GarbledReply("RIO answered 200, but not with sound JSON.") from None
     except RecursionError:
         raise BadReply("RIO's reply is nested too deeply to be read.") from None
-
-
-def _members_wanted(stream: Stream) -> list[str]:
-    """Parsed, a record takes many times the memory of its text, so only these are kept."""
-    of_a_file = [stream.file.size_field, stream.file.name_field] if stream.file else []
-    return [*of_a_file, stream.window.time_field] if stream.window else of_a_file
-
-
-def _entry(key: str, wanted: list[str], text: str, value: object) -> Entry:
-    members = value if isinstance(value, dict) else {}
-    found = members.get(key)
-    record_id = found.text if isinstance(found, Number) else found
-    if not isinstance(record_id, str) or not 0 < len(record_id) <= MAX_KEY_LENGTH:
-        record_id = None
-    names = dict.fromkeys(members) if record_id is None else {}  # For `doctor`, which looks for the key.
-    kept = names | {name: members[name] for name in wanted if name in members}
-    return Entry(record_id, content_digest(text, value), valid_json(text).encode(), kept)
+    if shape == "object" and not stream.key_paths:  # There is only the one, whatever it holds.
+        entries = [replace(entries[0], id="@")]
+    return Page(response.url, entries, shape, envelope, response.headers)

@@ -1,116 +1,43 @@
-"""The lists that can be synced. Adding a RIO API takes one more entry in `STREAMS`."""
+"""The streams that are known. Declare your own in layers/core/streams.toml; see docs/streams.md."""
 
-import re
+from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from pathlib import Path
 
-from rio_partner.clock import DAY
 from rio_partner.models.errors import Misconfigured
-from rio_partner.models.parameters import setting_command
+from rio_partner.models.stream import DECLARATIONS, File, Stream, Window
+from rio_partner.rio.declarations.reading import read_streams
 
+__all__ = ["STREAMS", "File", "Stream", "Window", "declared_streams", "enabled_streams"]
 
-@dataclass(frozen=True)
-class Window:
-    """After a whole listing, ask only for what was created lately."""
-
-    parameter: str
-    time_field: str
-    overlap: float = DAY
-    list_whole_every: float = 7 * DAY  # It reads every stored record, which is dear in a large archive.
-
-
-@dataclass(frozen=True)
-class File:
-    """Each record describes a file, which is fetched from `path` with the record's key for `{id}`."""
-
-    path: str
-    size_field: str
-    name_field: str
-
-
-@dataclass(frozen=True)
-class Stream:
-    name: str
-    api: str  # Its folder under RioApiBaseUrl.
-    base_url: str
-    path: str
-    key: str = "id"
-    query: Mapping[str, str] = field(default_factory=dict)
-    paging: Literal["after", "offset", "discover"] = "discover"
-    window: Window | None = None
-    file: File | None = None
-    scope: str | None = None  # Where RIO has named it.
-    harmless: tuple[str, ...] = ()  # Members and headers that say nothing about paging, as errors name them.
-
-    def __post_init__(self) -> None:
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
-            raise Misconfigured(f"Name the stream {self.name!r} with lower-case letters, digits and _ only.")
-
-    @property
-    def records_deletions(self) -> bool:
-        """A window cannot show that something has gone, and an archived file is kept for good."""
-        return self.window is None and self.file is None
-
-    def api_url(self, api_base_url: str) -> str:
-        return f"{api_base_url.rstrip('/')}/{self.api}" if api_base_url else self.base_url
-
+# Beside the package, in a checkout as in the layer.
+USERS_FILE = Path(__file__).resolve().parents[2] / "streams.toml"
 
 STREAMS = {
     stream.name: stream
     for stream in (
-        Stream(
-            "assets",
-            api="assets",
-            base_url="https://api.assets.rio.cloud",
-            path="/assets",
-            query={"embed": "(tags,master_data)"},
-            paging="after",
-        ),
-        Stream(
-            "drivers",
-            api="drivers",
-            base_url="https://api.drivers.rio.cloud",
-            path="/drivers",
-            query={"embed": "(identifications,tags)"},
-        ),
-        Stream("tags", api="tags", base_url="https://api.tags.rio.cloud", path="/tags"),
-        Stream(
-            "transport_orders",
-            api="orders",
-            base_url="https://api.transport-order-exchange.rio.cloud",
-            path="/transport-orders",
-            query={"embed": "(shipments)"},
-        ),
-        Stream(
-            "tachograph_files",
-            api="tachograph",
-            base_url="https://api.iam.ccp-prod.net/api/tachograph-file-archive",
-            path="/files",
-            key="file_id",
-            query={"limit": "100"},
-            paging="offset",
-            window=Window("from", time_field="time_created"),
-            file=File("/files/{id}", size_field="size", name_field="file_name"),
-            scope="tachograph-partner.read",
-        ),
-        Stream(
-            "live_state",
-            api="history",
-            base_url="https://api.asset-history.rio.cloud",
-            path="/live-state/assets",
-            key="asset_id",
-        ),
+        # A `Stream(...)` that stands here counts as built in.
+        *read_streams(Path(__file__).with_name("declarations") / "built_in.toml", {}).values(),
     )
 }
 
 
+def declared_streams(file: Path | None = None) -> Mapping[str, Stream]:
+    """`STREAMS`, with what the user's file adds and changes."""
+    if file is None and not USERS_FILE.exists():  # As where the package was installed with pip.
+        return STREAMS
+    return ChainMap(read_streams(file or USERS_FILE, STREAMS), STREAMS)
+
+
+def names_in(parameter: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(name.strip() for name in parameter.split(",")))
+
+
 def enabled_streams(names: str) -> tuple[str, ...]:
-    """Read the `Streams` parameter."""
-    wanted = tuple(dict.fromkeys(name.strip() for name in names.split(",")))
-    if unknown := [name for name in wanted if name not in STREAMS]:
+    """Read the `Streams` parameter, and refuse a name that nothing declares."""
+    wanted, declared = names_in(names), declared_streams()
+    if unknown := [name for name in wanted if name not in declared]:
         raise Misconfigured(
-            f"The Streams parameter names {', '.join(map(repr, unknown))}. "
-            f"Choose among {', '.join(STREAMS)}, and run {setting_command('Streams', 'NAME,NAME')}."
+            f"The Streams parameter names {', '.join(map(repr, unknown))}, which {DECLARATIONS} lacks."
         )
     return wanted

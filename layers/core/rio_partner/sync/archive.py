@@ -11,10 +11,10 @@ from rio_partner.aws.record_writer import Change, RecordWriter
 from rio_partner.aws.records import Records
 from rio_partner.models.errors import AwsBusy, OutOfTime, Paused, RioError, RioUnavailable, TokenError
 from rio_partner.models.record import Entry
+from rio_partner.models.stream import File
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.download import download, listed_name, listed_size
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
-from rio_partner.rio.streams import File
 
 _IN_MEMORY_BYTES = 1024 * 1024
 # A file that had this long would not fit the next run either, and must not keep the list from going on.

@@ -1,16 +1,17 @@
 """Finds which of a page's entries differ from the stored rows."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 from rio_partner.aws import keys
 from rio_partner.aws.record_writer import Change, RecordWriter
 from rio_partner.models.progress import MARK_BYTES
-from rio_partner.models.record import Entry, Row
+from rio_partner.models.record import Entry
 from rio_partner.sync.seen import cut, digest
 
 
 class Comparison:
-    def __init__(self, writer: RecordWriter, *, full: bool) -> None:
+    def __init__(self, writer: RecordWriter, *, full: bool, with_files: bool) -> None:
+        self._with_files = with_files
         self._records = writer.records
         self._was_empty = not writer.head.writes
         self._known_pages = set() if full else set(cut(writer.stored_pages, MARK_BYTES - 1))
@@ -21,15 +22,18 @@ class Comparison:
         Nothing is written twice in a pass, so a page whose digest is known from the last pass is still stored
         exactly so, and needs no look at the table.
         """
-        if page_digest(entries.values()) in self._known_pages:
+        if not entries or page_digest(entries) in self._known_pages:
             return []
         stored = {} if self._was_empty else self._records.describe(list(entries))
         differing = []
         for key, entry in entries.items():
-            content, old = entry.digest.hex(), stored.get(key)
-            if old is None or old.digest != content:
-                row = Row(entry.row_id, content, entry.text, aside=entry.id is None)
-                differing.append((entry, Change(old, row)))
+            old = stored.get(key)
+            if (
+                not old
+                or old.digest != entry.digest.hex()
+                or (self._with_files and entry.id and not old.file)
+            ):
+                differing.append((entry, Change(old, entry.as_row())))
         return differing
 
 
@@ -37,5 +41,6 @@ def sort_key(entry: Entry) -> str:
     return keys.row(entry.row_id, aside=entry.id is None)
 
 
-def page_digest(entries: Iterable[Entry]) -> bytes:
-    return digest(b"".join(entry.digest for entry in entries))
+def page_digest(entries: Mapping[str, Entry]) -> bytes:
+    """With the keys, since the same content may stand under another key or another parent."""
+    return digest(b"".join(key.encode() + entry.digest for key, entry in entries.items()))

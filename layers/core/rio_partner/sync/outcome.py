@@ -6,6 +6,7 @@ from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner.models.errors import (
     AwsBusy,
     BadReply,
+    Misconfigured,
     NotGranted,
     OutOfTime,
     RequestRefused,
@@ -15,6 +16,7 @@ from rio_partner.models.errors import (
 )
 from rio_partner.models.integration import Integration, StreamStatus
 from rio_partner.models.progress import Head, Pass
+from rio_partner.models.remedies import cause_in
 from rio_partner.rio.policy import LONGEST_SLEEP
 from rio_partner.sync import health
 
@@ -38,7 +40,7 @@ class Outcome:
 
     @property
     def problem(self) -> str | None:
-        if isinstance(self.error, RioError | TokenError):
+        if isinstance(self.error, RioError | TokenError | Misconfigured):
             return str(self.error)
         if isinstance(self.error, AwsBusy):
             return "AWS is throttling or failing. The sync goes on after a pause."
@@ -48,6 +50,8 @@ class Outcome:
             return f"The sync failed inside the stack ({type(self.error).__name__}). See the function's log."
         if self.whole_pass and (failed := self.whole_pass.failed_files):
             return f"{failed} of the files failed, and will be tried again. {self.whole_pass.file_error}"
+        if self.whole_pass and self.whole_pass.parents.failed:
+            return self.whole_pass.parents.problem
         return None
 
     @property
@@ -58,11 +62,13 @@ class Outcome:
             return f"RIO's reply was damaged, incomplete or not understood. {details}"
         if isinstance(self.error, RequestRefused):
             return f"RIO answered {self.error.status}. {details}"
+        if self.whole_pass and (failed := self.whole_pass.parents.failed):
+            return f"{failed} of the parents could not be read. {details}"
         return self.problem or ""
 
     @property
     def summary(self) -> str:
-        return self.problem or ("ok" if self.whole_pass else "running")
+        return cause_in(self.problem or ("ok" if self.whole_pass else "running"))
 
 
 def keeps_its_place(error: Exception, status: StreamStatus, now: float, *, advanced: bool) -> bool:
@@ -81,7 +87,9 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
     was_not_granted = status.state == "not_granted" or status.excused
     if outcome.advanced or not isinstance(outcome.error, AwsBusy):
         status.pauses = 0
+    status.failed_parents = outcome.whole_pass.parents.failed if outcome.whole_pass else 0
     if whole_pass := outcome.whole_pass:
+        status.skipped_parents = whole_pass.parents.skipped
         status.served = max(status.served, whole_pass.serves)
         if whole_pass.serves >= status.full_asked:
             status.full_asked = 0

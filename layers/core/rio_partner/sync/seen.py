@@ -28,7 +28,7 @@ class Seen:
             "CREATE TABLE missed (mark PRIMARY KEY) WITHOUT ROWID"
         )
         self._unsaved = bytearray()
-        self.stored_pages = bytearray()
+        self._stored_pages = bytearray()
         self.doubted = bytearray()
         for chunk in saved:
             self._insert(cut(chunk, MARK_BYTES))
@@ -60,6 +60,10 @@ class Seen:
         """`stored` is the digest of the page's records that are now stored."""
         self._add([_page_mark(lap, ids), *([_PAGE_CONTENT + stored] if stored else [])])
 
+    def stored_pages(self) -> bytes:
+        """Sorted, since parents' pages arrive in any order."""
+        return b"".join(sorted(cut(bytes(self._stored_pages), MARK_BYTES - 1)))
+
     def take_unsaved(self) -> bytes:
         marks, self._unsaved = bytes(self._unsaved), bytearray()
         return marks
@@ -77,11 +81,11 @@ class Seen:
     def _insert(self, marks: list[bytes]) -> None:
         self._database.executemany("INSERT OR IGNORE INTO marks VALUES (?)", ((mark,) for mark in marks))
         for mark in marks:
-            if mark.startswith(_PAGE_CONTENT) and len(self.stored_pages) < _MAX_PAGES * (MARK_BYTES - 1):
-                self.stored_pages += mark[1:]
+            if mark.startswith(_PAGE_CONTENT) and len(self._stored_pages) < _MAX_PAGES * (MARK_BYTES - 1):
+                self._stored_pages += mark[1:]
             elif mark.startswith(_DOUBT):
                 self.doubted += mark
 
 
 def _page_mark(lap: int, ids: list[str]) -> bytes:
-    return _PAGE_IDS + digest(ascii((lap, ids)).encode())
+    return _PAGE_IDS + digest(ascii((lap, sorted(ids))).encode())

@@ -1,24 +1,28 @@
 """One pass over one customer's stream: read the list until it is whole, and only then delete."""
 
 from contextlib import closing
+from functools import cached_property
 
 from rio_partner.aws import keys
 from rio_partner.aws.record_writer import Change, RecordWriter
 from rio_partner.models.errors import BadReply, OutOfTime, RioError
 from rio_partner.models.integration import StreamStatus
-from rio_partner.models.progress import Head, Pass, Position
+from rio_partner.models.progress import Guess, Pass, Position
 from rio_partner.models.record import Entry, Row
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
-from rio_partner.rio.paging import not_advancing, walk
-from rio_partner.sync import deletion, wholeness
+from rio_partner.rio.paging import advice
+from rio_partner.rio.paging.walk import start, walk
+from rio_partner.sync import deletion, redeclaration, wholeness
 from rio_partner.sync.archive import store_files
 from rio_partner.sync.comparison import Comparison, page_digest, sort_key
 from rio_partner.sync.seen import Seen
-from rio_partner.sync.window import created_at, next_window, window_start
+from rio_partner.sync.window import created_at, next_window, window_start, within
 
 CHECKPOINT_EVERY = 5
-_DELETIONS_PER_WRITE = 95
+CHANGES_PER_WRITE = 95
+# Without keys, a page that comes again cannot be told from a new one, so the end may never come.
+_PAGES_WITHOUT_A_KEY = 20
 
 
 class StreamPass:
@@ -28,68 +32,97 @@ class StreamPass:
         self._deadline = api.deadline
         self._writer = writer
         self._saved_at = self._now()
+        self._unwritten: list[Change] = []
         self.advanced = False
-        self.current = self._resume_or_begin(writer.head, status)
-        self._comparison = Comparison(writer, full=bool(status.full_asked))
+        writer.note(**redeclaration.changes_to(writer.head, api.stream))
+        self.current = self._resume_or_begin(status)
         self._seen = Seen(
             writer.marks(keys.SEEN, self.current.seen_chunks),
             missed_before=writer.marks(keys.UNMET, writer.head.unmet_chunks),
         )
 
     def run(self) -> None:
-        while not self.current.whole:
+        try:
+            redeclaration.clean(self._writer, self._stream, self._deadline)
+        except OutOfTime:
+            self.advanced = True
+            raise
+        current = self.current
+        while not current.whole:
             self._read()
             self._judge()
-        if self._missing():
+        if self._missing() or self._writer.head.source_changed:
             self._sweep()
+        last = current.position.guess or Guess()
+        unsettled = self._writer.head.source_changed and (current.holds_back or current.leftovers)
         self._writer.finish(
-            bytes(self._seen.stored_pages),
+            self._seen.stored_pages(),
             bytes(self._seen.doubted),
-            after_works=self.current.position.after_works,
-            usually_endless=self.current.position.endless,
-            **next_window(self._writer.head, self.current),
+            after_page_size=last.longest_page if last.after_works else 0,
+            usually_endless=current.open_ended,
+            unread_parents=current.parents.unread,
+            redeclared=unsettled,
+            source_changed=unsettled,
+            **next_window(self._writer.head, current),
         )
 
-    def save(self, changes: list[Change] | None = None) -> None:
-        self._writer.checkpoint(changes or [], self._seen.take_unsaved(), self.current)
+    def save(self) -> None:
+        changes, self._unwritten = self._unwritten, []
+        self._writer.checkpoint(changes, self._seen.take_unsaved(), self.current)
         self._saved_at = self._now()
 
     def abandon(self) -> None:
-        self._writer.abandon(after_works=self._after_has_worked())
+        if self._unwritten:
+            self._writer.write(self._unwritten)
+        self._learn(self.current.position)
+        self._writer.abandon()
 
     def close(self) -> None:
         self._seen.close()
 
-    def _resume_or_begin(self, head: Head, status: StreamStatus) -> Pass:
+    def _resume_or_begin(self, status: StreamStatus) -> Pass:
         # A pass that has begun to delete is finished first, or what it spared would be miscounted.
-        if (saved := head.checkpoint) and (saved.whole or saved.serves >= status.full_asked):
+        if (saved := self._writer.head.checkpoint) and (saved.whole or saved.serves >= status.full_asked):
             return saved.model_copy(deep=True)
-        full = bool(status.full_asked)
+        if status.full_asked:
+            self._writer.note(**redeclaration.NOTHING_LEARNED)
+        head = self._writer.head
+        afresh = bool(status.full_asked) or head.redeclared
         return Pass(
             started_at=self._now(),
             serves=status.asked,
             records_before=head.records,
-            since=None if full else window_start(self._stream.window, head, self._now()),
-            position=Position(
-                after_works=head.after_works and not full, usually_endless=head.usually_endless
-            ),
+            since=None if afresh else window_start(self._stream.window, head, self._now()),
+            afresh=afresh,
+            position=start(self._stream, head, afresh=afresh),
         )
 
+    @cached_property
+    def _comparison(self) -> Comparison:
+        return Comparison(self._writer, full=self.current.afresh, with_files=bool(self._stream.file))
+
     def _read(self) -> None:
-        with closing(walk(self._api, self.current.position, self.current.since)) as pages:
+        api = within(self._api, self.current.since)
+        with closing(walk(api, self.current.position)) as pages:
             for page, position in pages:
-                changes = self._take(page, position)
-                if changes or self._now() - self._saved_at >= CHECKPOINT_EVERY:
-                    self.save(changes)
+                self._take(api, page, position)
+                self.current.position = position
+                if self._unwritten or self._save_is_due:
+                    self.save()
                 if self._deadline.passed and not position.ended:
                     raise OutOfTime
 
-    def _take(self, page: Page, position: Position) -> list[Change]:
-        """Move the pass past `page`, and return what must be stored before that is saved."""
+    def _take(self, api: RioApi, page: Page, position: Position) -> None:
+        """Note what `page` holds, and what must be stored before a checkpoint may pass it."""
         current = self.current
         ids = [entry.row_id for entry in page.entries]
-        if ids and self._seen.has_page(current.lap, ids) and not (position.ended and len(ids) == 1):
-            raise not_advancing(current.position)
+        echo = position.ended and len(ids) == 1
+        if ids and self._seen.has_page(current.lap, ids) and not echo:
+            raise BadReply(advice.not_advancing(self._stream, page))
+        if ids and not page.ids:
+            current.likely_key = current.likely_key or advice.likely_key(page)
+            if position.pages >= _PAGES_WITHOUT_A_KEY:
+                self._require_keys()
 
         fresh: dict[str, Entry] = {}  # The first copy of a record counts.
         for entry in page.entries:
@@ -98,13 +131,16 @@ class StreamPass:
         differing = self._comparison.differences(fresh)
         changes = [change for _, change in differing]
         if self._stream.file:
-            changes = store_files(self._api, self._stream.file, self._writer, differing, self._note_file)
+            changes = store_files(api, self._stream.file, self._writer, differing, self._note_file)
             fresh = {key: entry for key, entry in fresh.items() if not self._seen.has_row(key)}
 
+        self._unwritten += changes
         self._meet(fresh)
-        self._seen.add_page(current.lap, ids, page_digest(fresh.values()) if fresh else None)
-        current.position = position
-        return changes
+        for entry in fresh.values() if self._writer.head.source_changed and self._stream.file else ():
+            if entry.id:
+                self._mark("file stored", entry.digest.hex())
+        if ids:
+            self._seen.add_page(current.lap, ids, page_digest(fresh) if fresh else None)
 
     def _note_file(self, entry: Entry, error: RioError | None) -> None:
         """One that failed waits for the next pass, and holds up nothing if this page is read again."""
@@ -116,6 +152,7 @@ class StreamPass:
             current.failed_files += 1
             current.file_error = str(error)
             self._meet({sort_key(entry): entry})
+            self._mark("file failed", entry.digest.hex())
 
     def _meet(self, entries: dict[str, Entry]) -> None:
         current = self.current
@@ -128,45 +165,79 @@ class StreamPass:
 
     def _judge(self) -> None:
         current, missing, end = self.current, self._missing(), self.current.position
-        if reason := wholeness.why_not_whole(current, missing, self._stream):
-            raise BadReply(reason)
+        self._judge_end(end, missing)
+        self._require_keys()
         if wholeness.needs_another_reading(current, missing):
-            current.lap, current.rows_last_lap = current.lap + 1, end.rows
-            current.position = Position(
-                after_works=self._after_has_worked(), usually_endless=end.usually_endless
-            )
+            current.lap, current.rows_last_lap, current.position = current.lap + 1, end.rows, self._start()
         else:
-            current.whole = True
-            current.holds_back = deletion.holds_back(current, missing, self._seen.count_missed_again())
+            self._conclude(missing.records, self._seen.count_missed_again())
+
+    def _judge_end(self, end: Position, missing: wholeness.Missing) -> None:
+        current, head = self.current, self._writer.head
+        self._learn(end)
+        if reason := wholeness.why_not_whole(self._stream, end, missing, current, head):
+            raise BadReply(reason)
+        # A reply with no list at all is never a habit to rely on.
+        current.open_ended |= end.open_ended and bool(end.rows or not end.list_absent)
+        current.end_in_doubt |= current.afresh and wholeness.ends_as_never_before(end, head)
+
+    def _require_keys(self) -> None:
+        current = self.current
+        if current.set_aside_seen and not current.records_seen and current.since is None:
+            raise BadReply(advice.no_key(self._stream, current.likely_key))
+
+    def _conclude(self, missed: int, missed_again: int) -> None:
+        self.current.whole = True
+        self.current.holds_back = deletion.holds_back(self.current, self._writer.head, missed, missed_again)
 
     def _sweep(self) -> None:
-        current, seen = self.current, self._seen
-        gone: list[Change] = []
-        for key, row in self._writer.records.describe_all(after=current.swept_to):
-            met = seen.has_row(key)
-            match deletion.fate_of(
-                row, current, self._stream, met=met, missed_before=seen.missed_before(key)
-            ):
+        for key, row in self._writer.records.describe_all(after=self.current.swept_to):
+            match "keep" if row.deleted or self._seen.has_row(key) else self._fate(key, row):
                 case "delete":
-                    gone.append(Change(row, Row(row.id, aside=row.aside)))
+                    self._unwritten.append(Change(row, row.as_deleted()))
                 case "doubt":
-                    seen.add_doubt(key)
-            current.swept_to, self.advanced = key, True
-            if len(gone) == _DELETIONS_PER_WRITE or self._deadline.passed:
-                self.save(gone)
-                gone = []
-                if self._deadline.passed:
-                    raise OutOfTime
+                    self._seen.add_doubt(key)
+            self.current.swept_to, self.advanced = key, True
+            if self._deadline.passed:
+                raise OutOfTime
+            if len(self._unwritten) == CHANGES_PER_WRITE:
+                self.save()
         # Doubts too, or a pass resumed while they were half written would take its own for the last one's.
-        if gone or seen.doubted:
-            self.save(gone)
+        if self._unwritten or self._seen.doubted:
+            self.save()
+
+    def _fate(self, key: str, row: Row) -> deletion.Fate:
+        # RIO may have dropped a file long ago, so its record goes only once another id has taken it over.
+        if row.file and self._stream.file and not self._is("file stored", row.digest):
+            self.current.leftovers |= self._is("file failed", row.digest)
+            return "keep"
+        missed_before = self._seen.missed_before(key)
+        return deletion.fate_of(
+            row, self.current, self._writer.head, self._stream, missed_before=missed_before
+        )
+
+    def _mark(self, *fact: object) -> None:
+        self._seen.add_rows([ascii(fact)])
+
+    def _is(self, *fact: object) -> bool:
+        return self._seen.has_row(ascii(fact))
+
+    def _start(self) -> Position:
+        return start(self._stream, self._writer.head, afresh=self.current.afresh)
+
+    def _learn(self, position: Position) -> None:
+        head = self._writer.head
+        self._writer.note(
+            believed=sorted({*head.believed, *position.believed}),
+            after_works=head.after_works or bool(position.guess and position.guess.after_works),
+        )
 
     def _missing(self) -> wholeness.Missing:
         return wholeness.missing_from(self.current, self._writer.head, self._stream)
 
-    def _after_has_worked(self) -> bool:
-        """A full sync forgets it, but only for a first reading that misses nothing."""
-        return self.current.position.after_works or self._writer.head.after_works
+    @property
+    def _save_is_due(self) -> bool:
+        return self._now() - self._saved_at >= CHECKPOINT_EVERY
 
     def _now(self) -> float:
         return self._deadline.clock.now()

@@ -2,22 +2,55 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from rio_partner.aws.clients import is_passing
 from rio_partner.aws.record_writer import Fence, RecordWriter
 from rio_partner.aws.records import Records
-from rio_partner.models.errors import AwsBusy, LeaseLost, OutOfTime, RioError, TokenError
+from rio_partner.models.errors import (
+    AwsBusy,
+    LeaseLost,
+    NotGranted,
+    OutOfTime,
+    ParentsUnread,
+    RioError,
+    TokenError,
+)
 from rio_partner.models.integration import StreamStatus
+from rio_partner.models.stream import Stream
 from rio_partner.rio.api import Caller, RioApi
-from rio_partner.rio.streams import Stream
 from rio_partner.sync.outcome import Outcome, keeps_its_place
+from rio_partner.sync.parents_pass import ParentsPass
 from rio_partner.sync.stream_pass import StreamPass
 from rio_partner.telemetry import logger
 
 
+@dataclass(frozen=True)
+class ParentStream:
+    records: Records
+    status: StreamStatus  # As the job began.
+    outcome: Callable[[], Outcome | None]  # Waits for it, if it runs in this job too.
+
+    def gap(self, outcome: Outcome | None) -> RioError | None:
+        """Why its stored records may be only some of them."""
+        if self.status.last_success_at or (outcome and outcome.whole_pass):
+            return None
+        if isinstance(outcome.error, NotGranted) if outcome else self.status.state == "not_granted":
+            return NotGranted(f"RIO answered 403 to its parent, `{self.records.stream}`. Ask RIO for access.")
+        if self.records.head().held_when_whole:  # But for some of its own parents or files.
+            return None
+        return ParentsUnread(
+            f"Its parent, `{self.records.stream}`, has never been read to the end. Mend that."
+        )
+
+
 def run_stream(
-    caller: Caller, stream: Stream, records: Records, fence: Fence, status: StreamStatus
+    caller: Caller,
+    stream: Stream,
+    records: Records,
+    fence: Fence,
+    status: StreamStatus,
+    parent: ParentStream | None,
 ) -> Outcome:
     """Never raises: a stream's failure is its own."""
     outcome = Outcome(stream.name, status.asked)
@@ -26,7 +59,15 @@ def run_stream(
         writer = RecordWriter(records, fence)
         head_before = writer.head
         api = RioApi(caller, stream, failing=status.failures > 1 and status.asked == status.served)
-        with closing(StreamPass(api, writer, status)) as run:
+        if parent is None:
+            run = StreamPass(api, writer, status)
+        else:
+            # A pass that has begun does not wait, or a parent that is always busy would keep it from ending.
+            before = None if head_before.checkpoint and parent.status.last_success_at else parent.outcome()
+            if caller.deadline.passed:
+                return replace(outcome, head=writer.head)
+            run = ParentsPass(api, writer, status, parent.records, parent.gap(before))
+        with closing(run):
             return replace(_attempt(run, outcome, status, caller.deadline.clock.now), head=writer.head)
     except LeaseLost as error:
         caller.deadline.cancel()

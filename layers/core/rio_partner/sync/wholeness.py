@@ -1,11 +1,11 @@
-"""Is this pass whole? Pure rules, in the order of docs/sync.md, "When a pass is whole"."""
+"""Was a list read to its end? Pure rules, in the order of docs/sync.md, "When a pass is whole"."""
 
 from dataclasses import dataclass
 
-from rio_partner.models.progress import Head, Pass, Position
-from rio_partner.rio.paging import is_round, not_advancing
-from rio_partner.rio.signs import listed
-from rio_partner.rio.streams import Stream
+from rio_partner.models.progress import Guess, Head, Pass, Position
+from rio_partner.models.stream import Stream
+from rio_partner.rio.paging import advice
+from rio_partner.rio.paging.guess import signs_of_more
 
 MAX_READINGS = 3
 
@@ -24,7 +24,7 @@ class Missing:
 
 def missing_from(current: Pass, head: Head, stream: Stream) -> Missing:
     """Every row that was met is stored, so the rest of the count is what has gone."""
-    records = head.records - current.records_seen if stream.records_deletions else 0
+    records = head.records - current.records_seen if stream.records_deletions or head.source_changed else 0
     return Missing(
         records,
         set_aside=head.set_aside - current.set_aside_seen if current.since is None else 0,
@@ -32,54 +32,42 @@ def missing_from(current: Pass, head: Head, stream: Stream) -> Missing:
     )
 
 
-def why_not_whole(current: Pass, missing: Missing, stream: Stream) -> str | None:
-    """Asked at the end of each reading. A reason fails the pass."""
-    end = current.position
-    if end.stuck:
-        return str(not_advancing(end))
-    if signs := signs_of_more(end, missing):
-        return (
-            f"RIO's list may go on: its last page has {listed(signs)}, which cannot be followed. "
-            "Nothing was deleted. Run `rio-partner doctor`."
-        )
-    if end.endless and missing and not end.usually_endless and end.link_name not in stream.harmless:
-        return (
-            f"Records are missing, and `{end.link_name}` leads on through empty pages. Nothing was deleted."
-        )
-    if current.set_aside_seen and not current.records_seen and current.since is None:
-        return f"None of RIO's records has the key {stream.key!r}. All were set aside."
-    if current.lap >= MAX_READINGS and end.shifted:
+def why_not_whole(stream: Stream, end: Position, missing: Missing, current: Pass, head: Head) -> str | None:
+    """Asked at the end of each reading. A reason fails the list."""
+    guess, last_reading = end.guess or Guess(), current.lap >= MAX_READINGS
+    if guess.stuck:
+        return advice.not_advancing(stream)
+    if signs := signs_of_more(end, missing=missing.records > 0, displaced=missing.displaced):
+        return advice.may_go_on(stream, signs, guess.likely_paging)
+    if missing and end.list_absent and not (head.usually_endless and end.rows):
+        return advice.list_absent(stream)
+    accepted = head.usually_endless or current.afresh or guess.link_name in stream.harmless
+    if missing and guess.endless and not accepted:
+        return advice.endless(stream, guess.link_name)
+    if last_reading and end.shifted:
         return "RIO's list kept changing while it was read."
-    if current.lap >= MAX_READINGS and falls_short(end):
-        return f"RIO announced {end.total} records in `{end.total_name}` and sent {end.rows}."
+    if last_reading and end.falls_short:
+        shortfall = f"RIO announced {end.total} records in `{end.total_name}` and sent {end.rows}."
+        return shortfall + advice.falls_short(stream, end.total_name, guess.likely_paging)
     return None
+
+
+def ends_as_never_before(end: Position, head: Head) -> bool:
+    """A pass that starts afresh accepts such an end, but leaves what it missed for the next to confirm."""
+    cut_after_one_page = end.guess and end.guess.after_refused and end.rows == head.after_page_size
+    return bool(cut_after_one_page) or (end.open_ended and not head.usually_endless)
 
 
 def needs_another_reading(current: Pass, missing: Missing) -> bool:
     end = current.position
     if current.lap >= MAX_READINGS:
         return False
-    if end.shifted or falls_short(end):
+    if end.shifted or end.falls_short:
         return True
     if missing:
         # Of two readings that differ in length, one may have ended early, which leaves the word of one.
         return end.rows != current.rows_last_lap or has_repeats(current)
     return current.lap == 1 and has_repeats(current)
-
-
-def signs_of_more(end: Position, missing: Missing) -> list[str]:
-    """The weaker a sign, the more else must point the same way."""
-    signs = list(end.more)
-    if not falls_short(end):  # Which explains more than these can.
-        if missing.records > 0 or is_round(end.latest_page):
-            signs += end.loose_ends
-        if end.latest_page == end.longest_page and (missing.displaced or is_round(end.latest_page)):
-            signs += end.unexplained
-    return signs
-
-
-def falls_short(end: Position) -> bool:
-    return end.rows < (end.total or 0)
 
 
 def has_repeats(current: Pass) -> bool:

@@ -1,9 +1,10 @@
 """Where a time window begins. The watermark follows RIO's own stamps, so the two clocks need not agree."""
 
-from rio_partner.clock import parse_time
+from rio_partner.clock import format_time, parse_time
 from rio_partner.models.progress import Head, Pass
 from rio_partner.models.record import Entry
-from rio_partner.rio.streams import Window
+from rio_partner.models.stream import Window
+from rio_partner.rio.api import RioApi
 
 
 def window_start(window: Window | None, head: Head, now: float) -> float | None:
@@ -14,11 +15,17 @@ def window_start(window: Window | None, head: Head, now: float) -> float | None:
     return (head.watermark // window.overlap - 1) * window.overlap
 
 
+def within(api: RioApi, since: float | None) -> RioApi:
+    if not (window := api.stream.window) or since is None:
+        return api
+    return api.aimed(api.path, {**api.query, window.parameter: format_time(since)}, api.file_path, None)
+
+
 def next_window(head: Head, whole_pass: Pass) -> dict[str, float]:
     """What to change in `head`. The watermark passes neither the present nor a file that failed."""
-    newest = max(whole_pass.newest, head.watermark)
+    newest = max(whole_pass.newest, 0 if head.redeclared else head.watermark)
     if not newest:
-        return {}
+        return {"watermark": 0}
     limits = [whole_pass.started_at, *([whole_pass.failed_since] if whole_pass.failed_files else [])]
     return {
         "watermark": min(newest, *limits),
@@ -29,4 +36,4 @@ def next_window(head: Head, whole_pass: Pass) -> dict[str, float]:
 def created_at(window: Window | None, entry: Entry) -> float:
     """0 if that is not known."""
     stamp = entry.members.get(window.time_field) if window else None
-    return (parse_time(stamp) or 0) if isinstance(stamp, str) else 0
+    return (stamp and parse_time(stamp)) or 0

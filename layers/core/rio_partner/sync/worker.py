@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,21 +20,30 @@ from rio_partner.aws.token_function import TokenFunction
 from rio_partner.clock import Clock, Deadline
 from rio_partner.lifecycle.erasure import Eraser
 from rio_partner.models import lifecycle
-from rio_partner.models.errors import AwsBusy, IntegrationRefused, LeaseLost, TokenError, TokenUnavailable
+from rio_partner.models.errors import (
+    AwsBusy,
+    IntegrationRefused,
+    LeaseLost,
+    Misconfigured,
+    TokenError,
+    TokenUnavailable,
+)
 from rio_partner.models.integration import Integration, Lease
 from rio_partner.models.schedule import TICK, Schedule
 from rio_partner.models.token import Token
 from rio_partner.rio.api import Caller
 from rio_partner.rio.bearer import Bearer
-from rio_partner.rio.streams import STREAMS
+from rio_partner.rio.catalogue import Catalogue
 from rio_partner.rio.transport import Transport
 from rio_partner.sync.outcome import Outcome, record_interruption, record_outcome
-from rio_partner.sync.stream_run import run_stream
+from rio_partner.sync.stream_run import ParentStream, run_stream
 from rio_partner.sync.token_memory import TokenMemory
 from rio_partner.telemetry import count, log_as, logger
 
 # The lease ends after Lambda has ended its holder, so it needs no renewal and never has two holders.
 _LEASE_MARGIN = 5
+# Each may bring two events, and those are written in one transaction of at most 100 actions.
+_OUTCOMES_PER_WRITE = 40
 
 Result = Callable[[Integration], None]
 
@@ -48,6 +57,7 @@ class Worker:
     eraser: Eraser
     transport: Transport
     api_base_url: str
+    catalogue: Catalogue
     schedule: Schedule
     clock: Clock
     token_memory: TokenMemory = field(default_factory=TokenMemory)
@@ -193,16 +203,28 @@ class Job:
 
         outcomes = self._sync_streams(integration, integration.lease.streams, bearer)
         token_error = next((o.error for o in outcomes if isinstance(o.error, TokenError)), None)
+        record_the_rest = self._record(outcomes)
 
         def result(current: Integration) -> None:
-            for outcome in outcomes:
-                record_outcome(current, outcome, self._now())
+            record_the_rest(current)
             if token_error:
                 self._note_token_failure(current, token_error)
             else:
                 lifecycle.token_issued(current, self._now())
 
         return result
+
+    def _record(self, outcomes: list[Outcome]) -> Result:
+        """What fits one write is left for the one that releases the lease."""
+
+        def record(some: list[Outcome], current: Integration) -> None:
+            for outcome in some if current.writer == self._owner else ():
+                record_outcome(current, outcome, self._now())
+
+        while len(outcomes) > _OUTCOMES_PER_WRITE:
+            self._update(partial(record, outcomes[:_OUTCOMES_PER_WRITE]))
+            outcomes = outcomes[_OUTCOMES_PER_WRITE:]
+        return partial(record, outcomes)
 
     def _activate(self, integration: Integration) -> None:
         if integration.lease and integration.writer == self._owner:
@@ -213,13 +235,24 @@ class Job:
         worker = self._worker
         caller = Caller(worker.transport, worker.api_base_url, bearer, self._deadline)
         fence = Fence(worker.integrations.fence(self._id, self._owner))
+        records = partial(Records, worker.records, worker.bucket, self._id)
+        runs: dict[str, Future[Outcome]] = {}
 
         def sync(name: str) -> Outcome:
-            records = Records(worker.records, worker.bucket, self._id, name)
-            return run_stream(caller, STREAMS[name], records, fence, integration.stream(name))
+            status, parent = integration.stream(name), None
+            if fault := worker.catalogue.fault_of(name):
+                return Outcome(name, status.asked, error=Misconfigured(fault))
+            stream = worker.catalogue.declared[name]
+            if above := stream.parent:
+                wait = runs[above].result if above in runs else lambda: None
+                parent = ParentStream(records(above), integration.stream(above), wait)
+            return run_stream(caller, stream, records(name), fence, status, parent)
 
+        # A thread for each, so a child can wait for its parent, which is started first.
         with ThreadPoolExecutor(len(self._schedule.streams)) as pool:
-            self._outcomes = outcomes = list(pool.map(sync, names))
+            for name in sorted(names, key=worker.catalogue.depth):
+                runs[name] = pool.submit(sync, name)
+        self._outcomes = outcomes = [runs[name].result() for name in names]
         if any(isinstance(outcome.error, LeaseLost) for outcome in outcomes):
             logger.info("Stopped, because the lease was lost")
             return []
@@ -230,12 +263,13 @@ class Job:
 
     def _without_token(self, integration: Integration, error: TokenError | AwsBusy) -> Result:
         logger.warning("No token", why=str(error))
+        due = integration.lease.streams if integration.lease else []
+        record_the_rest = self._record(
+            [Outcome(name, integration.stream(name).asked, error=error) for name in due]
+        )
 
         def result(current: Integration) -> None:
-            for name in integration.lease.streams if integration.lease else []:
-                record_outcome(
-                    current, Outcome(name, integration.stream(name).asked, error=error), self._now()
-                )
+            record_the_rest(current)
             if isinstance(error, AwsBusy) and integration.status == "active":
                 return  # Only a pause, after which what was asked for is still to be done.
             for name, status in integration.streams.items():

@@ -36,6 +36,7 @@ def _any_word(words: str, then: str = "") -> re.Pattern[str]:
 # Whatever else their names say, these speak of something other than the list.
 _ELSEWHERE = _any_word("""
     rate.limit* quota throttl* retry requests calls credits csrf xsrf auth* session access.control set.cookie
+    cache*
 """)
 _ECHOES = ("query", "filter", "filters", "sort", "debug", "timing", "timings", "request")
 _BACKWARD = _any_word("prev* before first self current start.cursor vorherig*")
@@ -68,19 +69,25 @@ _OF_RECORDS = _any_word("""
 """)
 _PLACE = _any_word("page seite offset number index start skip from to", then="$")
 
-_HARMLESS_WORDS = """
+_HARMLESS = _any_word(
+    """
     request correlation trace* span flow account tenant customer fleet version* api schema odata.context
     kind object type status success ok code message title description documentation docs help name region
     locale language timezone currency units? source environment query sort* order order.by filters? embed
     fields empty at on time* date generated created modified updated took duration elapsed latency ms etag
-    cache* expires
-"""
-_HARMLESS = _any_word(_HARMLESS_WORDS, then="( (id|url|by))?$")
-_HARMLESS_HEADER = _any_word(f"""{_HARMLESS_WORDS}
-    content transfer connection keep.alive upgrade server vary via age allow accept pragma alt.svc nel report*
-    security polic* options protection origin robots powered served runtime deprecation sunset dns expect ua
-    amz* apigw cf cloudfront envoy forwarded azure goog kong varnish fastly akamai nginx proxy gateway
-    upstream host instance sampled b
+    expires
+    """,
+    then="( (id|url|by))?$",
+)
+
+# A header's name is about paging if it has one of the first phrases, or only words of the second list.
+_SURELY_PAGING = _any_word("""
+    pagina* paging *cursor* continuation(?!.of) next.(page*|token|link|url|offset) page.token has.more
+    total.(pages|count|$) (results|items|records).remaining remaining.(count|results|items|records)
+""")
+_MAYBE_PAGING = _any_word("""
+    x next* more has is last first pages? per size limit token link url offset bookmark scroll id key total
+    count results? items? records? rows elements entries data available truncated content range
 """)
 
 _FAILURE = re.compile(r"error|fail(ed|ure)?|timeout|[45]\d\d")
@@ -92,6 +99,7 @@ _PAGING_QUERY = re.compile(
     r"|(?P<opaque>cursor|after|token|marker)\]?=)[^&]"
 )
 RANGE = re.compile(r"(?!bytes)(?:[\w-]+[ =])?\d+-\d+/(\d{1,18})")
+_MAX_TEXT = 4000
 _FLAGS = {"true": True, "yes": True, "false": False, "no": False}
 
 
@@ -101,10 +109,10 @@ class Context:
     here: tuple[str, ...]  # The page's URL, and the values of `self` and `first`.
 
 
-def kind_of(path: Path, value: object, page: Context, *, in_header: bool) -> Kind:
+def kind_of(path: Path, value: object, page: Context) -> Kind:
     name = " ".join(word for part in path for word in words_in(part))
     leaf = " ".join(words_in(path[-1]))
-    text = value.text if isinstance(value, Number) else str(value or "").strip()
+    text = value.text if isinstance(value, Number) else str(value or "")[:_MAX_TEXT].strip()
     flag = value if isinstance(value, bool) else _FLAGS.get(text.lower())
     if text in ("0", "1") and leaf.startswith(("is ", "has ")):
         flag = text == "1"
@@ -129,8 +137,12 @@ def kind_of(path: Path, value: object, page: Context, *, in_header: bool) -> Kin
         kind = _kind_of_number(path, name, leaf, number, page)
     else:
         kind = _kind_of_text(name, text, page)
-    harmless = _HARMLESS_HEADER.search(name) if in_header else _HARMLESS.search(leaf)
-    return kind or ("harmless" if harmless else "unexplained")
+    return kind or ("harmless" if _HARMLESS.search(leaf) else "unexplained")
+
+
+def is_paging_header(name: str) -> bool:
+    words = " ".join(words_in(name))
+    return bool(_SURELY_PAGING.search(words)) or not _MAYBE_PAGING.sub("", words).strip()
 
 
 def _is_error(path: Path, leaf: str, text: str, flag: bool | None) -> bool:

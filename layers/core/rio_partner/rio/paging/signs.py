@@ -2,37 +2,40 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from rio_partner.models.json_text import EXACT, Number, whole_number
-from rio_partner.rio.sign_kinds import RANGE, Context, Kind, Path, kind_of
+from rio_partner.rio.page import Page
+from rio_partner.rio.paging.sign_kinds import RANGE, Context, Kind, Path, is_paging_header, kind_of
 
 # Where the way to the next page is taken from, in this order. `Link.next` is the header's rel="next".
 _FOLLOWED = (("_links", "next"), ("pagination", "next"), ("next",), ("Link", "next"))
 _MAX_VALUES = 1000
 _MAX_NAMES = 20
 _MAX_DEPTH = 8
-_MAX_TEXT = 4000
-_LINK = re.compile(r'<([^<>]*)>((?:[^,"<]|"[^"]*")*)')
-_RELATIONS = re.compile(r';\s*rel\s*=\s*(?:"([^"]*)"|([^\s;]+))', re.IGNORECASE)
 # Names go into errors, and an object may be keyed by ids or by people's names.
-_SAFE_NAME = re.compile(r"[^\W\d]{1,30}(?:[-.:]\w{1,30}){0,5}|[@$][\w.]{1,30}")
+SAFE_NAME = re.compile(r"[^\W\d]{1,30}(?:[-.:]\w{1,30}){0,5}|[@$][\w.]{1,30}")
 
 
-@dataclass(frozen=True)
-class Next:
+class Member(NamedTuple):
+    path: Path
+    value: object
+    in_header: bool
+    kind: Kind
+
+
+class Next(NamedTuple):
     name: str
     value: str
     surely_a_link: bool
 
 
-@dataclass(frozen=True)
-class Count:
+class Count(NamedTuple):
     name: str
     number: int
 
@@ -51,26 +54,31 @@ class Signs:
     unexplained: list[str] = field(default_factory=list)
 
 
-def read_signs(
-    envelope: dict[str, Any], headers: Mapping[str, str], url: str, length: int, harmless: Collection[str]
-) -> Signs:
-    members = list(islice(_leaves(envelope, ()), _MAX_VALUES + 1))
-    if len(members) > _MAX_VALUES:
-        members[-1] = ("*",), "too many to read"
-    in_envelope = len(members)
-    members += _headers(headers)
-    here = [str(value) for path, value in members if {"self", "first"} & set(path)]
-    context = Context(length, (url, unquote(url), *here))
+def members_of(page: Page) -> list[Member]:
+    envelope = page.envelope if isinstance(page.envelope, dict) else {}
+    leaves = list(islice(_leaves(envelope, ()), _MAX_VALUES + 1))
+    if len(leaves) > _MAX_VALUES:
+        leaves[-1] = ("*",), "too many to read"
+    found = [*((*leaf, False) for leaf in leaves), *((*leaf, True) for leaf in _headers(page))]
+    here = [str(value) for path, value, _ in found if {"self", "first"} & set(path)]
+    context = Context(len(page.entries), (page.url, unquote(page.url), *here))
+    return [Member(path, value, in_header, kind_of(path, value, context)) for path, value, in_header in found]
+
+
+def read_signs(page: Page, harmless: Collection[str]) -> Signs:
+    members = members_of(page)
     ways: dict[Path, Next] = {}
     found: dict[Kind, dict[str, object]] = defaultdict(dict)
-    for number, (path, value) in enumerate(members):
-        shortened = value[:_MAX_TEXT] if isinstance(value, str) else value
+    for path, value, in_header, kind in members:
         place = path[:-1] if path[1:] and path[-1] == "href" else path
-        name, kind = _name(place), kind_of(path, shortened, context, in_header=number >= in_envelope)
+        # Every proxy adds headers of its own.
+        vague = kind in ("unexplained", "error") or (kind == "count" and "total" not in path[-1].lower())
+        if in_header and (vague or not is_paging_header(path[0])):
+            continue
         if kind == "onward" and place in _FOLLOWED:
-            ways.setdefault(place, Next(name, _text(value), place != path or place[0] == "Link"))
-        elif name.lower() not in map(str.lower, harmless):
-            found[kind][name] = value
+            ways.setdefault(place, Next(_name(place), _text(value), place != path or place[0] == "Link"))
+        elif _name(place).lower() not in map(str.lower, harmless):
+            found[kind][_name(place)] = value
 
     def names(kind: Kind) -> list[str]:
         return list(found[kind])[:_MAX_NAMES]
@@ -79,7 +87,7 @@ def read_signs(
     count = _largest(found["count"])
     return Signs(
         next=next((ways[place] for place in _FOLLOWED if place in ways), None),
-        total=_largest(found["total"]) or (count if count and count.number > length else None),
+        total=_largest(found["total"]) or (count if count and count.number > len(page.entries) else None),
         pages=_pages(found["pages"], members),
         says_last=bool(found["no_more"] or found["last"]),
         errors=names("error"),
@@ -114,15 +122,10 @@ def _leaves(value: object, path: Path) -> Iterator[tuple[Path, object]]:
                 yield path, "nested" if isinstance(part, dict | list) else part
 
 
-def _headers(headers: Mapping[str, str]) -> Iterator[tuple[Path, object]]:
-    for name, value in headers.items():
-        if name.lower() != "link" or not (links := _LINK.findall(value)):
-            yield from _leaves(_opened(value), (name,))
-            continue
-        for target, parameters in links:
-            relations = _RELATIONS.search(parameters)
-            for relation in (relations[1] or relations[2] or "").lower().split() if relations else ["none"]:
-                yield ("Link", relation.strip("'")), target
+def _headers(page: Page) -> Iterator[tuple[Path, object]]:
+    links = [(("Link", relation), target) for relation, target in page.links()]
+    for name, value in page.headers.items():
+        yield from links if links and name.lower() == "link" else _leaves(_opened(value), (name,))
 
 
 def _opened(header: str) -> object:
@@ -136,7 +139,7 @@ def listed(names: list[str]) -> str:
 
 
 def _name(path: Path) -> str:
-    return ".".join(part if _SAFE_NAME.fullmatch(part) else "*" for part in path[:5])
+    return ".".join(part if SAFE_NAME.fullmatch(part) else "*" for part in path[:5])
 
 
 def _text(value: object) -> str:
@@ -151,10 +154,12 @@ def _largest(values: dict[str, object]) -> Count | None:
     return max(counts, key=lambda count: count.number, default=None)
 
 
-def _pages(values: dict[str, object], members: list[tuple[Path, object]]) -> Count | None:
+def _pages(values: dict[str, object], members: list[Member]) -> Count | None:
     """Where pages are numbered from 0, the last one's number is one short of their count."""
     pages = _largest(values)
-    from_zero = any(path[-1].lower().endswith("page") and whole_number(value) == 0 for path, value in members)
+    from_zero = any(
+        each.path[-1].lower().endswith("page") and whole_number(each.value) == 0 for each in members
+    )
     if pages and from_zero and "last" in pages.name.lower():
         return Count(pages.name, pages.number + 1)
     return pages

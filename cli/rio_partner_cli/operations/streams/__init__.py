@@ -1,0 +1,1 @@
+"""Checking, trying and drafting declarations on this machine, with the worker's own code."""

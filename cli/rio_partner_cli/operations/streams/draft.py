@@ -1,0 +1,184 @@
+"""Drafts a declaration from a real reply. Each way of paging is tried on RIO before it is offered."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from rio_partner.models.errors import RioError
+from rio_partner.models.json_path import WHOLE, find
+from rio_partner.models.remedies import cause_in
+from rio_partner.models.stream import Paging, Stream
+from rio_partner.rio.declarations.reading import MAX_NAME_LENGTH
+from rio_partner.rio.declarations.values import READERS, Refused, read_table
+from rio_partner.rio.declarations.writing import toml_line
+from rio_partner.rio.page import Page
+from rio_partner.rio.paging import suggestions
+from rio_partner.rio.paging.guess import is_round
+from rio_partner.rio.paging.signs import listed, read_signs
+from rio_partner.rio.streams import STREAMS
+from rio_partner_cli.operations.streams.trial import Listing, Trial
+from rio_partner_cli.output.failure import Exit, Failure
+
+PAGES_TRIED = 4
+_TABLES_TRIED = 24
+_ENDS = ("more", "total")
+
+
+class Draft:
+    def __init__(self, url: str, headers: Mapping[str, str], api_base_url: str) -> None:
+        self._notes: dict[str, str] = {}
+        try:
+            parts = urlsplit(url.strip())
+            base, path = f"{parts.scheme}://{parts.netloc}", parts.path or "/"
+            pairs = parse_qsl(parts.query, keep_blank_values=True)
+            address, root = base + path, api_base_url.rstrip("/")
+            if api := self._api_in(address, root):
+                base, path = f"{root}/{api}", address.removeprefix(f"{root}/{api}")
+            given = {
+                "api": api,
+                "base_url": base,
+                "path": path or "/",
+                "query": dict(pairs),
+                "headers": dict(headers),
+            }
+            self._table: dict[str, Any] = {key: value for key, value in given.items() if value}
+            self._stream = replace(Stream("draft", "draft", base, path), **read_table(self._table, READERS))
+        except (Refused, ValueError) as error:
+            raise Failure(f"That URL or header cannot be declared: {error}") from None
+        if len(pairs) > len(dict(pairs)):
+            self._notes["query"] = "A parameter can be sent only once, so its last value is used."
+
+    def fill(self, trial: Trial, parent_of: Callable[[str], str | None]) -> None:
+        """`parent_of` names the stream that has a record with this id."""
+        # With its records nowhere, all of the reply is the envelope.
+        self._stream = replace(self._stream, records="", paging=Paging("none"))
+        self._records(self._first_page(trial))
+        self._key(self._first_page(trial))
+        self._set("paging", self._paging(trial, self._first_page(trial)))
+        if isinstance(paging := self._stream.paging, Paging):
+            self._table.get("query", {}).pop(paging.parameter, None)
+        self._parent(parent_of)
+
+    def as_toml(self) -> str:
+        words = [each for each in self._table["path"].split("/") if each and "{" not in each] or ["stream"]
+        name = re.sub(r"[^a-z0-9]+", "_", unquote(words[-1]).lower()).strip("_")
+        name = (name if name[:1].isalpha() else f"stream_{name}")[:MAX_NAME_LENGTH]
+        lines = [f"[{name}]"]
+        if name in STREAMS:
+            lines = [f"# Name it [{name}] only if it is to replace the built-in stream.", f"[own_{name}]"]
+        for key in READERS:
+            lines += [f"# {self._notes[key]}"] if self._notes.get(key) else []
+            lines += [toml_line(key, self._table[key])] if self._table.get(key, {}) != {} else []
+        return "\n".join(lines)
+
+    def _api_in(self, address: str, api_base_url: str) -> str | None:
+        if not api_base_url:
+            return None
+        if address.startswith(f"{api_base_url}/"):
+            self._notes["base_url"] = (
+                "While RioApiBaseUrl is set, `api` counts instead. Put RIO's own address here."
+            )
+            return address.removeprefix(f"{api_base_url}/").partition("/")[0]
+        self._notes["base_url"] = (
+            "This stack has RioApiBaseUrl, so a sync asks <RioApiBaseUrl>/<api> instead."
+        )
+        return None
+
+    def _set(self, key: str, value: object) -> None:
+        self._table[key] = value
+        self._stream = replace(self._stream, **read_table({key: value}, READERS))
+
+    def _first_page(self, trial: Trial) -> Page:
+        api = trial.api(self._stream)
+        try:
+            return api.get_page(api.list_url({}), lambda page: page, first=True)
+        except RioError as error:
+            remedy = "Check the URL, and give any header that RIO's documents ask for with --header."
+            raise Failure(f"{cause_in(str(error))} {remedy}", Exit.INCOMPLETE) from None
+
+    def _records(self, whole: Page) -> None:
+        paths = suggestions.lists_in(whole, (), empty=True)
+        # A record may have lists of its own, but an envelope seldom has an id.
+        if not paths or (find(whole.envelope, "id") and paths[0] not in suggestions.USUAL_LISTS):
+            paths.insert(0, WHOLE)
+        one_record = paths[0] == WHOLE and isinstance(whole.envelope, dict)
+        others = f"The reply has other lists too: {listed(paths[1:])}." if paths[1:] else ""
+        self._notes["records"] = (
+            f"The whole reply is taken for one record. {others}".strip() if one_record else others
+        )
+        self._set("records", paths[0])
+
+    def _key(self, page: Page) -> None:
+        key = suggestions.key(page.entries)
+        if not page.entries:
+            self._notes["key"] = (
+                "The list is empty, so this is a guess. Draft it for a customer who has records."
+            )
+        elif key is None:
+            self._notes["key"] = (
+                "No member tells the records apart, so their content must. Name one, or several."
+            )
+        elif key != "id":
+            self._notes["key"] = "It differs in every record of this page. Check that it always does."
+        self._set("key", key or ([] if page.entries else "id"))
+
+    def _paging(self, trial: Trial, page: Page) -> dict[str, Any] | str:
+        signs = read_signs(page, ())
+        more = [*signs.more, *signs.onward, *signs.cursors, *([signs.next.name] if signs.next else [])]
+        more += [signs.total.name] if signs.total and signs.total.number > len(page.entries) else []
+        untried = None
+        for table in islice(
+            suggestions.pagings(self._stream, page), _TABLES_TRIED if page.shape == "list" else 0
+        ):
+            leads = table["type"] in ("link", "cursor")
+            for listing in self._attempts(trial, table, leads=leads):
+                if listing.problem or listing.first_page.ids != page.ids:
+                    continue
+                sent_a_guess = not leads or (table["type"] == "cursor" and listing.end.pages > 1)
+                led_nowhere = sent_a_guess and len(listing.keys) == len(set(page.ids))
+                if led_nowhere and more:  # An empty reply may only mean that the parameter is a filter.
+                    continue
+                if listing.end.pages > 1:
+                    if led_nowhere:
+                        self._notes["paging"] = (
+                            "RIO heeds this parameter, but the list has only one page. Check it."
+                        )
+                    return table
+                untried = untried or (table if leads or "more" in table else None)
+        if untried:
+            self._notes["paging"] = "The list has only one page, so this could not be tried. Check it."
+            return untried
+        if more or is_round(len(page.entries)):
+            hint = listed(more) if more else "Its round length"
+            self._notes["paging"] = (
+                f"{hint} suggests more pages, but none could be fetched. See RIO's documents."
+            )
+            return "discover"  # Under which a sync fails rather than take a part for the whole.
+        if page.shape == "list":
+            self._notes["paging"] = "No sign of paging was found. A longer list may still have pages."
+        return {"type": "none"}
+
+    def _attempts(self, trial: Trial, table: dict[str, Any], *, leads: bool) -> Iterator[Listing]:
+        """Without `more`, even a list of one page shows whether RIO heeds the parameter."""
+        bare = {key: value for key, value in table.items() if key not in _ENDS}
+        for each in [table] if leads or bare == table else [bare, table]:
+            yield from trial.read(replace(self._stream, **read_table({"paging": each}, READERS)), [])
+
+    def _parent(self, parent_of: Callable[[str], str | None]) -> None:
+        segments, query = self._table["path"].split("/"), self._table.get("query", {})
+        for value in (*map(unquote, segments), *query.values()):
+            if re.search(r"\d", value) and len(value) > 5 and (parent := parent_of(value)):
+                self._table["parent"] = parent
+                self._table["path"] = "/".join(
+                    "{parent.id}" if unquote(each) == value else each for each in segments
+                )
+                self._table["query"] = {
+                    name: "{parent.id}" if each == value else each for name, each in query.items()
+                }
+                self._notes["parent"] = (
+                    f"The URL holds the id of one of the {parent}, so it is asked for each."
+                )
+                return

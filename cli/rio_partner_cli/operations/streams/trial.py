@@ -1,0 +1,158 @@
+"""Reads a stream from RIO as a first sync would, and stores nothing."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+import requests
+
+from rio_partner.clock import HOUR, Clock, Deadline
+from rio_partner.models.errors import BadReply, OutOfTime, RioError
+from rio_partner.models.json_path import names
+from rio_partner.models.json_text import without
+from rio_partner.models.progress import Guess, Head, Pass, Position
+from rio_partner.models.record import Entry
+from rio_partner.models.remedies import RUN_DOCTOR
+from rio_partner.models.stream import Paging, Stream
+from rio_partner.rio.api import Caller, RioApi
+from rio_partner.rio.bearer import Bearer
+from rio_partner.rio.page import Page
+from rio_partner.rio.paging import advice
+from rio_partner.rio.paging.declared import unbelieved
+from rio_partner.rio.paging.walk import fetch_page, start
+from rio_partner.rio.parents import Lacking, for_parent
+from rio_partner.rio.transport import Transport
+from rio_partner.sync.wholeness import MAX_READINGS, Missing, why_not_whole
+
+_ENDINGS = {
+    "none": "`paging` is `none`, so the first reply is the only one.",
+    "link": "The last reply has no link to a next page.",
+    "cursor": "The last reply has no cursor.",
+}
+
+
+@dataclass
+class Asked:
+    url: str
+    status: int | None = None
+    records: int | None = None
+
+
+@dataclass
+class Listing:
+    """One list: the stream's, or one parent's."""
+
+    parent: str | None
+    requests: list[Asked] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)  # The first few.
+    keys: dict[str, None] = field(default_factory=dict)
+    repeated: int = 0
+    keyless: int = 0
+    dropped: set[str] = field(default_factory=set)  # The paths in `drop` that met something.
+    first_page: Page = field(default_factory=Page)
+    end: Position = field(default_factory=Position)
+    skipped: str | None = None
+    problem: str | None = None
+
+
+class _Recording(Transport):
+    def __init__(self) -> None:
+        super().__init__()
+        self.asked: list[Asked] = []
+
+    def send(
+        self, url: str, headers: Mapping[str, str], deadline: Deadline, body: Mapping[str, str] | bytes | None
+    ) -> requests.Response:
+        self.asked.append(asked := Asked(url))
+        response = super().send(url, headers, deadline, body)
+        asked.status = response.status_code
+        return response
+
+
+class Trial:
+    def __init__(self, bearer: Bearer, api_base_url: str, pages: int, kept: int = 3) -> None:
+        """It reads up to `pages` of each list, and keeps `kept` records of each to serve as parents."""
+        self._transport = _Recording()
+        self._caller = Caller(self._transport, api_base_url, bearer, Deadline.within(Clock(), HOUR))
+        self._pages = pages
+        self._kept = kept
+
+    def api(self, stream: Stream) -> RioApi:
+        return RioApi(self._caller, stream, failing=True)
+
+    def read(self, stream: Stream, parents: list[Entry]) -> Iterator[Listing]:
+        learned = Head()
+        for parent in parents if stream.parent else [None]:
+            # `drop` is applied afterwards, to see which of its paths meet anything.
+            listing, api = Listing(parent.row_id if parent else None), self.api(replace(stream, drop=()))
+            self._transport.asked = listing.requests
+            try:
+                self._walk(
+                    for_parent(api, parent.row_id, parent.text) if parent else api, stream, learned, listing
+                )
+            except Lacking as error:
+                listing.skipped, listing.problem = str(error), error.misspelling or None
+            except (RioError, OutOfTime) as error:
+                listing.problem = str(error).removesuffix(RUN_DOCTOR) or "RIO was too slow."
+            learned.believed = listing.end.believed or learned.believed
+            yield listing
+
+    def _walk(self, api: RioApi, stream: Stream, learned: Head, listing: Listing) -> None:
+        met: set[frozenset[str]] = set()
+        listing.end = start(stream, learned)
+        while not listing.end.ended and len(met) < self._pages:
+            page, listing.end = fetch_page(api, listing.end)
+            page = replace(page, entries=[_dropping(stream, each, listing) for each in page.entries])
+            listing.requests[-1].records = len(page.entries)
+            listing.first_page = listing.first_page if met else page
+            ids = frozenset(entry.row_id for entry in page.entries)
+            if ids in met and not (listing.end.ended and len(ids) == 1):
+                raise BadReply(advice.not_advancing(stream, page))
+            met.add(ids or frozenset([f"empty {len(met)}"]))
+            self._count(page, listing)
+        if listing.keyless and not listing.keys:
+            raise BadReply(advice.no_key(stream, advice.likely_key(listing.first_page)))
+        if listing.end.ended:
+            last_reading = Pass(started_at=0, serves=0, records_before=0, lap=MAX_READINGS)
+            listing.problem = why_not_whole(stream, listing.end, Missing(), last_reading, learned)
+
+    def _count(self, page: Page, listing: Listing) -> None:
+        """A page may begin with the last record of the one before."""
+        last = next(reversed(listing.keys), None)
+        for place, entry in enumerate(page.entries):
+            if entry.id is None:
+                listing.keyless += 1
+            elif entry.id in listing.keys:
+                listing.repeated += (place, entry.id) != (0, last)
+            else:
+                listing.keys[entry.id] = None
+                listing.entries += [entry][: self._kept - len(listing.entries)]
+
+
+def _dropping(stream: Stream, entry: Entry, listing: Listing) -> Entry:
+    text = entry.text.decode()
+    listing.dropped |= {path for path in stream.drop if without(text, [names(path)]) != text}
+    return replace(entry, text=without(text, [*map(names, stream.drop)]).encode())
+
+
+def ending(stream: Stream, listing: Listing) -> str:
+    end, paging, guess = listing.end, stream.paging, listing.end.guess or Guess()
+    if not end.ended:
+        return "It had not ended yet. A sync would go on; raise --pages to see more."
+    if listing.requests[-1].status in {*stream.empty_on} - {200}:
+        return f"RIO answered {listing.requests[-1].status}, which `empty_on` takes for an empty list."
+    if isinstance(paging, Paging):
+        said = "more" in end.believed
+        cause = (
+            f"`{paging.more}` is not true." if said else _ENDINGS.get(paging.type, "The last page is empty.")
+        )
+        unseen = "".join(f" No reply had `{name}`." for name in unbelieved(paging, end).values())
+        return cause + (
+            f"{unseen} Try a customer with a longer list to confirm it." if unseen and not said else ""
+        )
+    if guess.after_refused:
+        cause = "RIO refused or ignored `after`, and the reply names no next page."
+    elif guess.endless:
+        cause = "Its links led on through empty pages."
+    else:
+        cause = "Nothing in the last reply leads to a further record."
+    return f"{cause} That is a guess; a `paging` table would settle it."

@@ -1,0 +1,87 @@
+"""Has the simulator serve the user's own records, in the shape that the user has declared."""
+
+import json
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from rio_partner.models.json_path import JsonPath, find, steps
+from rio_partner.models.stream import PLACEHOLDER, Paging, Stream
+from rio_partner.rio.declarations.values import choices
+from rio_partner.rio.streams import STREAMS
+from rio_partner_cli.input.decoding import decode
+from rio_partner_cli.input.files import MEGABYTE, read_file
+from rio_partner_cli.output.failure import Failure
+from rio_partner_cli.simulator import Shape, Simulator
+from rio_partner_cli.simulator.exchange import problem
+
+_MAX_BYTES = 32 * MEGABYTE
+DEFAULT_STREAMS = ("assets", "drivers", "tags", "transport_orders", "tachograph_files")
+
+
+def checked(files: Mapping[str, str], declared: Mapping[str, Stream]) -> dict[str, Path]:
+    """Before the sandbox starts, which takes a while."""
+    for name, file in files.items():
+        if name not in declared:
+            raise Failure(f"Nothing declares `{name}`, so it cannot be served. {choices(name, declared)}")
+        records_in(Path(file).expanduser(), declared[name])
+    return {name: Path(file).expanduser() for name, file in files.items()}
+
+
+def streams_parameter(declared: Mapping[str, Stream], served: Collection[str]) -> dict[str, str]:
+    """The usual streams, and whatever the user declares, changes or serves, with their parents."""
+    own = [name for name, each in declared.items() if each is not STREAMS.get(name) or name in served]
+    parents = filter(None, (declared[name].parent for name in own))
+    return {"Streams": ",".join(dict.fromkeys([*DEFAULT_STREAMS, *own, *parents]))} if own else {}
+
+
+def records_in(file: Path, stream: Stream) -> Any:
+    """The file is a list of records, or a reply that has them where `records` says."""
+    content = read_file(file, _MAX_BYTES, "Serve a part of the list.")
+    try:
+        value = json.loads(decode(content))
+    except (ValueError, RecursionError) as error:
+        raise Failure(f"{file} is not JSON in UTF-8 ({error}). Correct it.") from None
+    if isinstance(value, list):
+        return value
+    found = [each for each in find(value, stream.records) if isinstance(each, list | dict)]
+    if not found:
+        raise Failure(f"{file} has nothing in `{stream.records}`. Correct `records`, or give a plain list.")
+    return (
+        found[0]
+        if len(found) == 1
+        else [record for each in found for record in (each if isinstance(each, list) else [each])]
+    )
+
+
+def serve(rio: Simulator, stream: Stream, file: Path) -> None:
+    """To every customer and parent. The file is read at each request, so an edit is a change at RIO."""
+
+    def source(*_: object) -> Any:
+        try:
+            return records_in(file, stream)
+        except Failure as error:
+            raise problem(500, str(error)) from None
+
+    rio.serve(stream.name, shape_of(stream), source)
+
+
+def shape_of(stream: Stream) -> Shape:
+    words = {
+        "discover": Paging("none"),
+        "after": Paging("after", "after"),
+        "offset": Paging("offset", "offset"),
+    }
+    paging = stream.paging if isinstance(stream.paging, Paging) else words[stream.paging]
+    return Shape(
+        f"/{stream.api}{PLACEHOLDER.sub('{}', stream.path)}",
+        steps(stream.records),
+        paging.type,
+        paging.parameter or "cursor",
+        header=paging.header,
+        field=steps(paging.field or next(iter(stream.key_paths), JsonPath("id"))),
+        first=paging.first or 0,
+        next=steps(paging.next) if paging.next else (),
+        more=steps(paging.more) if paging.more else (),
+        total=steps(paging.total) if paging.total else (),
+    )

@@ -1,0 +1,59 @@
+"""Paths into JSON, as declarations write them: `meta.next-token`, `groups[].members`, `"@odata.nextLink"`."""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+# A member's name, or None for "each entry of this list".
+Steps = tuple[str | None, ...]
+
+WHOLE = "@"
+_NAME = r'"[^"]+"|[^."\[\]\s](?:[^."\[\]]*[^."\[\]\s])?'
+_PATH = re.compile(rf"(?:{_NAME}|\[\])(?:\.(?:{_NAME})|\[\])*")
+_STEP = re.compile(rf"({_NAME})|\[\]")
+
+
+class JsonPath(str):
+    """A plain `str` in its place is one member's name, dots and all, as a `Stream(...)` means it."""
+
+    __slots__ = ()
+
+
+def is_path(text: str) -> bool:
+    return bool(_PATH.fullmatch(text))
+
+
+@lru_cache(maxsize=1024, typed=True)
+def steps(path: str) -> Steps:
+    if not isinstance(path, JsonPath):
+        return (path,)
+    return () if path == WHOLE else tuple(name.strip('"') or None for name in _STEP.findall(path))
+
+
+def written(path: Iterable[str | None]) -> JsonPath:
+    parts = (
+        "[]" if step is None else f'."{step}"' if re.search(r"[.\[\]]|^\s|\s$|^@$", step) else f".{step}"
+        for step in path
+    )
+    return JsonPath("".join(parts).removeprefix(".") or WHOLE)
+
+
+def find(value: Any, path: str) -> list[Any]:
+    """Whatever stands there, null included. Only a path through a list can find several."""
+    found = [value]
+    for step in steps(path):
+        if step is None:
+            found = [entry for each in found if isinstance(each, list) for entry in each]
+        else:
+            found = [each[step] for each in found if isinstance(each, dict) and step in each]
+    return found
+
+
+def names(path: str) -> tuple[str, ...]:
+    return tuple(filter(None, steps(path)))
+
+
+def covers(outer: str, inner: str) -> bool:
+    """Whether `inner` goes when `outer` is removed."""
+    return names(inner)[: len(names(outer))] == names(outer)

@@ -1,0 +1,19 @@
+"""An error that a declaration can mend ends with the lines to add."""
+
+from rio_partner.models.stream import DECLARATIONS
+
+RUN_DOCTOR = " Run `rio-partner doctor`."  # The advice where no line is known.
+_LEAD = f"Set this in {DECLARATIONS}:"
+
+
+def mend(stream: str, *lines: str) -> str:
+    """To follow the error's sentences."""
+    return "\n".join([f" {_LEAD}", f"[{stream}]", *lines])
+
+
+def cause_in(error: str) -> str:
+    return error.partition(f" {_LEAD}")[0]
+
+
+def remedy_in(error: str) -> str:
+    return error.removeprefix(cause_in(error)).strip()

@@ -1,0 +1,94 @@
+"""What a declaration says about one of RIO's lists. docs/streams.md explains each field."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from rio_partner.clock import DAY
+from rio_partner.models.errors import Misconfigured
+
+DECLARATIONS = "layers/core/streams.toml"
+PLACEHOLDER = re.compile(r"\{parent\.([^{}]*)\}")
+
+
+@dataclass(frozen=True)
+class Window:
+    """After a whole listing, ask only for what was created lately."""
+
+    parameter: str
+    time_field: str
+    overlap: float = DAY
+    list_whole_every: float = 7 * DAY  # It reads every stored record, which is dear in a large archive.
+
+
+@dataclass(frozen=True)
+class File:
+    """Each record describes a file, which is fetched from `path` with the record's key for `{id}`."""
+
+    path: str
+    size_field: str
+    name_field: str
+
+
+@dataclass(frozen=True)
+class Paging:
+    type: Literal["none", "link", "cursor", "after", "offset", "page"]
+    parameter: str | None = None
+    next: str | None = None
+    header: str | None = None
+    field: str | None = None
+    first: int | None = None
+    more: str | None = None
+    total: str | None = None
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    latitude: str
+    longitude: str
+
+
+@dataclass(frozen=True)
+class Stream:
+    name: str
+    api: str  # Its folder under RioApiBaseUrl.
+    base_url: str
+    path: str
+    key: str | tuple[str, ...] = "id"
+    query: Mapping[str, str] = field(default_factory=dict)
+    paging: Literal["after", "offset", "discover"] | Paging = "discover"
+    window: Window | None = None
+    file: File | None = None
+    scope: str | None = None  # Where RIO has named it.
+    harmless: tuple[str, ...] = ()  # Members and headers that say nothing about paging, as errors name them.
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    records: str = "items"
+    every: float | None = None
+    drop: tuple[str, ...] = ()
+    ignore: tuple[str, ...] = ()
+    parent: str | None = None
+    empty_on: tuple[int, ...] = ()
+    position: Coordinates | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
+            raise Misconfigured(f"Name the stream {self.name!r} with lower-case letters, digits and _ only.")
+
+    @property
+    def records_deletions(self) -> bool:
+        """A window cannot show that something has gone, and an archived file is kept for good."""
+        return self.window is None and self.file is None
+
+    @property
+    def key_paths(self) -> tuple[str, ...]:
+        return (self.key,) if isinstance(self.key, str) else self.key
+
+    @property
+    def parent_paths(self) -> list[str]:
+        """As they are written after `parent.`."""
+        texts = [self.path, *self.query.values(), *([self.file.path] if self.file else [])]
+        return [path for text in texts for path in PLACEHOLDER.findall(str(text))]
+
+    def api_url(self, api_base_url: str) -> str:
+        return f"{api_base_url.rstrip('/')}/{self.api}" if api_base_url else self.base_url

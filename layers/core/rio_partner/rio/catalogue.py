@@ -1,0 +1,50 @@
+"""The declarations as a function sees them. A bad file or name stops syncs, and nothing else."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from rio_partner.models.errors import Misconfigured
+from rio_partner.models.stream import DECLARATIONS, Stream
+from rio_partner.rio.declarations.values import choices
+from rio_partner.rio.streams import declared_streams, names_in
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    enabled: tuple[str, ...]
+    declared: Mapping[str, Stream]
+    file_fault: str | None = None
+
+    @classmethod
+    def deployed(cls, streams_parameter: str) -> Self:
+        try:
+            return cls(names_in(streams_parameter), declared_streams())
+        except (Misconfigured, OSError) as error:
+            # Not even the built-in streams are left, since the file may drop something from them.
+            return cls(names_in(streams_parameter), {}, str(error))
+
+    @property
+    def intervals(self) -> dict[str, float]:
+        return {name: stream.every for name, stream in self.declared.items() if stream.every}
+
+    def depth(self, name: str) -> int:
+        parent = self.declared[name].parent if name in self.declared else None
+        return 1 + self.depth(parent) if parent else 0
+
+    def fault_of(self, name: str) -> str | None:
+        """Why an enabled stream cannot be synced."""
+        parents = {each: stream.parent for each, stream in self.declared.items()}
+        return self.file_fault or fault_of(name, parents, self.enabled)
+
+
+def fault_of(name: str, parents: Mapping[str, str | None], enabled: tuple[str, ...]) -> str | None:
+    """`parents` has an entry for each declared stream."""
+    if name not in parents:
+        return (
+            f"The Streams parameter names `{name}`, which nothing declares. {choices(name, parents)} "
+            f"Correct Streams in parameters.yaml, or add the table [{name}] to {DECLARATIONS}, and deploy."
+        )
+    if (parent := parents[name]) and parent not in enabled:
+        return f"`{name}` needs its parent `{parent}`. Add that to Streams in parameters.yaml, and deploy."
+    return None

@@ -1,0 +1,135 @@
+"""Turns a file into streams, or refuses it with the first fault of each."""
+
+import json
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rio_partner.models.errors import Misconfigured
+from rio_partner.models.json_path import WHOLE, JsonPath, covers
+from rio_partner.models.stream import Paging, Stream
+from rio_partner.rio.declarations.values import READERS, Refused, build, choices, read_table, require
+
+MAX_FILE_BYTES = 64 * 1024
+MAX_STREAMS = 50  # Beside the built-in ones.
+MAX_NAME_LENGTH = 40  # So that all names fit a function's 4 KB of variables.
+_FAULTS_SHOWN = 10
+
+
+def read_streams(path: Path, known: Mapping[str, Stream]) -> dict[str, Stream]:
+    """The streams that the file declares, or changes among `known`."""
+    tables = _tables(path)
+    if (added := len(tables.keys() - known.keys())) > MAX_STREAMS:
+        raise Misconfigured(f"{path} adds {added} streams, and the limit is {MAX_STREAMS}. Remove some.")
+    streams, faults = {}, {}
+    for name, table in tables.items():
+        try:
+            streams[name] = _stream(name, table, known)
+        except Refused as error:
+            faults[name] = error
+    family = {**known, **streams}
+    for name, stream in family.items() if not faults else ():
+        try:
+            _check_parent(stream, family)
+        except Refused as error:
+            faults[name] = error
+    if faults:
+        lines = [f"  [{name}] {fault if fault.where else fault.reason}" for name, fault in faults.items()]
+        shown = "\n".join(
+            line.encode("unicode_escape").decode() if not line.isprintable() else line
+            for line in lines[:_FAULTS_SHOWN]
+        )
+        raise Misconfigured(f"Correct {path}:\n{shown}")
+    return streams
+
+
+def _tables(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        content = file.read(MAX_FILE_BYTES + 1)
+    if len(content) > MAX_FILE_BYTES:
+        raise Misconfigured(f"{path} is larger than the limit of {MAX_FILE_BYTES // 1024} KB. Shorten it.")
+    # A legacy code page does no harm in a comment, so only the values are held to Unicode.
+    text = content.decode(json.detect_encoding(content), errors="replace")
+    try:
+        tables = tomllib.loads(re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\0\x1a")))
+        damaged = "\ufffd" in repr(tables)
+    except RecursionError:
+        raise Misconfigured(f"{path} is nested too deeply. docs/streams.md has examples.") from None
+    except ValueError as error:
+        raise Misconfigured(f"{path} is not valid TOML: {error}. {_toml_advice(str(error), text)}") from None
+    if damaged:
+        raise Misconfigured(f"{path} is in a legacy code page. Save it as UTF-8.")
+    return tables
+
+
+def _toml_advice(error: str, text: str) -> str:
+    if re.search("twice|overwrite", error):
+        return "Give each stream one table, and each key once."
+    if re.search("^[^#\n]*[“”„\xa0]", text, re.MULTILINE):
+        return "Replace curly quotes and no-break spaces with plain ones."
+    return "Text takes double quotes, and an inline table stays on one line."
+
+
+def _stream(name: str, table: Any, known: Mapping[str, Stream]) -> Stream:
+    require(isinstance(table, dict), "stands outside a stream. Put it below a heading such as [drivers].")
+    require(
+        re.fullmatch(r"[a-z][a-z0-9_]*", name) and len(name) <= MAX_NAME_LENGTH,
+        f"is no name for a stream. Use up to {MAX_NAME_LENGTH} lower-case letters, digits and _.",
+    )
+    given, base = read_table(table, READERS), known.get(name)
+    if known and not base and not {"base_url", "path"} & given.keys():
+        raise Refused(f"has no `base_url` or `path`, and is not built in. {choices(name, known)}")
+    if base:
+        for key in {"query", "headers"} & given.keys():
+            given[key] = _merged(getattr(base, key), given[key])
+    stream = replace(base, **given) if base else build(Stream, {"name": name, "api": name} | given)
+    _check_together(stream)
+    return stream
+
+
+def _merged(inherited: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:
+    """TOML has no null, so an empty text takes an inherited entry away."""
+    return {name: text for name, text in {**inherited, **given}.items() if text or name not in inherited}
+
+
+def _check_together(stream: Stream) -> None:
+    needed = list(stream.key_paths)
+    if isinstance(paging := stream.paging, Paging):
+        in_reply = paging.next or paging.more or paging.total
+        require(
+            stream.records != WHOLE or not in_reply,
+            "names a member beside a body that is all records. Remove it, or correct `records`.",
+            "paging",
+        )
+        named = paging.type != "after" or paging.field or len(needed) == 1
+        require(named, "is missing. With such a `key`, name the member to go on from.", "paging", "field")
+        needed += filter(None, [paging.field])
+    for path in stream.drop:
+        lost = next((each for each in needed if covers(path, each)), None)
+        require(not lost, f"removes `{lost}`, which the key or the paging needs. Keep it.", "drop")
+    if stream.parent:
+        require(stream.parent_paths, "is not used. Put {parent.id} into `path` or `query`.", "parent")
+        require(not stream.window, "cannot be kept for each parent. Remove it.", "window")
+    else:
+        require(
+            not stream.parent_paths, 'is missing, yet {parent.…} is used. Add `parent = "assets"`.', "parent"
+        )
+
+
+def _check_parent(stream: Stream, family: Mapping[str, Stream]) -> None:
+    if stream.parent is None:
+        return
+    if stream.parent not in family:
+        raise Refused(
+            f"names `{stream.parent}`, which is missing. {choices(stream.parent, family)}", "parent"
+        )
+    line = [stream.name]
+    while line[-1] in family and (parent := family[line[-1]].parent) and line.count(line[-1]) == 1:
+        line.append(parent)
+    require(line.count(stream.name) == 1, f"is circular: {' > '.join(line)}. Remove one of these.", "parent")
+    for path in stream.parent_paths:
+        dropped = any(covers(each, JsonPath(path)) for each in family[stream.parent].drop)
+        require(not dropped, f"has `{path}` in its `drop`, which this stream needs. Keep it.", "parent")

@@ -1,0 +1,55 @@
+"""Puts a parent's values into a child stream's requests."""
+
+from collections.abc import Callable
+from urllib.parse import quote
+
+from rio_partner.models.json_path import JsonPath, find, steps
+from rio_partner.models.json_text import plain_text, skim
+from rio_partner.models.remedies import mend
+from rio_partner.models.stream import PLACEHOLDER, Stream
+from rio_partner.rio.api import RioApi
+from rio_partner.rio.declarations.writing import toml_line
+from rio_partner.rio.paging import suggestions
+
+
+class Lacking(Exception):
+    """The parent has no usable value where the declaration takes one."""
+
+    def __init__(self, message: str, misspelling: str = "") -> None:
+        """`misspelling` is the stream's error, should every parent lack it."""
+        super().__init__(message)
+        self.misspelling = misspelling
+
+
+def for_parent(api: RioApi, parent_id: str, record: bytes) -> RioApi:
+    stream = api.stream
+    paths = [JsonPath(path) for path in stream.parent_paths]
+    parsed = skim(record.decode(), 0, {steps(path)[0] for path in paths})[0]
+    values: dict[str, str] = {}
+    for path in paths:
+        if (value := plain_text(find(parsed, path))) is None:
+            raise Lacking(f"It has no single text or number in `{path}`.", _misspelling(stream, path, parsed))
+        values[path] = value
+
+    def filled(text: str, escape: Callable[[str], str] = str) -> str:
+        return PLACEHOLDER.sub(lambda found: escape(values[found[1]]), str(text))
+
+    def as_path(text: str) -> str:
+        path = filled(text, lambda value: quote(value, safe="", errors="surrogatepass"))
+        # No encoding keeps these from being read as steps along the path.
+        if {".", ".."} & set(path.split("/")):
+            raise Lacking("Its value cannot be part of a URL's path.")
+        return path
+
+    query = {name: filled(text) for name, text in stream.query.items()}
+    return api.aimed(as_path(stream.path), query, api.file_path and as_path(api.file_path), parent_id)
+
+
+def _misspelling(stream: Stream, path: JsonPath, parent: object) -> str:
+    meant = None if find(parent, path) else suggestions.near_member(parent, path)
+    if meant is None:
+        return ""
+    texts = {"path": stream.path, "query": dict(stream.query)}
+    lines = (toml_line(key, value) for key, value in texts.items() if f"{{parent.{path}}}" in str(value))
+    respelt = (line.replace(f"{{parent.{path}}}", f"{{parent.{meant}}}") for line in lines)
+    return f"No parent has `{path}`, but they have `{meant}`.{mend(stream.name, *respelt)}"

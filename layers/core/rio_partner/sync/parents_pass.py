@@ -1,0 +1,241 @@
+"""A pass over a stream that has a list for each parent. Each list is judged alone, and fails alone."""
+
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import chain, islice
+from queue import SimpleQueue
+
+from rio_partner.aws.record_writer import MAX_TRANSACTION_BYTES, RecordWriter
+from rio_partner.aws.records import Records
+from rio_partner.models.errors import (
+    NotGranted,
+    OutOfTime,
+    ParentsUnread,
+    Paused,
+    RioError,
+    RioUnavailable,
+    TokenError,
+    TokenRejected,
+)
+from rio_partner.models.integration import StreamStatus
+from rio_partner.models.progress import Position
+from rio_partner.models.record import Row
+from rio_partner.models.remedies import cause_in
+from rio_partner.rio.api import RioApi
+from rio_partner.rio.page import Page
+from rio_partner.rio.paging import advice
+from rio_partner.rio.paging.walk import fetch_page
+from rio_partner.rio.parents import Lacking, for_parent
+from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, NOT_GRANTED
+from rio_partner.sync import deletion, wholeness
+from rio_partner.sync.stream_pass import CHANGES_PER_WRITE, StreamPass
+
+# More than may be asked for at once, so that requests go on while records are written.
+_UNDER_WAY = 4 * MAX_REQUESTS_AT_ONCE
+# So many in a row are an outage. The pass goes on from there at its next turn.
+_FAILURES_IN_AN_OUTAGE = 50
+_TOKENS_REJECTED = 3  # Each costs a new token.
+_UNREAD_NAMED = 20
+
+
+@dataclass(frozen=True)
+class _Parent:
+    sort_key: str
+    id: str
+    api: RioApi
+
+
+class ParentsPass(StreamPass):
+    """What it knows of each parent is kept among the pass's marks, so memory does not grow with them."""
+
+    def __init__(
+        self, api: RioApi, writer: RecordWriter, status: StreamStatus, parents: Records, gap: RioError | None
+    ) -> None:
+        """`gap` is why the stored parents may be only some of them."""
+        super().__init__(api, writer, status)
+        self._parents = parents
+        self._gap = gap
+        self._state = self.current.parents
+        self._unanswered = self._rejected = 0
+
+    def run(self) -> None:
+        super().run()
+        state = self._state
+        if state.error and not state.read:  # Then it is the stream that has failed.
+            self.advanced = False
+            raise (
+                NotGranted(NOT_GRANTED)
+                if 0 < state.forbidden == state.failed
+                else ParentsUnread(state.problem)
+            )
+
+    def _read(self) -> None:
+        state, arrived = self._state, SimpleQueue[tuple[_Parent, Future[tuple[Page, Position]]]]()
+        resumed = list(self._resumed())
+        waiting = chain(resumed, self._not_begun())
+        stop: Exception | None = None
+        asked = 0
+
+        def ask(parent: _Parent) -> None:
+            nonlocal asked
+            asked += 1
+            coming = pool.submit(fetch_page, parent.api, state.under_way[parent.sort_key])
+            coming.add_done_callback(lambda done: arrived.put((parent, done)))
+
+        pool = ThreadPoolExecutor(MAX_REQUESTS_AT_ONCE)
+        try:
+            while True:
+                for parent in islice(waiting, 0 if stop else _UNDER_WAY - asked):
+                    ask(parent)
+                stop = stop or (OutOfTime() if self._deadline.passed else None)
+                if not asked:
+                    break
+                parent, coming = arrived.get()
+                asked -= 1
+                if coming.cancelled():
+                    continue
+                try:
+                    if self._receive(parent, coming) and not stop:
+                        ask(parent)
+                except (OutOfTime, RioError, TokenError) as error:
+                    stop = stop or error  # The pages that are on their way are still taken.
+                    pool.shutdown(wait=False, cancel_futures=True)
+                if self._write_is_due:
+                    self.save()
+        finally:
+            pool.shutdown(cancel_futures=True)
+        if isinstance(stop, OutOfTime) and not self.advanced:  # They have had a whole run.
+            for parent in resumed:
+                self._fail(
+                    parent.sort_key, parent.id, RioUnavailable("RIO's reply did not arrive within a run.")
+                )
+        if stop:
+            raise stop
+
+    def _resumed(self) -> Iterator[_Parent]:
+        under_way = self._state.under_way
+        rows = self._parents.get_many(list(under_way))
+        for key in list(under_way):
+            if key in rows and (parent := self._aim(key, rows[key])):
+                yield parent
+            else:
+                del under_way[key]
+
+    def _not_begun(self) -> Iterator[_Parent]:
+        state, lap = self._state, self.current.lap
+        for key, row in self._parents.scan(state.begun_to, 100, aside=False):
+            state.begun_to, self.advanced = key, True
+            if not row.deleted and (lap == 1 or self._is(row.id, "to read", lap)):
+                self._mark(row.id, "current")
+                if parent := self._aim(key, row):
+                    state.under_way[key] = self._start()
+                    yield parent
+            if self._deadline.passed:
+                return
+
+    def _aim(self, key: str, row: Row) -> _Parent | None:
+        try:
+            return _Parent(key, row.id, for_parent(self._api, row.id, self._parents.text(row) or b"null"))
+        except Lacking as error:
+            self._state.skipped += 1
+            self._state.error = self._state.error or error.misspelling
+            self._leave_unread(row.id, str(error))
+            return None
+
+    def _receive(self, parent: _Parent, coming: Future[tuple[Page, Position]]) -> bool:
+        """Return whether the parent's list goes on. What is raised stops all parents."""
+        try:
+            page, position = coming.result()
+            before = len(self._unwritten)
+            self._take(parent.api, page, position)
+            if any(change.old is None or change.old.deleted for change in self._unwritten[before:]):
+                self._mark(parent.id, "gained")
+            self._unanswered, self._state.under_way[parent.sort_key] = 0, position
+            if position.ended:
+                self._end_reading(parent, position)
+            return not position.ended
+        except Paused:
+            raise
+        except RioError as error:
+            self._fail(parent.sort_key, parent.id, error)
+            self._unanswered = self._unanswered + 1 if isinstance(error, RioUnavailable) else 0
+            self._rejected += isinstance(error, TokenRejected)
+            if self._unanswered >= _FAILURES_IN_AN_OUTAGE or self._rejected > _TOKENS_REJECTED:
+                raise
+            return False
+
+    def _end_reading(self, parent: _Parent, end: Position) -> None:
+        lap, missed = self.current.lap, self._is(parent.id, "missed")
+        displaced = missed and self._is(parent.id, "gained")
+        self._judge_end(end, wholeness.Missing(missed, displaced=displaced))
+        differs = missed and not self._is(parent.id, "length", lap - 1, end.rows)
+        if (end.shifted or end.falls_short or differs) and lap < wholeness.MAX_READINGS:
+            self._read_again(parent.id)
+        self._mark(parent.id, "length", lap, end.rows)
+        self._state.read += lap == 1
+        del self._state.under_way[parent.sort_key]
+
+    def _fail(self, key: str, parent_id: str, error: RioError) -> None:
+        state, forbidden = self._state, isinstance(error, NotGranted)
+        state.error = (
+            f"RIO answered 403.{advice.refusal(self._stream, 403, first=True)}" if forbidden else str(error)
+        )
+        state.failed, state.forbidden, self.advanced = state.failed + 1, state.forbidden + forbidden, True
+        self._leave_unread(parent_id, cause_in(state.error))
+        del state.under_way[key]
+
+    def _leave_unread(self, parent_id: str, reason: str) -> None:
+        self._mark(parent_id, "unread")
+        if len(self._state.unread) < _UNREAD_NAMED:
+            self._state.unread[parent_id[:200]] = reason
+
+    def _judge(self) -> None:
+        current, state = self.current, self._state
+        if self._unwritten:
+            self.save()
+        if self._gap:
+            self.advanced = False
+            raise self._gap
+        self._require_keys()
+        if current.lap == 1 and self._missing():
+            self._survey()
+        if state.read_again:
+            current.lap, state.begun_to, state.read_again = current.lap + 1, None, False
+        else:
+            self._conclude(state.missed, state.missed_again)
+
+    def _survey(self) -> None:
+        """Find whose records are missing. Only those parents are read a second time."""
+        state = self._state
+        for key, row in self._writer.records.describe_all(after=state.surveyed_to):
+            if not row.deleted and not self._seen.has_row(key) and row.parent and self._was_read(row.parent):
+                state.missed += not row.aside
+                state.missed_again += self._seen.missed_before(key)
+                if not self._is(row.parent, "missed"):
+                    self._mark(row.parent, "missed")
+                    self._read_again(row.parent)
+            state.surveyed_to, self.advanced = key, True
+            if self._deadline.passed:
+                raise OutOfTime
+
+    def _fate(self, key: str, row: Row) -> deletion.Fate:
+        if row.parent and self._is(row.parent, "unread"):
+            return "keep"
+        if not row.parent and not self._state.read and self._state.unread:  # From before it had a `parent`.
+            self.current.leftovers = True
+            return "keep"
+        orphaned = row.parent and not self._is(row.parent, "current")  # The parent's stream has proved that.
+        return "delete" if orphaned and not row.file else super()._fate(key, row)
+
+    def _read_again(self, parent_id: str) -> None:
+        self._mark(parent_id, "to read", self.current.lap + 1)
+        self._state.read_again = True
+
+    def _was_read(self, parent_id: str) -> bool:
+        return self._is(parent_id, "current") and not self._is(parent_id, "unread")
+
+    @property
+    def _write_is_due(self) -> bool:
+        size = sum(len(change.new.text or b"") for change in self._unwritten)
+        return len(self._unwritten) >= CHANGES_PER_WRITE or size > MAX_TRANSACTION_BYTES or self._save_is_due
