@@ -8,7 +8,18 @@ from pathlib import Path
 
 from benchmarks import chart
 from benchmarks.report import Findings, WrongResult, scoreboard
-from benchmarks.sections import calls, cold_start, console, cost, files, memory, reading, scheduler, sync
+from benchmarks.sections import (
+    calls,
+    cold_start,
+    console,
+    cost,
+    files,
+    memory,
+    parents,
+    reading,
+    scheduler,
+    sync,
+)
 from benchmarks.stack import Stack
 from rio_partner_cli.sandbox import SandboxError
 
@@ -16,6 +27,7 @@ SECTIONS = {
     "sync": sync,
     "calls": calls,
     "files": files,
+    "parents": parents,
     "cold-start": cold_start,
     "memory": memory,
     "scheduler": scheduler,

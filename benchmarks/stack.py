@@ -29,12 +29,14 @@ from rio_partner_cli.simulator import Customer
 RIO_LATENCY = 0.05
 # The deployed token function keeps real time, so its tokens must outlast the moves of our clock.
 _TOKEN_LIFETIME = 30 * DAY
+# The checkout's own may change a built-in stream.
+_DECLARATIONS = Path(__file__).with_name("streams.toml")
 
 
 class Stack:
     def __enter__(self) -> Self:
         with ExitStack() as cleanup:
-            self.box = box = cleanup.enter_context(Sandbox())
+            self.box = box = cleanup.enter_context(Sandbox(streams=_DECLARATIONS))
             self.rio = box.rio
             self.rio.latency = RIO_LATENCY
             self.rio.token_lifetime = _TOKEN_LIFETIME

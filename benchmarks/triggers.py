@@ -8,6 +8,7 @@ from benchmarks.report import require
 from benchmarks.stack import Stack
 from rio_partner.models.schedule import TICK
 from rio_partner_cli.simulator import Customer
+from rio_partner_cli.simulator.streams import STREAMS
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,8 @@ class Triggers:
             status = integration.stream(stream)
             whole = status.state == "ok" and (status.last_success_at or 0) >= began
             require(whole, f"{stream} was not synced: {status.last_error or integration.last_error}")
-            require(status.records == len(customer.listing(stream)), f"{stream} has the wrong count.")
+            if stream in STREAMS:  # Only the section that serves another list knows its length.
+                require(status.records == len(customer.listing(stream)), f"{stream} has the wrong count.")
         return Cycle(done)
 
     def _consequences(self, customer: Customer, invocation: Invocation) -> list[tuple[str, object]]:

@@ -2,9 +2,10 @@
 
 One pipeline and one open database serve every customer, so that no measured run creates a table.
 By default dlt unpacks nested lists into child tables. With KEEP_NESTED set it stores them as JSON, which is
-less work and closer to what we do.
+less work and closer to what we do. With `components` in the event, it syncs the assets and a list for each.
 """
 
+import json
 import os
 from functools import cache
 from typing import Any
@@ -27,6 +28,17 @@ ENDPOINTS: dict[str, dict[str, object]] = {
     },
     "tags": {"path": "tags/tags", "paginator": "single_page"},
 }
+COMPONENTS = {
+    "name": "components",
+    # Without this, even a parallel source asks for the parents of a page one after another.
+    "parallelized": True,
+    "include_from_parent": ["id"],
+    "endpoint": {
+        "path": "maintenance/assets/{resources.assets.id}/components",
+        "paginator": "single_page",
+        "data_selector": "items",
+    },
+}
 
 database = duckdb.connect(os.environ["DUCKDB_FILE"])
 pipeline = dlt.pipeline("rio", destination=dlt.destinations.duckdb(database), dataset_name="fleets")
@@ -44,19 +56,37 @@ def token(integration_id: str) -> str:
     return str(reply.json()["access_token"])
 
 
-def handler(event: dict[str, Any], _context: object) -> list[str] | None:
+def records_in(table: str) -> list[dict[str, Any]]:
+    """Without nulls and dlt's own columns."""
+    rows = database.execute(f"SELECT to_json(record) FROM fleets.{table} AS record").fetchall()
+    return [
+        {
+            name: value
+            for name, value in json.loads(text).items()
+            if value is not None and not name.startswith("_dlt_")
+        }
+        for (text,) in rows
+    ]
+
+
+def handler(event: dict[str, Any], _context: object) -> list[Any] | None:
     if table := event.get("list_ids_in"):
         return [row[0] for row in database.execute(f"SELECT id FROM fleets.{table}").fetchall()]
+    if table := event.get("list_records_in"):
+        return records_in(table)
+    resources = {
+        name: {"name": name, "endpoint": {**endpoint, "data_selector": "items"}}
+        for name, endpoint in ENDPOINTS.items()
+    }
     configuration: Any = {
         "client": {
             "base_url": os.environ["RIO_API_BASE_URL"],
             "auth": {"type": "bearer", "token": token(event["integration_id"])},
         },
         "resource_defaults": {"primary_key": "id", "write_disposition": "merge"},
-        "resources": [
-            {"name": name, "endpoint": {**endpoint, "data_selector": "items"}}
-            for name, endpoint in ENDPOINTS.items()
-        ],
+        "resources": [resources["assets"], COMPONENTS]
+        if event.get("components")
+        else list(resources.values()),
     }
     nesting: Any = 0 if os.environ["KEEP_NESTED"] else None
     pipeline.run(rest_api_source(configuration, parallelized=True, max_table_nesting=nesting))

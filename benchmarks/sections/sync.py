@@ -27,10 +27,8 @@ Runs = dict[tuple[str, str], list[Invocation]]
 
 
 def measure(stack: Stack, rounds: int) -> Findings:
-    with Workspace() as workspace:
-        DLT.install(workspace, print)
     with ExitStack() as cleanup:
-        peers = {name: cleanup.enter_context(_start_dlt(stack, keep)) for name, keep in DLT_SETUPS.items()}
+        peers = {name: cleanup.enter_context(start_dlt(stack, keep)) for name, keep in DLT_SETUPS.items()}
         runs = _take_turns(stack, peers, 1 + rounds)
     # The list of assets ends with an empty page.
     limit = (math.ceil(FLEET["assets"] / stack.rio.page_size) + 1) * RIO_LATENCY
@@ -64,7 +62,9 @@ def _take_turns(stack: Stack, peers: dict[str, Function], rounds: int) -> Runs:
     return runs
 
 
-def _start_dlt(stack: Stack, keep_nested: bool) -> Function:
+def start_dlt(stack: Stack, keep_nested: bool, **settings: str) -> Function:
+    with Workspace() as workspace:
+        DLT.install(workspace, print)
     folder = stack.box.folder / ("dlt_nested" if keep_nested else "dlt_unpacked")
     variables = {
         "RUNTIME__DLTHUB_TELEMETRY": "false",
@@ -76,7 +76,7 @@ def _start_dlt(stack: Stack, keep_nested: bool) -> Function:
         "RIO_CLIENT_ID": stack.rio.client_id,
         "RIO_CLIENT_SECRET": stack.rio.client_secret,
     }
-    return Function(PEERS / "dlt_sync.py", Runtime(DLT.python), stack.environment() | variables)
+    return Function(PEERS / "dlt_sync.py", Runtime(DLT.python), stack.environment() | variables | settings)
 
 
 def _verify_dlt(stack: Stack, peer: Function) -> None:
@@ -113,7 +113,7 @@ def _findings(runs: Runs, limit: float) -> Findings:
     title = f"Unchanged sync against the {duration(limit)} of its pages"
     targets.append(Target(title, f"{over:.2f} times as long", "1.4 or less", over <= 1.4))
 
-    rows = [_row(side, kind, runs[side, kind]) for kind in KINDS for side in (OURS, *DLT_SETUPS)]
+    rows = [row_of(side, kind, runs[side, kind]) for kind in KINDS for side in (OURS, *DLT_SETUPS)]
     table = Table(("Sync", "Side", "Time", "Range", "CPU", "Peak memory"), rows)
     return Findings(targets, [table], comparisons)
 
@@ -123,7 +123,7 @@ def _faster(pair: Comparison, times: float) -> Target:
     return Target(title, f"{pair.ratio:.2f} times as fast", f"{times} or more", pair.ratio >= times)
 
 
-def _row(side: str, kind: str, runs: list[Invocation]) -> tuple[str, ...]:
+def row_of(side: str, kind: str, runs: list[Invocation]) -> tuple[str, ...]:
     walls = [run.wall for run in runs]
     return (
         kind.title(),
