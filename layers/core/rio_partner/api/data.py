@@ -133,7 +133,7 @@ def _item(records: Records, row: Row, *, as_changes: bool) -> str | None:
         return f'{members}, "data": {valid_json(row.text.decode()) if row.text else "null"}}}'
     key = records.spilled_key(row.spilled_as)
     if row.spilled_size < MAX_PAGE_BYTES:
-        body = records.bucket.read(key)
+        body = records.text(row)
         if body is None:  # Replaced since the row was read.
             current = records.get(row.id, aside=row.aside)
             if current == row:

@@ -49,7 +49,7 @@ def _advance(stream: Stream, paging: Paging, page: Page, at: Position) -> Positi
     except kinds.Unusable as error:
         raise BadReply(advice.unusable(stream, str(error), page)) from None
     if paging.type == "offset":
-        kinds.advance_offset(at, page, then)
+        kinds.track_overlap(at, page, then)
     total = whole_number(plain_text(find(page.envelope, paging.total))) if paging.total else None
     # An empty page's total may count only what is left.
     if paging.total and total is not None and (page.entries or total >= (at.total or 0)):

@@ -8,7 +8,7 @@ from rio_partner.models.stream import Stream
 from rio_partner.rio.api import RioApi, resolve
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice
-from rio_partner.rio.paging.kinds import advance_offset
+from rio_partner.rio.paging.kinds import next_offset, track_overlap
 from rio_partner.rio.paging.signs import Signs, read_signs
 
 # An empty page may be a gap, so its link is followed. Some servers link on for ever, which is tried once.
@@ -52,7 +52,8 @@ def fetch_page(api: RioApi, at: Position) -> tuple[Page, Position]:
     now = then.guess = _observe(stream, page, signs, was, then)
     now.after_works |= trying_after and ids[-1:] not in ([], [was.after])
     if stream.paging == "offset":
-        advance_offset(at, page, then)
+        then.at = next_offset(page, at)
+        track_overlap(at, page, then)
         # A full page that links on casts doubt on the total.
         counted = then.total is not None and not (signs.next and is_round(length))
         only_the_overlap = ids == [at.overlap] and length == 1

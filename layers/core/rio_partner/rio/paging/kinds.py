@@ -47,21 +47,21 @@ def _after(paging: Paging, page: Page, _: Position) -> str | None:
     return next(filter(None, reversed(values)), None)
 
 
-def _offset(_: Paging, page: Page, at: Position) -> str | None:
-    return str(int(at.at or 0) + len(page.entries) - bool(overlap(page))) if page.entries else None
+def next_offset(page: Page, at: Position) -> str | None:
+    return str(int(at.at or 0) + len(page.entries) - bool(_overlap(page))) if page.entries else None
 
 
 def _page(_: Paging, __: Page, at: Position) -> str:
     return str(int(at.at or 0) + 1)
 
 
-def overlap(page: Page) -> str | None:
+def _overlap(page: Page) -> str | None:
     """Offsets overlap by one record. If the next page lacks it, the list has moved between the requests."""
     return page.entries[-1].id if len(page.entries) > 1 else None
 
 
-def advance_offset(at: Position, page: Page, then: Position) -> None:
-    then.at, then.overlap = _offset(Paging("offset"), page, at), overlap(page)
+def track_overlap(at: Position, page: Page, then: Position) -> None:
+    then.overlap = _overlap(page)
     then.shifted = at.shifted or at.overlap not in (None, *page.ids)
     then.rows = int(at.at or 0) + len(page.entries)
 
@@ -71,6 +71,6 @@ NEXT: dict[str, Callable[[Paging, Page, Position], str | None]] = {
     "link": _link,
     "cursor": _cursor,
     "after": _after,
-    "offset": _offset,
+    "offset": lambda _, page, at: next_offset(page, at),
     "page": _page,
 }
