@@ -676,6 +676,8 @@ Resources:
           RECORDS_TABLE: !Ref RecordsTable
           DATA_BUCKET: !Ref DataBucket
           STREAMS: !Ref Streams
+          SYNC_INTERVAL_MINUTES: !Ref SyncIntervalMinutes
+          ERASE_AFTER_DAYS: !Ref EraseAfterDays
           WEBHOOK_ID_PATH: !Ref WebhookIdPath
           WEBHOOK_TYPE_PATH: !Ref WebhookTypePath
           WEBHOOK_NAME_PATH: !Ref WebhookNamePath
@@ -882,7 +884,7 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       <<: *alarm
-      AlarmDescription: A stream, a booking or an erasure has made no headway for hours. Run `rio-partner list`.
+      AlarmDescription: A stream, a booking or an erasure has made no headway for hours. Run `rio-partner list --attention`.
       MetricName: StaleIntegrations
       Period: 3600
 

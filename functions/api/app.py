@@ -21,6 +21,7 @@ from rio_partner.lifecycle.bookings import Bookings
 from rio_partner.messages.reader import Reader
 from rio_partner.rio.catalogue import Catalogue
 from rio_partner.settings import setting
+from rio_partner.sync.settings import configured_schedule
 
 
 @cache
@@ -33,7 +34,7 @@ def wire() -> Desks:
         Catalogue.deployed(setting("STREAMS")),
     )
     return Desks(
-        IntegrationDesk(integrations, bookings, catalogue, clock),
+        IntegrationDesk(integrations, bookings, configured_schedule(catalogue), clock),
         DataDesk(records, Bucket(aws.s3, setting("DATA_BUCKET")), catalogue),
         DeliveryDesk(Deliveries(control), Reader(setting("WEBHOOK_ID_PATH"), setting("WEBHOOK_TYPE_PATH"))),
         ActivityDesk(integrations.activity),

@@ -49,17 +49,19 @@ def test_a_dispute_is_shown_and_terminate_settles_it(server):
         (integration(streams={"assets": stream("not_granted")}), ["--stream", "assets"], 1),
         (integration(streams={"assets": stream("failing")}), [], 1),
         (integration(streams={"assets": stream(), "tags": stream("running")}), ["--stream", "assets"], 0),
+        (integration(streams={"assets": stream(failed_files=1)}), [], 1),
         (integration(last_error="RIO refused."), [], 1),
         (integration("terminated", streams={"assets": stream("running")}), [], 1),
     ],
 )
 def test_waiting_for_a_sync_ends_with_its_outcome(server, end, options, code):
     server.api("POST", f"{CUSTOMER}/sync", RUNNING)
+    end = end | {"attention": []}
     server.api("GET", CUSTOMER, RUNNING, Reply(end))
     ran = run("sync", ID, "--wait", "--json", *options)
     assert (ran.code, json.loads(ran.out)) == (
         code,
-        end | {"booking": None, "progress": {}, "unread_parents": {}},
+        end | {"booking": None, "progress": {}, "unread_parents": {}, "unread_files": {}},
     )
 
 
@@ -76,7 +78,7 @@ def test_add_waits_through_the_time_before_the_first_sync_starts(server):
     server.api("POST", f"{CUSTOMER}/sync", RUNNING)
     server.api("GET", CUSTOMER, new, Reply(integration("pending")), RUNNING, Reply(integration()))
     assert run("add", ID, "--wait", "--json").json() == integration(
-        booking=None, progress={}, unread_parents={}
+        booking=None, progress={}, unread_parents={}, unread_files={}, attention=[]
     )
 
 

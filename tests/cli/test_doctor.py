@@ -1,17 +1,13 @@
-from datetime import UTC, datetime, timedelta
-
 import pytest
 
 from rio_partner.client import Client
 from rio_partner.models.parameters import how_to_set
 from rio_partner.models.token import Token
-from rio_partner.models.views import IntegrationView
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.streams import STREAMS
-from rio_partner_cli.operations.doctor.customer_checks import last_sync
 from rio_partner_cli.operations.doctor.stack_checks import concurrency, release
 from rio_partner_cli.operations.doctor.stream_checks import probe
-from tests.client.scripted import STACK, Reply, integration, stream
+from tests.client.scripted import STACK, Reply
 from tests.support.template import version
 
 VERSION = version()
@@ -74,24 +70,6 @@ def test_paging_that_is_not_understood_or_not_shown_is_pointed_out(
     assert finding.result == result
     assert words in f"{finding.detail} {finding.remedy}"
     assert "MARKED" not in repr(finding)
-
-
-@pytest.mark.parametrize(
-    ("state", "minutes", "words"),
-    [
-        (stream(), 20, []),
-        (stream(), 90, ["SchedulerFunction"]),
-        (stream("failing"), 20, ["streams try assets"]),
-        (stream("failing", last_error="RIO answered 503."), 20, ["The fault is at RIO"]),
-        (stream("not_granted"), 20, ["--wait"]),
-        (stream(set_aside=1), 20, ["--set-aside"]),
-    ],
-)
-def test_a_good_first_page_does_not_hide_a_bad_sync(state, minutes, words):
-    view = IntegrationView.model_validate(integration(streams={"assets": state}))
-    now = datetime(2026, 3, 1, 12, tzinfo=UTC) + timedelta(minutes=minutes)
-    findings = last_sync("assets", view, timedelta(minutes=15), now)
-    assert all(word in finding.remedy for word, finding in zip(words, findings, strict=True))
 
 
 def quota(unreserved):

@@ -67,6 +67,7 @@ def stream(state: str = "ok", **changes: object) -> dict:
         "every_seconds": None,
         "failed_parents": 0,
         "skipped_parents": 0,
+        "failed_files": 0,
     } | changes
 
 

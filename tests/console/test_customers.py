@@ -5,7 +5,7 @@ from uuid import UUID
 
 import pytest
 
-from rio_partner.clock import DAY, HOUR
+from rio_partner.clock import DAY
 from rio_partner_cli.simulator import Reply
 from tests.client.scripted import ID, integration, page, stream
 
@@ -70,10 +70,6 @@ FRESH = stream(last_success_at=ago(0))
             integration("pending", last_error="Refused."),
             "RIO gives no access, so nothing is synced. Refused.",
         ),
-        (
-            integration("pending", streams={"assets": stream("never")}),
-            "Vehicles had no complete sync since 1 Mar",
-        ),
         (integration("revoked"), "RIO has refused this customer for a day."),
         (integration("rejected"), "RIO refused this id for a day"),
         (
@@ -84,13 +80,15 @@ FRESH = stream(last_success_at=ago(0))
         (integration("rejected", erasing=True), None),
         (integration(paused=True, streams={"assets": stream("failing", last_error="Cut short.")}), None),
         (integration(streams={"tags": stream("running", last_error="Bad.")}), "Tags cannot be synced. Bad."),
-        (integration(streams={"tags": stream(last_success_at=ago(2 * HOUR))}), "Tags had no complete sync"),
+        (integration(attention=[{"code": "a_later_one", "stream": "tags", "message": "New."}]), "Tags: New."),
+        (integration("revoked", attention=[]), None),
         (integration(streams={"tags": stream("not_granted")}), "RIO grants access to none"),
         (integration(streams={"assets": FRESH, "tags": stream("not_granted", last_error=NOT_GRANTED)}), None),
         (integration(streams={"assets": FRESH, "tags": stream("running", last_error=NOT_GRANTED)}), None),
     ],
 )
 def test_what_needs_attention_and_what_does_not(server, scripted, view, reason):
+    """The views without `attention` are those of an earlier release."""
     server.api("GET", "/integrations", page(view))
     server.api("GET", "/deliveries", page())
     front = scripted.get("/")

@@ -132,6 +132,14 @@ class Stack(contextlib.ExitStack):
             return json.loads(json.dumps(self._handlers[function](event, context)))
 
     @contextlib.contextmanager
+    def on_instance(self, function, handlers):
+        """Meanwhile the function runs on the instance that `handlers` keeps. An empty one starts cold."""
+        others = {name: handler for name, handler in self._handlers.items() if name != function}
+        self._handlers = others | handlers
+        yield
+        handlers[function] = self._handlers.pop(function)
+
+    @contextlib.contextmanager
     def acting_as(self, function):
         """Meanwhile, calls to AWS go over the wire and feed the table's stream."""
         outer, self._function = self._function, function

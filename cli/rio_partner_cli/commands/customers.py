@@ -37,15 +37,19 @@ def list_customers(
     reference: Annotated[
         str | None, typer.Option(metavar="TEXT", help="Only those with exactly this reference.")
     ] = None,
+    attention: Annotated[bool, typer.Option("--attention", help="Only those who need attention.")] = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
     """List customers with their status and the state of their data."""
-    found = connect(stack).integrations(status, reference=reference)
+    fitting = connect(stack).integrations(status, reference=reference)
+    found = (view for view in fitting if view.attention or not attention)
     if as_json:
         terminal.say_json_array(view.model_dump_json() for view in found)
     elif views := list(found):
         integrations.print_overview(views)
+    elif attention:
+        terminal.note("Nobody needs attention.")
     elif reference is not None:
         terminal.note(f"No {f'{status} ' if status else ''}customer has that reference.")
     elif status:

@@ -48,6 +48,7 @@ def sync_has_ended(view: IntegrationView, stream: str | None = None) -> bool:
 def require_synced(view: IntegrationView, stream: str | None = None) -> None:
     # A stream that RIO does not grant is ordinary, unless it is the one that was asked for.
     failed = in_state(view, "failing", stream) + (in_state(view, "not_granted", stream) if stream else [])
+    failed += [name for name in in_state(view, "ok", stream) if view.streams[name].failed_files]
     if view.paused:
         cause = "the customer is paused"
     elif view.last_error:

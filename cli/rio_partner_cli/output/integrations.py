@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import TYPE_CHECKING
 
 from rio_partner.clock import Clock
@@ -13,15 +13,13 @@ from rio_partner.models.remedies import cause_in, remedy_in
 from rio_partner_cli.output import terminal
 
 if TYPE_CHECKING:
-    from rio_partner.models.views import IntegrationView, StreamView
+    from rio_partner.models.views import Concern, IntegrationView, StreamView
 
 _JSON_CHARACTERS = 600
 _ID_START = 8
 _WIDE = 110
-_MISSED_SYNCS = 4
 SYNCABLE = ("pending", "active", "revoked")
 RIOS_FAULT = re.compile(r"RIO answered (5\d\d)")
-DISPUTE = "A message ended the booking, but RIO still issues tokens. Nothing is erased meanwhile."
 
 
 def settling(integration_id: str) -> str:
@@ -66,11 +64,12 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
         terminal.say(f"Metadata: {_brief(view.metadata)}")
     if booking := getattr(view, "booking", None):
         terminal.say(f"Booking: {_brief(booking)}")
+    for concern in view.attention:
+        terminal.say(f"Needs attention: {described(concern)}")
     if view.disputed:
-        terminal.say(f"{DISPUTE} {settling(view.integration_id)}")
-    if view.last_error:
-        lead = "RIO has not confirmed it" if view.status == "terminated" else "No token"
-        terminal.say(f"{lead}: {view.last_error}")
+        terminal.say(settling(view.integration_id))
+    if view.last_error and not any(view.last_error in concern.message for concern in view.attention):
+        terminal.say(f"At the last attempt to get a token: {view.last_error}")
     if view.streams and view.status != "erased":
         terminal.say("")
         terminal.table(
@@ -80,9 +79,10 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
                 for name, stream in view.streams.items()
             ),
         )
-        for name, parents in getattr(view, "unread_parents", {}).items():
-            terminal.say("")
-            terminal.table([f"Unread parent of {name}", "Cause"], parents.items())
+        for kind in ("parent", "file"):
+            for name, unread in getattr(view, f"unread_{kind}s", {}).items():
+                terminal.say("")
+                terminal.table([f"Unread {kind} of {name}", "Cause"], unread.items())
         for remedy in filter(None, (remedy_in(stream.last_error or "") for stream in view.streams.values())):
             terminal.say(f"\n{remedy}")
 
@@ -99,10 +99,15 @@ def oldest_data(view: IntegrationView) -> datetime | None:
     return min(filter(None, (stream.last_success_at for stream in view.streams.values())), default=None)
 
 
-def is_overdue(view: IntegrationView, stream: str, interval: timedelta, now: datetime) -> bool:
-    state = view.streams[stream]
-    every = max(interval, timedelta(seconds=state.every_seconds or 0))
-    return now - (state.last_success_at or view.status_since) > _MISSED_SYNCS * every
+def by_code(view: IntegrationView) -> dict[str, list[Concern]]:
+    grouped: dict[str, list[Concern]] = {}
+    for concern in view.attention:
+        grouped.setdefault(concern.code, []).append(concern)
+    return grouped
+
+
+def described(concern: Concern) -> str:
+    return f"{concern.stream}: {concern.message}" if concern.stream else concern.message
 
 
 def status_text(view: IntegrationView) -> str:
@@ -123,14 +128,10 @@ def age(since: datetime) -> str:
 
 
 def _trouble(view: IntegrationView) -> str:
-    if view.disputed:
-        return "RIO still issues tokens"
-    if view.paused and view.status in SYNCABLE:
-        return ""
-    if view.last_error:
-        return "end not confirmed" if view.status == "terminated" else "no token"
-    failing = in_state(view, "failing")
-    return f"{', '.join(failing)} failing" if failing else ""
+    return "; ".join(
+        f"{', '.join(each.stream for each in concerns if each.stream)} {code.replace('_', ' ')}".strip()
+        for code, concerns in by_code(view).items()
+    )
 
 
 def _remarks(stream: StreamView) -> str:

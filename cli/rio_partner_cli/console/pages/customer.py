@@ -33,7 +33,7 @@ def show(integration_id: str) -> str:
     return render(
         "customer.html",
         view=view,
-        concern=reading.concern(view),
+        notices=attention.notices(view),
         syncing=attention.is_syncing(view),
         erasure_at=erasing.erasure_at(view, client().stack.erase_after_days, reading.now()),
         busy=attention.is_busy(view),

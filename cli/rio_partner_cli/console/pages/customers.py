@@ -14,7 +14,7 @@ from rio_partner.models.views import IntegrationView, Status
 from rio_partner_cli.console.connection import client, connection
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
-from rio_partner_cli.console.rules.attention import Concern, is_busy
+from rio_partner_cli.console.rules.attention import Notice, is_busy, notices
 from rio_partner_cli.console.rules.matching import Query
 
 pages = Blueprint("customers", __name__)
@@ -25,15 +25,15 @@ _GROUPS = ("attention", *get_args(Status), "paused")
 
 class Row(NamedTuple):
     view: IntegrationView
-    concern: Concern | None
+    notices: list[Notice]
 
     @property
     def groups(self) -> list[str]:
-        return [self.view.status, *["attention"] * bool(self.concern), *["paused"] * self.view.paused]
+        return [self.view.status, *["attention"] * bool(self.notices), *["paused"] * self.view.paused]
 
     @property
     def place(self) -> tuple[float, bool, bool, str]:
-        view, urgency = self.view, self.concern.rank if self.concern else math.inf
+        view, urgency = self.view, self.notices[0].rank if self.notices else math.inf
         return urgency, view.status in ("terminated", "erased"), not view.name, (view.name or "").casefold()
 
     def fits(self, text: str, query: Query) -> bool:
@@ -46,7 +46,7 @@ class Row(NamedTuple):
 @pages.get("/")
 def overview() -> str:
     text, group = reading.search_text(), request.args.get("show")
-    everyone = [Row(view, reading.concern(view)) for view in client().integrations()]
+    everyone = [Row(view, notices(view)) for view in client().integrations()]
     counts = Counter(name for row in everyone for name in row.groups)
     group, query = group if group in _GROUPS else None, Query(text)
     found = [row for row in everyone if group in (None, *row.groups) and (not text or row.fits(text, query))]

@@ -53,7 +53,10 @@ def book(integration_id: str) -> ResponseReturnValue:
         return _ask("book", view)
     if view.is_erased and "erased" not in request.form:
         return _ask("book", view, problem="This customer has been erased meanwhile."), 409
-    return _done(client().book(integration_id), "Booked. It syncs as soon as RIO gives access.")
+    return _done(
+        client().book(integration_id),
+        f"Booked. It syncs as soon as {'you resume it' if view.paused else 'RIO gives access'}.",
+    )
 
 
 @pages.route("/terminate", methods=["GET", "POST"])

@@ -1,4 +1,4 @@
-"""What several pages read: from the request, the clock and the stack's parameters."""
+"""What several pages read: from the request and the clock."""
 
 from datetime import UTC, datetime
 
@@ -6,9 +6,6 @@ from flask import abort, request
 
 from rio_partner.clock import Clock
 from rio_partner.models.names import LONGEST_NAME
-from rio_partner.models.views import IntegrationView
-from rio_partner_cli.console.connection import client
-from rio_partner_cli.console.rules.attention import Concern, concern_about
 
 
 def page_number() -> int:
@@ -25,7 +22,3 @@ def search_text() -> str:
 
 def now() -> datetime:
     return datetime.fromtimestamp(Clock().now(), UTC)
-
-
-def concern(view: IntegrationView) -> Concern | None:
-    return concern_about(view, client().stack.sync_interval, now())

@@ -13,6 +13,8 @@ MISMATCH = "That is not the name. Nothing was changed."
 def erasure_at(view: IntegrationView, erase_after_days: float, now: datetime) -> datetime | None:
     """For a customer who is terminated, or would be now. None if the data is kept."""
     since = view.status_since if view.status == "terminated" else now
+    if view.erased_at and all(stream.state == "never" for stream in view.streams.values()):
+        return since  # Only a late booking's messages are left, and the stack does not keep those.
     with suppress(OverflowError):
         return since + timedelta(days=erase_after_days) if erase_after_days >= 0 else None
     return None

@@ -1,19 +1,19 @@
 """One customer's way to RIO's data, step by step, and what to change where RIO is not as assumed."""
 
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 from rio_partner.client import Client, NotFound
 from rio_partner.models import errors
-from rio_partner.models.remedies import cause_in, remedy_in
+from rio_partner.models.remedies import remedy_in
 from rio_partner.models.stream import DECLARATIONS, Stream
 from rio_partner.models.token import Token
-from rio_partner.models.views import DeclarationView, IntegrationView, StreamView
-from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
+from rio_partner.models.views import Concern, DeclarationView, IntegrationView, StreamView
+from rio_partner_cli.operations.doctor.finding import FAULTS, Finding, failed, ok, warning
 from rio_partner_cli.operations.doctor.stream_checks import probe
 from rio_partner_cli.operations.streams import local
 from rio_partner_cli.output.failure import Failure
-from rio_partner_cli.output.integrations import DISPUTE, RIOS_FAULT, SYNCABLE, is_overdue, resuming, settling
+from rio_partner_cli.output.integrations import RIOS_FAULT, SYNCABLE, resuming, settling
 from rio_partner_cli.output.terminal import count, moment
 
 _TOKEN_REMEDIES: dict[type[errors.TokenError], str] = {
@@ -30,18 +30,19 @@ _TOKEN_REMEDIES: dict[type[errors.TokenError], str] = {
 
 
 def customer(client: Client, integration_id: str) -> Iterator[Finding]:
-    book = f"If this customer has booked, run `rio-partner add {integration_id}`."
     try:
         view = client.integration(integration_id)
     except NotFound:
-        yield failed("customer", "The stack does not know this id.", book)
+        yield failed("customer", "The stack does not know this id.", _booking(integration_id))
         return
-    standing = f"Is {view.status} since {moment(view.status_since)}."
-    if view.disputed:
-        yield failed("customer", f"{standing} {DISPUTE}", settling(integration_id))
-        return
+    yield from _try_rio(client, view)
+    yield from (_about(concern, view) for concern in view.attention)
+
+
+def _try_rio(client: Client, view: IntegrationView) -> Iterator[Finding]:
+    integration_id, standing = view.integration_id, f"Is {view.status} since {moment(view.status_since)}."
     if view.status not in SYNCABLE:
-        yield failed("customer", standing, book)
+        yield failed("customer", standing, (settling if view.disputed else _booking)(integration_id))
         return
     if view.paused:  # Perhaps at RIO's own request, so RIO is left alone.
         yield warning(
@@ -77,9 +78,8 @@ def customer(client: Client, integration_id: str) -> Iterator[Finding]:
             remedy = f"Run `rio-partner streams try {name} {integration_id}` in the project's folder."
             probed = Finding(name, "skipped", f"{why}, so RIO is not tried.", remedy)
         yield probed
-        state = view.streams[name].state if name in view.streams else None
-        if state and probed.result != "failed" and (probed.result != "warning" or state == "failing"):
-            yield from last_sync(name, view, client.stack.sync_interval, datetime.now(UTC))
+        if name in view.streams and probed.result in ("ok", "skipped"):
+            yield from _remarks(name, view, granted=probed.result == "ok")
 
 
 def _declared_here() -> Mapping[str, Stream]:
@@ -98,23 +98,31 @@ def _scopes(token: Token, streams: list[DeclarationView]) -> Finding:
     return ok("scopes", token.scope)
 
 
-def last_sync(name: str, view: IntegrationView, interval: timedelta, now: datetime) -> Iterator[Finding]:
+def _about(concern: Concern, view: IntegrationView) -> Finding:
+    own, stream = view.integration_id, view.streams.get(concern.stream or "")
+    error = (stream and stream.last_error) or ""
+    remedies = {
+        "disputed": settling(own),
+        "paused": resuming(own),
+        "failing": remedy_in(error)
+        or f"{_resync(view)} If it fails again, run `rio-partner streams try {concern.stream} {own}`.",
+        "failed_files": f"The other files are arriving. `rio-partner show {own}` names these, for RIO.",
+        "stale": f"{_resync(view)} If only that helps, read SchedulerFunction's log.",
+        "unconfirmed_deletions": "Check the stream's `key`, and report it to RIO.",
+        "overdue": "See StaleData in docs/runbook.md.",
+    }
+    remedy = remedies.get(concern.code, "Ask RIO how the booking stands, unless another check says more.")
+    if concern.code == "failing" and RIOS_FAULT.search(error):
+        remedy = "The fault is at RIO. The stack keeps trying; tell RIO if it lasts."
+    report = failed if concern.code in FAULTS else warning
+    return report(concern.stream or "customer", f"Needs attention: {concern.message}", remedy)
+
+
+def _remarks(name: str, view: IntegrationView, *, granted: bool) -> Iterator[Finding]:
     """What one page from this machine cannot show."""
     stream: StreamView = view.streams[name]
-    if stream.state == "failing":
-        error, trial = stream.last_error or "", f"rio-partner streams try {name} {view.integration_id}"
-        remedy = remedy_in(error) or f"{_resync(view)} If it fails again, run `{trial}`."
-        if RIOS_FAULT.search(error):
-            remedy = "The fault is at RIO. The stack keeps trying; tell RIO if it lasts."
-        yield failed(name, f"The last sync failed: {cause_in(error)}", remedy)
-    elif stream.state == "not_granted":
+    if stream.state == "not_granted" and granted:
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))
-    elif is_overdue(view, name, interval, now):
-        yield warning(
-            name,
-            f"No whole pass since {moment(stream.last_success_at or view.status_since)}.",
-            f"{_resync(view)} If only that helps, read SchedulerFunction's log.",
-        )
     if stream.set_aside:
         yield warning(
             name,
@@ -124,6 +132,10 @@ def last_sync(name: str, view: IntegrationView, interval: timedelta, now: dateti
     if stream.skipped_parents:
         detail = f"{count(stream.skipped_parents, 'parent')} lacked a value that the requests need."
         yield warning(name, detail, f"See which with `rio-partner show {view.integration_id}`.")
+
+
+def _booking(integration_id: str) -> str:
+    return f"If this customer has booked, run `rio-partner add {integration_id}`."
 
 
 def _resync(view: IntegrationView) -> str:

@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+# These codes of `attention` fail a check. The others warn.
+FAULTS = ("failing", "stale", "unconfirmed_deletions", "overdue")
+
 
 @dataclass(frozen=True)
 class Finding:

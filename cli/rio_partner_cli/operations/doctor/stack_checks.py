@@ -1,5 +1,6 @@
 """What can be checked without a customer."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from importlib.metadata import version
 from itertools import islice
@@ -11,11 +12,10 @@ from rio_partner.client import AccessDenied, Client
 from rio_partner.client.account import TIMEOUT, aws_errors
 from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.operations import credentials, dead_letters, rotation
-from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
-from rio_partner_cli.output.integrations import DISPUTE, settling
+from rio_partner_cli.operations.doctor.finding import FAULTS, Finding, failed, ok, warning
+from rio_partner_cli.output.integrations import SYNCABLE, by_code, described
 from rio_partner_cli.output.terminal import count, moment
 
-_CUSTOMERS_SAMPLED = 500
 _UNREAD_COUNTED = 100
 _LONG_QUEUE = 100
 _OTHER_FUNCTIONS = 4  # One instance each of the webhook, the lifecycle, the scheduler and the API.
@@ -176,41 +176,24 @@ def queues(client: Client) -> Iterator[Finding]:
 
 def customers(client: Client) -> Iterator[Finding]:
     """Only RIO can judge the credentials, and only for a customer. Past attempts show what it said."""
-    live = [
-        view
-        for status in ("pending", "active", "revoked")
-        for view in islice(client.integrations(status), _CUSTOMERS_SAMPLED)
-    ]
-    syncing = [view for view in live if not view.paused]
-    tokenless = [view for view in syncing if view.last_error]
-    failing = [view for view in syncing if any(stream.state == "failing" for stream in view.streams.values())]
-    if tokenless:
-        report = failed if len(tokenless) == len(live) else warning
+    live, troubled = 0, defaultdict(list)
+    for view in client.integrations():
+        live += view.status in SYNCABLE
+        for code, (concern, *_) in by_code(view).items():
+            troubled[code].append((view.integration_id, concern))
+    for code, found in troubled.items():
+        (first, concern), whose = found[0], count(len(found), "customer")
+        report = failed if code in FAULTS or (code == "no_token" and len(found) == live) else warning
         yield report(
             "customers",
-            f"{len(tokenless)} of {len(live)} checked got no token. {tokenless[0].last_error}",
-            f"Run `rio-partner doctor {tokenless[0].integration_id}`.",
+            f"{code.replace('_', ' ').capitalize()}, for {whose}. {described(concern)}",
+            f"Run `rio-partner doctor {first}`. `rio-partner list --attention` names all.",
         )
-    if failing:
-        yield failed(
-            "customers",
-            f"{len(failing)} of {len(live)} checked have a failing stream.",
-            f"Run `rio-partner doctor {failing[0].integration_id}`.",
-        )
-    ended = (
-        view
-        for status in ("terminated", "rejected")
-        for view in islice(client.integrations(status), _CUSTOMERS_SAMPLED)
-    )
-    if disputed := [view.integration_id for view in ended if view.disputed]:
-        yield warning("customers", f"{len(disputed)} disputed. {DISPUTE}", settling(disputed[0]))
     if not live:
         yield warning(
             "customers",
             "There is none to try RIO with.",
             "Run `rio-partner add ID` with a test account's id, then `rio-partner doctor ID`.",
         )
-    elif not tokenless and not failing:
-        yield ok(
-            "customers", f"{len(live)} checked, with no error. `rio-partner doctor ID` tries RIO itself."
-        )
+    elif not troubled:
+        yield ok("customers", f"{live} checked, with no error. `rio-partner doctor ID` tries RIO itself.")

@@ -11,7 +11,6 @@ from rio_partner.aws.record_writer import RecordWriter
 from rio_partner.clock import DAY
 from rio_partner.models.errors import LeaseLost
 from rio_partner.models.integration import Integration
-from rio_partner.models.schedule import Schedule
 from rio_partner_cli.operations.restore import profiles, rows, standing
 from rio_partner_cli.operations.restore.hold import Busy, Hold, Stopped
 from rio_partner_cli.operations.restore.objects import Copier
@@ -32,14 +31,18 @@ class Order:
     overwrite: bool = False
 
     def erasure_is_due(self, customer: Integration) -> bool:
-        if self.erase_after_days < 0 or standing.is_erased(customer):
+        """For a pending customer, it is due as soon as RIO rejects the booking."""
+        if self.erase_after_days < 0 or standing.is_erased(customer) or customer.terminated_at is None:
             return False
-        schedule = Schedule(streams=(), interval=DAY, erase_after=self.erase_after_days * DAY)
-        return schedule.erase_at(customer) <= self.target.now()
+        return customer.terminated_at + self.erase_after_days * DAY <= self.target.now()
 
     def brings_for_erasure(self, old: Integration) -> bool:
         """The stack would erase the customer, and then refuse every later restore of it."""
-        return self.erasure_is_due(old) and self.target.integrations.get(old.integration_id).status == "none"
+        current = self.target.integrations.get(old.integration_id)
+        if standing.stays_erased(current, old) or standing.is_erased(old):
+            return False
+        standing.introduce(current, old)
+        return self.erasure_is_due(current)
 
 
 def restore_customers(

@@ -8,6 +8,7 @@ from rio_partner.aws.record_writer import Fence
 from rio_partner.clock import MINUTE
 from rio_partner.models.errors import LeaseLost
 from rio_partner.models.integration import Integration, Lease
+from rio_partner.sync.leases import end_lease
 from rio_partner_cli.operations.restore import standing
 from rio_partner_cli.operations.restore.store import Store
 
@@ -75,10 +76,13 @@ class Hold:
         lease = current.live_lease(self._target.now())
         if standing.stays_erased(current, self._old) or (lease and not lease.owner.startswith(_OWNER)):
             return
+        end_lease(current, self._target.now(), died=True)
         standing.introduce(current, self._old)
         current.restored_at = current.restored_at or self._target.now()
         for name in () if standing.is_erased(self._old) else self._old.streams:
-            current.enter_stream(name, self._target.now())
+            # Should the restore break off, a worker then announces what it has brought.
+            status = current.enter_stream(name, self._target.now())
+            status.unannounced, status.state = True, "running" if status.state == "never" else status.state
         self._extend(current)
 
     def _extend(self, current: Integration) -> None:

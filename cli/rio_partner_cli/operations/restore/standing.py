@@ -3,7 +3,7 @@
 from rio_partner.models import lifecycle
 from rio_partner.models.integration import Integration, StreamStatus
 from rio_partner.models.progress import Head
-from rio_partner.sync.outcome import record_interruption
+from rio_partner.sync.outcome import record_head
 
 # They describe work of the old stack, or how long RIO had been refusing it.
 _NOT_BROUGHT = {"streams", "lease", "due_at", "queued_at", "correlation_id", "refused_at", "restored_at"}
@@ -43,9 +43,9 @@ def is_newer(current: StreamStatus, old: StreamStatus) -> bool:
 
 def finish_stream(current: Integration, old: Integration, name: str, head: Head, now: float) -> None:
     status, before = current.streams[name], old.stream(name)
-    if status.state == "never":
+    if status.state == "running" and not status.last_success_at:
         status.state, status.last_error = before.state, before.last_error
     status.last_success_at = status.last_success_at or before.last_success_at
-    record_interruption(current, name, head, now)
+    record_head(current, name, head, now, announce=True)
     if current.may_have_tokens:
         lifecycle.request_sync(current, [name], now, full=True)

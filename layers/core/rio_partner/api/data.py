@@ -13,12 +13,14 @@ from rio_partner.aws.records import Records
 from rio_partner.aws.table import Table
 from rio_partner.models.integration import Integration
 from rio_partner.models.json_text import valid_json
+from rio_partner.models.progress import Head
 from rio_partner.models.record import Row, StoredFile
 from rio_partner.models.views import FileView, ProgressView
 from rio_partner.rio.catalogue import Catalogue
 
-# Keeps a request short even where most rows are the traces of deleted records.
+# Keeps a request short even where an earlier format has left mostly traces of deleted records.
 _MAX_ROWS_READ = 10_000
+_A_FEW_DELETIONS = 20
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,15 @@ class DataDesk:
     def changes(self, integration: Integration, stream: str, cursor: str | None, limit: int) -> str:
         records = self._open(integration, stream)
         cursors = self._cursors("changes", integration, stream)
-        after, head = cursors.open(cursor) or "0", records.head()
+        head = records.head()
+        after, is_listing, listed_to = (cursors.open(cursor) or _first_position(head)).partition(" ")
         if not after.isdecimal() or int(after) > head.seq:
             raise Refusal(400, NOT_OURS)
+        if is_listing and not integration.erasing:
+            rows = records.scan(listed_to, max(limit + 1, 100), aside=False)
+            items, last, has_more = _fill(records, rows, limit, as_changes=True)
+            position = f"{after} {last or listed_to}" if has_more else after
+            return join_page(items, cursors.issue(position), has_more or int(after) < head.seq)
         changes = () if integration.erasing else records.changes(int(after), head.settled, limit)
         items, last, has_more = _fill(
             records, ((str(seq), row) for seq, row in changes), limit, as_changes=True
@@ -81,16 +89,14 @@ class DataDesk:
         return FileView(url=self.bucket.url(records.file_key(row.file)), **_facts(row.file))
 
     def progress(self, integration: Integration, stream: str) -> ProgressView | None:
-        if integration.erasing:
-            return None
-        head = self._open(integration, stream).head()
+        head = self.head(integration, stream)
         if (current := head.checkpoint) is None:
             return None
         last_count = head.held_when_whole if current.since is None else 0  # A window lists only a part.
         return ProgressView(read=current.rows_seen, expected=current.position.total or last_count or None)
 
-    def unread_parents(self, integration: Integration, stream: str) -> dict[str, str]:
-        return {} if integration.erasing else self._open(integration, stream).head().unread_parents
+    def head(self, integration: Integration, stream: str) -> Head:
+        return Head() if integration.erasing else self._open(integration, stream).head()
 
     def _open(self, integration: Integration, stream: str) -> Records:
         # A stream that has been switched off, or is no longer declared, can still be read.
@@ -102,6 +108,14 @@ class DataDesk:
     def _cursors(self, kind: str, integration: Integration, stream: str) -> Cursors:
         scope = f"{kind} {integration.integration_id} {stream}"
         return Cursors(scope, integration.erase_ordered_at, self.table.name, integration.restored_at)
+
+
+def _first_position(head: Head) -> str:
+    """A change's number, and while a new copy is given the current records first, a space and a sort key.
+
+    It has no use for deletions, so where those are the greater part of the feed, it starts behind them.
+    """
+    return f"{head.settled} " if head.deletions > head.records + _A_FEW_DELETIONS else "0"
 
 
 def _fill(

@@ -15,12 +15,13 @@ from rio_partner.clock import Clock
 from rio_partner.lifecycle.bookings import Bookings
 from rio_partner.messages.booking import booking_json
 from rio_partner.models import lifecycle
+from rio_partner.models.attention import attention
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.integration import Integration
 from rio_partner.models.ordering import Word
 from rio_partner.models.profile import Profile
+from rio_partner.models.schedule import Schedule
 from rio_partner.models.views import IntegrationView, SyncRequest
-from rio_partner.rio.catalogue import Catalogue
 from rio_partner.telemetry import logger
 
 # A page ends early after this long, which it takes only while profiles catch up with their bookings.
@@ -33,12 +34,12 @@ class IntegrationDesk:
 
     integrations: Integrations
     bookings: Bookings
-    catalogue: Catalogue
+    schedule: Schedule
     clock: Clock
 
     @property
     def streams(self) -> tuple[str, ...]:
-        return self.catalogue.enabled
+        return self.schedule.streams
 
     def page(self, status: str | None, reference: str | None, cursor: str | None, limit: int) -> str:
         cursors = Cursors(f"integrations {status}" + ("" if reference is None else f" {reference!a}"))
@@ -63,20 +64,24 @@ class IntegrationDesk:
         booking = profiles.booking(found.integration_id) if profile.booking else None
         running = [name for name in self.streams if self._stream(integration, name)["state"] == "running"]
         progress = {name: view.model_dump() for name in running if (view := data.progress(integration, name))}
-        unread = {
-            name: parents
+        heads = {
+            name: data.head(integration, name)
             for name, status in integration.streams.items()
-            if name in self.streams
-            and self.catalogue.depth(name)
-            and (status.skipped_parents or status.failures)
-            if (parents := data.unread_parents(integration, name))
+            if name in self.streams and (status.skipped_parents or status.failures or status.failed_files)
+        }
+        parents = {name: head.unread_parents for name, head in heads.items() if head.unread_parents}
+        files = {
+            name: {file_id: failed.cause for file_id, failed in head.unread_files.items()}
+            for name, head in heads.items()
+            if head.unread_files
         }
         return self._view(
             integration,
             profile,
             booking=booking_json(booking.message) if booking else "null",
             progress=json.dumps(progress),
-            unread_parents=json.dumps(unread),
+            unread_parents=json.dumps(parents),
+            unread_files=json.dumps(files),
         )
 
     def book(self, text: str, changes: Changes) -> str:
@@ -128,7 +133,13 @@ class IntegrationDesk:
 
     def _view(self, integration: Integration, profile: Profile, **texts: str) -> str:
         streams = {name: self._stream(integration, name) for name in self.streams}
-        known = {"streams": streams, "name": profile.name, "reference": profile.reference}
+        concerns = attention(integration, self.schedule, self.clock.now())
+        known = {
+            "streams": streams,
+            "attention": concerns,
+            "name": profile.name,
+            "reference": profile.reference,
+        }
         view = IntegrationView.model_validate(vars(integration) | known).model_dump_json(exclude={"metadata"})
         members = "".join(
             f',"{name}":{text}' for name, text in {"metadata": profile.metadata, **texts}.items()
@@ -136,15 +147,15 @@ class IntegrationDesk:
         return f"{view[:-1]}{members}}}"
 
     def _stream(self, integration: Integration, name: str) -> dict[str, Any]:
-        status, lease = integration.stream(name), integration.live_lease(self.clock.now())
-        declared = self.catalogue.declared.get(name)
-        every = declared and declared.every
+        status, every = integration.stream(name), self.schedule.every.get(name)
         view = status.model_dump() | {"version": integration.stream_version(name), "every_seconds": every}
+        # Even if the lease has run out: its worker has died, and what it stored is not counted yet.
+        leased = integration.lease and name in integration.lease.streams
         if integration.paused or not integration.may_have_tokens:
             cause = "The customer was paused" if integration.may_have_tokens else "The booking ended"
             cut_short = {"state": "failing", "last_error": f"{cause} during a sync."}
-            return view | (cut_short if status.state == "running" else {})
-        running = (lease and name in lease.streams) or (status.asked > status.served and not status.retry_at)
+            return view | (cut_short if leased or status.state == "running" else {})
+        running = leased or (status.asked > status.served and not status.retry_at)
         return view | ({"state": "running"} if running else {})
 
     def _order(self, text: str, name: str, change: Callable[[Integration, Profile, float], object]) -> str:

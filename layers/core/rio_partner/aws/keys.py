@@ -11,8 +11,9 @@ Control table
     index `listing`: integrations, deliveries and events by id, and profiles by their reference
 
 Records table
-    <id>#<stream>            record#<key>     a record, or the trace of a deleted one; `changes` indexes `seq`
+    <id>#<stream>            record#<key>     a record; `changes` indexes `seq`
                                               under a parent, the key is <parent's digest>-<key's digest>
+    <id>#<stream>            trace#<key>      a deleted record, for `changes`; before format 3, under record#
     <id>#<stream>            aside#<digest>   an entry without its key
     <id>#<stream>#progress   head             counters and the checkpoint
     <id>#<stream>#progress   pages            digests of the pages of the last whole pass
@@ -48,6 +49,7 @@ DELIVERY = "delivery#"
 UNREAD = "unread"
 RECORD = "record#"
 ASIDE = "aside#"
+TRACE = "trace#"  # It sorts last, so a query can end before it.
 HEAD = "head"
 PAGES = "pages"
 SEEN = "seen#"
@@ -108,6 +110,11 @@ def row(row_id: str, *, aside: bool = False) -> str:
     if len(text) > _LONGEST_PLAIN_KEY:
         text = f"#{hashlib.sha256(text.encode()).hexdigest()}"
     return (ASIDE if aside else RECORD) + text
+
+
+def twin(sort_key: str) -> str:
+    """A record's trace, or a trace's record. Only one of the two is stored."""
+    return (TRACE if sort_key.startswith(RECORD) else RECORD) + sort_key.partition("#")[2]
 
 
 def chunk(kind: str, number: int) -> str:

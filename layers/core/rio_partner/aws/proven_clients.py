@@ -2,9 +2,11 @@
 
 from rio_partner.aws import keys
 from rio_partner.aws.table import Table
+from rio_partner.models.integration import Integration
 from rio_partner.models.token import fingerprint
 
 _KEY = {"pk": {"S": keys.CLIENTS}}
+_SHORT = 8
 
 
 class ProvenClients:
@@ -21,11 +23,20 @@ class ProvenClients:
                 self._known.add(mark)
                 return
 
-    def only_others(self, client_id: str) -> bool:
-        """Whether another client has had a token here, and this one never."""
-        if fingerprint(client_id) not in self._known:
+    @property
+    def marks(self) -> str:
+        """Those that this instance has come across, short enough for each integration's item."""
+        return " ".join(sorted(mark[:_SHORT] for mark in self._known))
+
+    def only_others(self, client_id: str, integration: Integration) -> bool:
+        """Whether another client has had a token, here or before a restore, and this one never."""
+        mark = fingerprint(client_id)
+        if mark not in self._known:
             self._read()
-        return bool(self._known) and fingerprint(client_id) not in self._known
+        if mark in self._known or mark[:_SHORT] in integration.clients:
+            return False
+        # A source of an earlier release does not say which clients it had.
+        return bool(self._known or integration.clients or integration.restored_at)
 
     def _read(self) -> str | None:
         item = self._table.get(_KEY)

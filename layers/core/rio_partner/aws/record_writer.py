@@ -34,6 +34,11 @@ class Change:
     old: Row | None
     new: Row
 
+    @property
+    def moves(self) -> bool:
+        """Between a record's key and its trace's, which takes two actions."""
+        return not self.new.aside and (self.new.deleted or bool(self.old and self.old.deleted))
+
 
 class RecordWriter:
     def __init__(self, records: Records, fence: Fence) -> None:
@@ -80,6 +85,16 @@ class RecordWriter:
             actions.append(self._putting(keys.PAGES, digests))
         self._end(actions, outcome)
 
+    def move_traces(self, sort_keys: Sequence[str]) -> None:
+        """From where an earlier format kept them. Each keeps its number, so no cursor notices.
+
+        A query can see part of a transaction, so all are in their new place before any leaves the old.
+        """
+        old = self._table.get_many([(self.records.rows_key, key) for key in sort_keys])
+        copies = [self._table.putting(item | {"sk": {"S": keys.twin(key)}}) for (_, key), item in old.items()]
+        for actions in (copies, [*map(self._deleting, sort_keys)]) if sort_keys else ():
+            self._transact(actions, {})
+
     def abandon(self, **outcome: object) -> None:
         self._end([], outcome)
 
@@ -103,7 +118,8 @@ class RecordWriter:
         head = self.head.model_copy(
             update={**progress, "settled": self.head.seq, "litter": sorted(self._litter)}
         )
-        actions = [self._count(part, head) if isinstance(part, Change) else part for part in parts]
+        actions = [part for part in parts if not isinstance(part, Change)]
+        actions[:0] = [action for change in changes for action in self._count(change, head)]
         if changes:
             head.writes += 1
             self.stored_pages = b""
@@ -116,19 +132,20 @@ class RecordWriter:
         self.head = self._stored_head = head
         self._clear(let_go)
 
-    def _count(self, change: Change, head: Head) -> Item:
-        """Enter the change in `head`, and return the action that stores it."""
+    def _count(self, change: Change, head: Head) -> list[Item]:
+        """Enter the change in `head`, and return the actions that store it."""
         row = change.new
         growth = (not row.deleted) - (change.old is not None and not change.old.deleted)
         if row.aside:
             head.set_aside += growth
             if row.deleted:
-                return self._table.deleting((self.records.rows_key, keys.row(row.id, aside=True)))
-            return self._table.putting(self.records.to_item(row, seq=None))
+                return [self._deleting(keys.row(row.id, aside=True))]
+            return [self._table.putting(self.records.to_item(row, seq=None))]
         head.records += growth
         head.deletions += row.deleted
         head.seq += 1
-        return self._table.putting(self.records.to_item(row, head.seq))
+        item = self.records.to_item(row, head.seq)
+        return [self._table.putting(item), *[self._deleting(keys.twin(item["sk"]["S"]))] * change.moves]
 
     def _spill(self, changes: Sequence[Change]) -> list[Change]:
         """Put the large records into the bucket. Each is noted first, in case its row never follows."""
@@ -155,6 +172,9 @@ class RecordWriter:
             for number, start in enumerate(starts, first)
         ]
 
+    def _deleting(self, sort_key: str) -> Item:
+        return self._table.deleting((self.records.rows_key, sort_key))
+
     def _putting(self, sort_key: str, attributes: Item) -> Item:
         return self._table.putting(keys.to_wire((self.records.progress_key, sort_key)) | attributes)
 
@@ -176,17 +196,18 @@ def _object_name(row: Row) -> str:
 
 def _transactions(parts: Sequence[Change | Item]) -> list[list[Change | Item]]:
     groups: list[list[Change | Item]] = [[]]
-    size = 0
+    size = actions = 0
     for part in parts:
+        needs = 2 if isinstance(part, Change) and part.moves else 1
         # Twelve bytes are the most that a character takes once it is escaped in an id.
         weight = (
             len(part.new.text or b"") + 12 * len(part.new.id + (part.new.parent or "")) + 1000
             if isinstance(part, Change)
             else _MAX_CHUNK_BYTES
         )
-        if groups[-1] and (len(groups[-1]) == MAX_ACTIONS or size + weight > MAX_TRANSACTION_BYTES):
+        if groups[-1] and (actions + needs > MAX_ACTIONS or size + weight > MAX_TRANSACTION_BYTES):
             groups.append([])
-            size = 0
+            size = actions = 0
         groups[-1].append(part)
-        size += weight
+        size, actions = size + weight, actions + needs
     return groups

@@ -36,13 +36,20 @@ class Records:
         item = self.table.get(keys.to_wire((self.rows_key, keys.row(row_id, aside=aside))))
         return _row(item) if item else None
 
-    def get_many(self, sort_keys: Sequence[str], **options: Any) -> dict[str, Row]:
+    def get_many(self, sort_keys: Sequence[str], *, twins: bool = False, **options: Any) -> dict[str, Row]:
+        """With `twins`, a deleted record is found by its record's key too, and the other way round."""
         items = self.table.get_many([(self.rows_key, key) for key in sort_keys], **options)
-        return {key: _row(item) for (_, key), item in items.items()}
+        found = {key: _row(item) for (_, key), item in items.items()}
+        if twins:
+            absent = [
+                keys.twin(key) for key in sort_keys if key not in found and not key.startswith(keys.ASIDE)
+            ]
+            found |= {keys.twin(key): row for key, row in self.get_many(absent, **options).items()}
+        return found
 
-    def describe(self, sort_keys: Sequence[str]) -> dict[str, Row]:
+    def describe(self, sort_keys: Sequence[str], *, deleted_too: bool = True) -> dict[str, Row]:
         """The rows that exist, without their text."""
-        return self.get_many(sort_keys, **_WITHOUT_TEXT)
+        return self.get_many(sort_keys, twins=deleted_too, **_WITHOUT_TEXT)
 
     def describe_all(self, after: str | None) -> Iterator[tuple[str, Row]]:
         return self.rows("", after, **_WITHOUT_TEXT)
@@ -54,8 +61,8 @@ class Records:
         return self.rows(prefix, after, Limit=batch)
 
     def rows(self, prefix: str, after: str | None, **options: Any) -> Iterator[tuple[str, Row]]:
-        """In the order of their sort keys, deleted ones included."""
-        items = self.table.partition(self.rows_key, prefix, after, **options)
+        """In the order of their sort keys. Until a sync has cleaned up, those of format 2 include traces."""
+        items = self.table.partition(self.rows_key, prefix, after, before=keys.TRACE, **options)
         return ((item["sk"]["S"], _row(item)) for item in items)
 
     def text(self, row: Row) -> bytes | None:
@@ -79,14 +86,14 @@ class Records:
         for entry in islice(found, limit):
             if (seq := int(entry["seq"]["N"])) > max(after, settled) + 1:
                 break
-            entries.append((after := seq, keys.from_wire(entry)))
+            entries.append((after := seq, entry["sk"]["S"]))
         for start in range(0, len(entries), _ROWS_PER_READ):
             some = entries[start : start + _ROWS_PER_READ]
-            items = self.table.get_many([key for _, key in some])
+            rows = self.get_many([key for _, key in some], twins=True)
             for seq, key in some:
-                if key not in items:
+                if key not in rows:
                     return
-                yield seq, _row(items[key])
+                yield seq, rows[key]
 
     def spilled_key(self, name: str | None) -> str:
         return keys.record_object(self.integration_id, self.stream, name or "")
@@ -96,7 +103,8 @@ class Records:
 
     def to_item(self, row: Row, seq: int | None) -> Item:
         # As JSON, since an id or a name may hold half of a surrogate pair, which DynamoDB refuses.
-        item = keys.to_wire((self.rows_key, keys.row(row.id, aside=row.aside)))
+        key = keys.row(row.id, aside=row.aside)
+        item = keys.to_wire((self.rows_key, keys.twin(key) if row.deleted else key))
         attributes = {
             "id": ("S", json.dumps(row.id)),
             "digest": ("S", row.digest),
@@ -117,11 +125,17 @@ def head_attributes(head: Head) -> Item:
 
 def head_from_item(item: Item | None) -> Head:
     doc = json.loads(item["doc"]["S"]) if item else {}
-    if item and int(item["format"]["N"]) < 3 and (checkpoint := doc.get("checkpoint")):
+    is_old = item and int(item["format"]["N"]) < 3
+    if is_old and doc.get("deletions"):
+        doc["unclean_after"] = ""
+    if is_old and (checkpoint := doc.get("checkpoint")):
         # Until then, all paging was guessed and had one flat position.
         old = checkpoint.get("position", {})
         offset = {"at": str(old["offset"]), "overlap": old.get("last_id")} if "offset" in old else {}
         checkpoint["position"] = {**old, **offset, "guess": old}
+        if failed := checkpoint.get("failed_files"):
+            files = {"failed": failed, "fresh": failed, "error": checkpoint["file_error"]}
+            checkpoint["files"] = files | {"holds_window_at": checkpoint.get("failed_since", 0)}
     return Head.model_validate(doc)
 
 

@@ -76,13 +76,15 @@ class Table:
             request["ExclusiveStartKey"] = reply["LastEvaluatedKey"]
 
     def partition(
-        self, pk: str, prefix: str = "", after: str | None = None, **options: Any
+        self, pk: str, prefix: str = "", after: str | None = None, *, before: str = "", **options: Any
     ) -> Iterator[Item]:
+        """A query takes one condition on the sort key, so `before` counts only without a `prefix`."""
+        bound, condition = prefix or before, "begins_with(sk, :bound)" if prefix else "sk < :bound"
         if after:
             options["ExclusiveStartKey"] = keys.to_wire((pk, after))
         return self.query(
-            KeyConditionExpression="pk = :pk" + (" AND begins_with(sk, :prefix)" if prefix else ""),
-            ExpressionAttributeValues={":pk": {"S": pk}} | ({":prefix": {"S": prefix}} if prefix else {}),
+            KeyConditionExpression="pk = :pk" + (f" AND {condition}" if bound else ""),
+            ExpressionAttributeValues={":pk": {"S": pk}} | ({":bound": {"S": bound}} if bound else {}),
             ConsistentRead=True,
             **options,
         )

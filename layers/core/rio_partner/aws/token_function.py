@@ -15,6 +15,7 @@ class TokenFunction:
         self._client = client
         self._function_name = function_name
         self._caller = "worker" if for_worker else None
+        self.clients = ""  # For a worker: marks of the client ids to which RIO has issued a token.
 
     def fetch(
         self, integration_id: str, rejected_token: str | None = None, correlation_id: str | None = None
@@ -22,6 +23,7 @@ class TokenFunction:
         reply = self._invoke(
             integration_id=integration_id, rejected_token=rejected_token, correlation_id=correlation_id
         )
+        self.clients = reply.get("clients") or self.clients
         return Token.from_reply(reply)
 
     def forget(self, integration_id: str, correlation_id: str | None = None) -> None:

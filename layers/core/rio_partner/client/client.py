@@ -172,6 +172,8 @@ class Client:
         `state` moves past an update when you ask for the next, so it never runs ahead of your copy.
         """
         for update in updates(self.integrations(), state, self._changes, self.parallel):
+            # An erasure reaches only the streams that the state names, so a copy must never hold another.
+            state.setdefault(update.key, "")
             yield update
             if update.position is None:
                 state.pop(update.key, None)

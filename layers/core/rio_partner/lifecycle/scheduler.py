@@ -10,6 +10,7 @@ from rio_partner.aws.keys import Key
 from rio_partner.aws.table import Table
 from rio_partner.clock import Deadline
 from rio_partner.lifecycle.follow_up import FollowUp
+from rio_partner.models.attention import is_stale
 from rio_partner.models.schedule import Schedule
 from rio_partner.telemetry import count, log_as, logger
 
@@ -35,7 +36,7 @@ class Scheduler:
             except Exception:  # noqa: BLE001 - one item must not keep the others waiting.
                 logger.exception("An overdue item could not be handled", integration_id=key[0])
                 return "failed"
-            return "stale" if integration and self.schedule.is_stale(integration, now) else "ok"
+            return "stale" if integration and is_stale(integration, self.schedule, now) else "ok"
 
         due = due_keys(self.table, now)
         outcomes: list[str] = []

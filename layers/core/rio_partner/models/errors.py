@@ -17,6 +17,10 @@ class OutOfTime(Exception):
     """The invocation is about to end. The work continues in another."""
 
 
+class WorkerDied(Exception):
+    """A lease ran out while its holder was syncing nothing but this stream."""
+
+
 class AwsBusy(Exception):
     """AWS kept putting a request off. It says nothing about RIO or the customer."""
 
@@ -76,7 +80,11 @@ class RioUnavailable(RioError):
 
 
 class Paused(RioUnavailable):
-    """RIO has asked for a pause that is too long to sleep through. No request may be sent meanwhile."""
+    """No request may be sent for now: RIO has asked for a long pause, or has stopped answering."""
+
+
+class LeftAlone(RioUnavailable):
+    """The API hangs, so it was not asked for this customer."""
 
 
 class NotGranted(RioError):

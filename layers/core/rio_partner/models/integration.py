@@ -13,7 +13,7 @@ StoredStatus = Status | Literal["none"]
 
 
 class StreamStatus(BaseModel):
-    """Two members are stored under short names, to keep a quiet customer's item within one write unit."""
+    """Some members are stored under short names, to keep a quiet customer's item within one write unit."""
 
     state: StreamState = "never"
     last_success_at: float | None = Field(
@@ -25,12 +25,15 @@ class StreamStatus(BaseModel):
     unconfirmed_deletions: int = 0
     failed_parents: int = 0
     skipped_parents: int = 0
+    failed_files: int = 0
 
     expected_since: float = 0  # Stands in for `last_success_at` while no data could be expected yet.
     failures: int = 0
     failed_at: float = 0
     retry_at: float | None = None  # From RIO's Retry-After, or after a passing fault at AWS.
     pauses: int = 0  # Such faults in a row.
+    deaths: int = 0  # Workers in a row that died while it was being synced.
+    hung: bool = False  # Its last run lost time waiting for a reply that never came.
     forbidden_since: float = 0  # The first of the 403s in a row, on a stream that had worked.
     doubted_since: float = 0  # Since when every whole pass has left unconfirmed deletions.
 
@@ -40,11 +43,20 @@ class StreamStatus(BaseModel):
     full_asked: int = 0
 
     # How many changes, and how many deletions among them, events have reported so far.
-    announced: tuple[int, int] = (0, 0)
+    announced: tuple[int, int] = Field(
+        default=(0, 0), serialization_alias="told", validation_alias=AliasChoices("told", "announced")
+    )
+    unannounced: bool = False  # The records table may hold more than that, and more than the counts say.
     failure_told: bool = False  # And no recovery since.
     # Whole passes that it has yet to make in a row, to count as steady.
     probation: int = Field(default=0, serialization_alias="p", validation_alias="p")
     excused: bool = False  # It was not granted, and has since failed only in ways that say nothing of that.
+
+    def cut_short(self) -> None:
+        """Something may have been stored, and no outcome says what."""
+        self.unannounced = True
+        if self.state in ("never", "ok"):
+            self.state = "running"
 
 
 class Lease(BaseModel):
@@ -52,7 +64,8 @@ class Lease(BaseModel):
 
     owner: str
     until: float
-    streams: list[str] = []
+    streams: list[str] = []  # Those that are being synced, until their outcomes are recorded.
+    asked: int = 0  # For a stream that is synced alone, the last request that had been made.
     # A cancelled lease allows no write. It still keeps erasure waiting until the worker has gone.
     cancelled: bool = False
 
@@ -65,6 +78,7 @@ class Integration(BaseModel):
     ordering: Ordering = Ordering()
     restored_at: float | None = None  # Cursors from before then are refused.
     paused: bool = False
+    booked_while_paused: bool = False
     bookings_unread: bool = False  # Stored deliveries may say more about the customer than its profile does.
 
     # Asking RIO for a token.
@@ -73,6 +87,7 @@ class Integration(BaseModel):
     checks: int = 0
     refused_at: float | None = None
     refused_for: float = 0
+    clients: str = ""  # Marks of the client ids that have had a token. A restore brings no token table.
 
     # Ending.
     terminated_at: float | None = None  # Stays through a new booking, until RIO issues a token for it.
@@ -97,9 +112,19 @@ class Integration(BaseModel):
         return self.status in ("pending", "active", "revoked")
 
     @property
+    def is_syncing(self) -> bool:
+        return self.status == "active" and not self.paused
+
+    @property
     def is_forgotten(self) -> bool:
         """Nothing new about the customer may be kept."""
         return self.status == "erased" or (self.erasing and not self.may_have_tokens)
+
+    @property
+    def never_returned(self) -> bool:
+        """It was erased, and a late booking has ended again with nothing synced."""
+        untouched = all(status.state == "never" for status in self.streams.values())
+        return self.erased_at is not None and not self.may_have_tokens and untouched
 
     @property
     def end_needs_proof(self) -> bool:
@@ -126,11 +151,11 @@ class Integration(BaseModel):
     def stream_version(self, name: str) -> str:
         """Differs once a sync that changed the stream has ended. It is derived, so it adds no stored byte.
 
-        A sync that was cut short leaves its changes for the next to announce. Where none follows, coming to
-        rest is therefore a change. Every way out of rest asks for a sync, so no two rests look alike.
+        Coming to rest is a change too, since the job that announces a sync that it cut short follows only
+        later. Every way out of rest asks for a sync, so no two rests look alike.
         """
         status = self.stream(name)
-        rest = status.asked if self.paused or self.status != "active" else None
+        rest = None if self.is_syncing else status.asked
         marks = (self.booked_at, self.erase_ordered_at, self.restored_at, status.announced[0], rest)
         return hashlib.blake2b(repr(marks).encode(), digest_size=8).hexdigest()
 

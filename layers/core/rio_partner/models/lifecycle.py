@@ -85,22 +85,20 @@ def request_sync(integration: Integration, streams: Iterable[str], now: float, *
 
 def pause(integration: Integration, now: float) -> None:
     """A sync under way stops at its next write, and may have stored a part of what it read."""
+    integration.booked_while_paused = False
     if integration.paused:
         return
     integration.paused = True
     integration.tell("integration.paused", now)
     if (lease := integration.live_lease(now)) and lease.streams:
         lease.cancelled = True
-        for status in map(integration.stream, lease.streams):
-            if status.state in ("never", "ok"):
-                status.state = "running"
 
 
 def resume(integration: Integration, streams: Iterable[str], now: float) -> None:
     """The time in between counts neither as stale data nor as RIO's refusal."""
     if not integration.paused:
         return
-    integration.paused = False
+    integration.paused = integration.booked_while_paused = False
     integration.tell("integration.resumed", now)
     for status in integration.streams.values():
         status.expected_since = max(status.expected_since, now)
@@ -119,7 +117,8 @@ def order_erasure(integration: Integration, now: float) -> None:
 def begin_erasure(integration: Integration, now: float) -> None:
     integration.erasing = integration.forget_token = True
     integration.erase_ordered_at = now
-    integration.disputed = integration.paused = integration.bookings_unread = False
+    integration.disputed = integration.bookings_unread = False
+    integration.paused = integration.booked_while_paused = False
     _make_due(integration, now)
 
 
@@ -130,7 +129,7 @@ def finish_erasure(integration: Integration, ordered_at: float | None, now: floa
     _move(integration, "erasure_done", now)
     integration.erasing = integration.end_is_certain = False
     integration.erased_at, integration.terminated_at = now, None
-    integration.streams = {}
+    integration.streams, integration.clients = {}, ""
     integration.tell(ERASED, now).reference, integration.last_reference = integration.last_reference, None
 
 
@@ -143,7 +142,8 @@ def takes_the_profile(before: Integration, after: Integration) -> bool:
     return begins or (after.status == "erased" and before.status != "erased")
 
 
-def token_issued(integration: Integration, now: float) -> None:
+def token_issued(integration: Integration, clients: str, now: float) -> None:
+    integration.clients = clients or integration.clients
     _clear_checks(integration)
     _move(integration, "token", now)
 
@@ -156,7 +156,7 @@ def token_failed(integration: Integration, error: str, now: float, *, refused: b
     integration.last_error = error
     integration.checks += 1
     given_up = refused and integration.refused_for >= DAY and _move(integration, "refused_for_a_day", now)
-    if given_up and _never_returned(integration):
+    if given_up and integration.never_returned and integration.terminated_at is None:
         begin_erasure(integration, now)  # Again, for the body of the late booking.
 
 
@@ -203,13 +203,6 @@ def _end(integration: Integration, now: float, *, certain: bool) -> None:
         _make_due(integration, now)
 
 
-def _never_returned(integration: Integration) -> bool:
-    """Erased once, and nothing has been synced since."""
-    untouched = all(status.state == "never" for status in integration.streams.values())
-    was_erased = integration.erased_at is not None and integration.terminated_at is None
-    return integration.status == "rejected" and was_erased and untouched
-
-
 def _check_again(integration: Integration, now: float) -> None:
     integration.check_at = now + min(MINUTE * 2 ** min(integration.checks, 5), 30 * MINUTE)
     integration.checks += 1
@@ -227,7 +220,7 @@ def _move(integration: Integration, trigger: Trigger, now: float) -> bool:
     if status in ("pending", "terminated"):
         integration.disputed = False
     if status == "pending":
-        integration.booked_at = now
+        integration.booked_at, integration.booked_while_paused = now, integration.paused
     if status == "active":
         integration.terminated_at, integration.end_is_certain = None, False
         request_sync(integration, list(integration.streams), now)

@@ -4,6 +4,7 @@ from pydantic import BaseModel
 
 # What a pass has met is saved as a run of marks: one byte for the kind, and a 16-byte digest.
 MARK_BYTES = 17
+_FILES_IN_AN_OUTAGE = 3
 
 
 class Guess(BaseModel):
@@ -99,6 +100,33 @@ class Parents(BaseModel):
         return count * bool(self.failed) + self.error
 
 
+class FailedFile(BaseModel):
+    cause: str
+    text: str = ""  # Its record, so that it can be tried again without being listed.
+
+
+class Files(BaseModel):
+    """The downloads of one pass."""
+
+    failed: int = 0
+    error: str = ""
+    unread: dict[str, FailedFile] = {}  # The first few, by id.
+    fresh: int = 0  # Those among them that the pass before did not know.
+    any_arrived: bool = False
+    in_a_row: int = 0  # Files that have begun to fail, over all passes since one last arrived.
+    holds_window_at: float | None = None  # The time of the oldest that only a listing would find again.
+
+    @property
+    def fail_the_stream(self) -> bool:
+        """A file that fails for good says nothing about the others, unless none arrives any more."""
+        return bool(self.fresh or (self.failed and self.in_a_row >= _FILES_IN_AN_OUTAGE))
+
+    @property
+    def problem(self) -> str | None:
+        count = f"{self.failed} of the files failed, and will be tried again. "
+        return count + self.error if self.failed else None
+
+
 class Pass(BaseModel):
     """One sync of a list: up to three readings from start to end, over any number of invocations."""
 
@@ -126,9 +154,7 @@ class Pass(BaseModel):
     swept_to: str | None = None
 
     newest: float = 0
-    failed_files: int = 0
-    failed_since: float = 0
-    file_error: str | None = None
+    files: Files = Files()
 
     @property
     def rows_seen(self) -> int:
@@ -150,6 +176,8 @@ class Head(BaseModel):
     unmet: int = 0  # Records that the last whole pass missed and spared.
     unmet_chunks: int = 0
     unread_parents: dict[str, str] = {}
+    unread_files: dict[str, FailedFile] = {}
+    files_failed_in_a_row: int = 0
     checkpoint: Pass | None = None
 
     # What has been learned about the list.
@@ -167,4 +195,4 @@ class Head(BaseModel):
     redeclared: bool = False
     source_changed: bool = False
     before_change: tuple[str, int] = ("", 0)  # `source` and `writes`, by which a change is seen to be undone.
-    unclean_after: str | None = None  # Rows after this sort key may hold what `drop` names.
+    unclean_after: str | None = None  # Rows after this sort key may hold what `drop` names, or be traces.

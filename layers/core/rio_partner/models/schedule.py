@@ -11,6 +11,8 @@ from rio_partner.models.integration import Integration
 TICK = MINUTE
 # Longer than a lease, so that taking the lease need not move the item in the index of due work.
 _REQUEUE_AFTER = 150
+# The alarm counts only customers who fall due, and forgets them after an hour.
+_LOOK_AT_FAILURES_EVERY = 30 * MINUTE
 
 
 def wants_job(integration: Integration, now: float) -> bool:
@@ -43,8 +45,9 @@ class Schedule:
             return now
         match integration.status:
             case "active" if not integration.paused:
+                failing = any(integration.stream(name).state == "failing" for name in self.streams)
                 # However long `every` is, a stream that a deploy adds must be noticed.
-                latest = now + DAY + self.interval
+                latest = now + (_LOOK_AT_FAILURES_EVERY if failing else DAY + self.interval)
                 return max(
                     now, min(latest, *(self.stream_due_at(integration, name) for name in self.streams))
                 )
@@ -56,11 +59,22 @@ class Schedule:
             case _:
                 return None
 
+    def to_announce(self, integration: Integration) -> list[str]:
+        """The streams that hold unannounced changes, and whose sync is not about to go on."""
+        going_on = self.streams if integration.is_syncing else ()
+        return [
+            name
+            for name, status in integration.streams.items()
+            if status.unannounced and not integration.erasing
+            if name not in going_on or status.state != "running"
+        ]
+
     def erase_at(self, integration: Integration) -> float:
         """A later booking that RIO rejected does not call off the erasure."""
-        if integration.may_have_tokens or integration.terminated_at is None or self.erase_after is None:
+        wait = 0 if integration.never_returned else self.erase_after
+        if integration.may_have_tokens or integration.terminated_at is None or wait is None:
             return float("inf")
-        return integration.terminated_at + self.erase_after
+        return integration.terminated_at + wait
 
     def stream_due_at(self, integration: Integration, name: str) -> float:
         status = integration.stream(name)
@@ -83,26 +97,6 @@ class Schedule:
         if integration.status == "revoked":
             return now + (DAY if integration.refused_at else HOUR)
         return now + min(2.0 ** min(integration.checks, 12), self.interval, HOUR)
-
-    def is_stale(self, integration: Integration, now: float) -> bool:
-        """Judged by the age of the data, so it holds however healthy the runs look."""
-        oldest_allowed = now - max(3 * HOUR, 3 * self.interval)
-        if integration.erasing:
-            return (integration.erase_ordered_at or now) < oldest_allowed
-        if integration.end_needs_proof and not integration.disputed:
-            # Its erasure is due, and waits for an answer from RIO.
-            due_since = max(self.erase_at(integration), integration.status_since)
-            return integration.last_error is not None and due_since < oldest_allowed
-        if integration.paused or integration.status_since >= oldest_allowed:
-            return False
-        if integration.status == "pending":
-            return integration.refused_at is None  # Refusals end by themselves, in `rejected`.
-        return integration.status == "active" and any(
-            min(max(status.last_success_at or 0, status.expected_since), status.doubted_since or now)
-            < min(oldest_allowed, now - 3 * self.every.get(name, 0))
-            for name, status in integration.streams.items()
-            if name in self.streams and status.state != "not_granted"
-        )
 
     def _end_due_at(self, integration: Integration) -> float:
         """An end that needs proof is put to RIO until it refuses, and once more before the erasure."""

@@ -29,6 +29,7 @@ class File:
     path: str
     size_field: str
     name_field: str
+    modified_field: str | None = None  # Without it, any change to the record may mean new bytes.
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,7 @@ class StreamView(BaseModel):
     every_seconds: int | None = Field(default=None, description="The stream's own `every`, if it has one.")
     failed_parents: int = Field(default=0, description="Parents whose list the last sync could not read.")
     skipped_parents: int = Field(default=0, description="Parents that lack a value which the requests need.")
+    failed_files: int = Field(default=0, description="Files that the last sync could not download.")
 
 
 class DeclarationView(BaseModel):
@@ -61,6 +62,12 @@ class DeclarationView(BaseModel):
     harmless: list[str] = []
 
 
+class Concern(BaseModel):
+    code: str = Field(description="docs/api.md lists them. Later releases may add more.")
+    stream: str | None = Field(default=None, description="Null if it is about the customer as a whole.")
+    message: str
+
+
 class IntegrationView(BaseModel):
     integration_id: str
     name: str | None = Field(default=None, description="From the booking, unless it was set by hand.")
@@ -78,6 +85,9 @@ class IntegrationView(BaseModel):
     erased_at: datetime | None
     last_error: str | None = Field(description="Why the last attempt got no token.")
     streams: dict[str, StreamView]
+    attention: list[Concern] = Field(
+        default=[], description="All that an operator should look at. Empty when all is well."
+    )
 
     @property
     def is_erased(self) -> bool:
@@ -98,6 +108,9 @@ class IntegrationDetail(IntegrationView):
     unread_parents: dict[str, dict[str, str]] = Field(
         default={},
         description="For each stream, the ids of up to 20 failed or skipped parents, with the cause.",
+    )
+    unread_files: dict[str, dict[str, str]] = Field(
+        default={}, description="For each stream, the ids of up to 40 failed files, with the cause."
     )
 
 

@@ -13,11 +13,11 @@ from requests.structures import CaseInsensitiveDict
 from rio_partner.clock import Deadline
 from rio_partner.models.errors import BadReply, NotGranted, RequestRefused, TokenRejected
 from rio_partner.models.hosts import is_private_channel
-from rio_partner.models.remedies import RUN_DOCTOR, mend
+from rio_partner.models.remedies import NOT_GRANTED, RUN_DOCTOR, mend
 from rio_partner.models.stream import Stream
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.page import Page, read_page
-from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, NOT_GRANTED, Retrier, action_for, unavailable
+from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, Retrier, action_for, unavailable
 from rio_partner.rio.transport import Transport
 
 ResultT = TypeVar("ResultT")
@@ -52,6 +52,10 @@ class RioApi:
         part = copy(self)
         part.path, part.query, part.file_path, part.parent = path, query, file_path, parent
         return part
+
+    @property
+    def seconds_lost(self) -> float:
+        return self._retrier.seconds_lost
 
     def list_url(self, place: Mapping[str, str]) -> str:
         query = urlencode({**self.query, **place}, safe="(),", errors="surrogatepass")

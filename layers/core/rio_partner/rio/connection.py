@@ -65,6 +65,10 @@ class _Response(http.client.HTTPResponse):
 
     def begin(self) -> None:
         super().begin()
+        # http.client skips only a 100, and takes any other interim reply for the answer.
+        while 101 < self.status < 200:
+            self.headers = None  # type: ignore[assignment]
+            super().begin()
         self._source.headers_due_at = math.inf
 
 

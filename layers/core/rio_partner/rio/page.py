@@ -60,8 +60,9 @@ class EntryReader:
         self._key = stream.key_paths
         self._drop = [names(path) for path in stream.drop]
         self._ignore = [names(path) for path in stream.ignore]
+        file = stream.file
         self._wanted = [
-            *([stream.file.size_field, stream.file.name_field] if stream.file else []),
+            *filter(None, [file.size_field, file.name_field, file.modified_field] if file else []),
             *([stream.window.time_field] if stream.window else []),
             *filter(None, [stream.paging.field] if isinstance(stream.paging, Paging) else []),
         ]
@@ -69,6 +70,10 @@ class EntryReader:
 
     def decode(self, text: str, start: int = 0) -> tuple[Any, int]:
         return skim(text, start, self._keep)
+
+    def read_again(self, text: str) -> Entry:
+        """A record that has been stored."""
+        return self.read(text, self.decode(text)[0])
 
     def read(self, text: str, value: Any) -> Entry:
         """Parsed, a record takes many times the memory of its text, so little of `value` is kept."""

@@ -7,6 +7,7 @@ from typing import Literal, TypeVar
 
 from rio_partner.clock import DAY, Deadline, parse_time
 from rio_partner.models.errors import OutOfTime, Paused, PerhapsThrottled, RioUnavailable
+from rio_partner.models.remedies import NOT_GRANTED
 
 Action = Literal["accept", "follow", "refresh_token", "not_granted", "retry", "fail"]
 ResultT = TypeVar("ResultT")
@@ -23,8 +24,9 @@ MAX_ATTEMPTS = 4
 MAX_REQUESTS_AT_ONCE = 8  # For one customer, over all streams and downloads.
 LONGEST_SLEEP = 10  # A longer wait is cheaper as a new job.
 LONGEST_WAIT = DAY
-
-NOT_GRANTED = "RIO answered 403. Ask RIO for access, or leave the stream out of Streams."
+# Seconds in failed attempts, after which one request is not repeated, and after which none is begun.
+_PATIENCE_WITH_A_REQUEST = 20
+_PATIENCE_WITH_AN_API = 60
 
 
 def action_for(status: int, headers: Mapping[str, str]) -> Action:
@@ -86,28 +88,37 @@ class Retrier:
         self._deadline = deadline
         self._failing = failing
         self._pause: RioUnavailable | None = None
+        self._unanswered = 0.0
+        self.seconds_lost = 0.0  # On requests that failed in the end.
 
     def run(self, attempt: Callable[[], ResultT]) -> ResultT:
         clock = self._deadline.clock
         attempts_left = 1 if self._failing else MAX_ATTEMPTS
-        back_off = 0.5
+        back_off, lost = 0.5, 0.0
+        if self._unanswered >= _PATIENCE_WITH_AN_API:
+            raise Paused("RIO has stopped answering.")
         while True:
             self._sit_out_pause()
             if self._deadline.passed:
                 raise OutOfTime
+            began = clock.now()
             try:
                 result = attempt()
             except RioUnavailable as error:
                 if error.retry_at and error.retry_at > ((self._pause and self._pause.retry_at) or 0):
                     self._pause = error
+                took = clock.now() - began
+                lost, self._unanswered = lost + took, self._unanswered + took
                 attempts_left -= 1
-                if not attempts_left or (error.retry_at or 0) - clock.now() > LONGEST_SLEEP:
+                hangs = lost >= _PATIENCE_WITH_A_REQUEST and not self._deadline.passed
+                if hangs or not attempts_left or (error.retry_at or 0) - clock.now() > LONGEST_SLEEP:
                     self._failing = True
+                    self.seconds_lost += lost
                     raise
                 clock.sleep(clock.jitter(back_off))
                 back_off *= 2
             else:
-                self._failing = False
+                self._failing, self._unanswered = False, 0
                 return result
 
     def _sit_out_pause(self) -> None:

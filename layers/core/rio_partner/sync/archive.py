@@ -10,10 +10,11 @@ from botocore.exceptions import BotoCoreError, ClientError
 from rio_partner.aws.record_writer import Change, RecordWriter
 from rio_partner.aws.records import Records
 from rio_partner.models.errors import AwsBusy, OutOfTime, Paused, RioError, RioUnavailable, TokenError
-from rio_partner.models.record import Entry
+from rio_partner.models.record import Entry, Row, StoredFile
 from rio_partner.models.stream import File
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.download import download, listed_name, listed_size
+from rio_partner.rio.page import EntryReader
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
 
 _IN_MEMORY_BYTES = 1024 * 1024
@@ -71,10 +72,9 @@ class _Downloads:
 
     def attach(self, entry: Entry, change: Change) -> Change | RioError | None:
         """The change with its file stored, that file's failure, or None if the stream has stopped."""
-        stored = change.old.file if change.old else None
         if entry.id is None:
             return change
-        if stored and listed_size(self._file, entry) in (None, stored.size):
+        if stored := self._unchanged_file(entry, change.old):
             stored = replace(stored, name=listed_name(self._file, entry))
             return Change(change.old, replace(change.new, file=stored))
         if self.stopped_by:
@@ -93,3 +93,14 @@ class _Downloads:
         except RioError as error:
             return error
         return Change(change.old, replace(change.new, file=stored))
+
+    def _unchanged_file(self, entry: Entry, old: Row | None) -> StoredFile | None:
+        """RIO may mend a file under the same id and size."""
+        if not old or not old.file or listed_size(self._file, entry) not in (None, old.file.size):
+            return None
+        row = self._records.get(old.id)
+        text = (row and self._records.text(row)) or b"{}"
+        if stamp := self._file.modified_field:
+            before = EntryReader(self._api.stream).read_again(text.decode())
+            return old.file if before.members[stamp] == entry.members[stamp] else None
+        return old.file if text == entry.text else None

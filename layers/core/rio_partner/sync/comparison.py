@@ -13,7 +13,7 @@ class Comparison:
     def __init__(self, writer: RecordWriter, *, full: bool, with_files: bool) -> None:
         self._with_files = with_files
         self._records = writer.records
-        self._was_empty = not writer.head.writes
+        self._was_empty, self._has_traces = not writer.head.writes, writer.head.deletions > 0
         self._known_pages = set() if full else set(cut(writer.stored_pages, MARK_BYTES - 1))
 
     def differences(self, entries: Mapping[str, Entry]) -> list[tuple[Entry, Change]]:
@@ -24,7 +24,9 @@ class Comparison:
         """
         if not entries or page_digest(entries) in self._known_pages:
             return []
-        stored = {} if self._was_empty else self._records.describe(list(entries))
+        stored = (
+            {} if self._was_empty else self._records.describe(list(entries), deleted_too=self._has_traces)
+        )
         differing = []
         for key, entry in entries.items():
             old = stored.get(key)

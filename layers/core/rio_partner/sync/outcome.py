@@ -6,6 +6,7 @@ from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner.models.errors import (
     AwsBusy,
     BadReply,
+    LeftAlone,
     Misconfigured,
     NotGranted,
     OutOfTime,
@@ -13,6 +14,7 @@ from rio_partner.models.errors import (
     RioError,
     RioUnavailable,
     TokenError,
+    WorkerDied,
 )
 from rio_partner.models.integration import Integration, StreamStatus
 from rio_partner.models.progress import Head, Pass
@@ -25,7 +27,8 @@ _A_FEW_FILES = 8
 # Longer than data may be stale, so that someone is told before a stream that has worked falls silent.
 _NOT_GRANTED_AFTER = 6 * HOUR
 _PAUSES_WHILE_RUNNING = 5
-_LONGEST_PAUSE = 5 * MINUTE
+LONGEST_PAUSE = 5 * MINUTE
+_A_HANG = 3  # Seconds. The shortest timeout, that for connecting, is longer.
 
 
 @dataclass(frozen=True)
@@ -37,10 +40,16 @@ class Outcome:
     error: Exception | None = None
     advanced: bool = False
     resumes: bool = True  # Unless the checkpoint was given up.
+    unsure: bool = False  # A write got no clear answer, so the table may hold more than `head` says.
+    seconds_lost: float = 0
+
+    @property
+    def hung(self) -> bool:
+        return self.seconds_lost >= _A_HANG
 
     @property
     def problem(self) -> str | None:
-        if isinstance(self.error, RioError | TokenError | Misconfigured):
+        if isinstance(self.error, RioError | TokenError | Misconfigured | WorkerDied):
             return str(self.error)
         if isinstance(self.error, AwsBusy):
             return "AWS is throttling or failing. The sync goes on after a pause."
@@ -48,8 +57,8 @@ class Outcome:
             return None if self.advanced else "RIO was too slow for one page or file to arrive within a run."
         if self.error:
             return f"The sync failed inside the stack ({type(self.error).__name__}). See the function's log."
-        if self.whole_pass and (failed := self.whole_pass.failed_files):
-            return f"{failed} of the files failed, and will be tried again. {self.whole_pass.file_error}"
+        if self.whole_pass and self.whole_pass.files.fail_the_stream:
+            return self.whole_pass.files.problem
         if self.whole_pass and self.whole_pass.parents.failed:
             return self.whole_pass.parents.problem
         return None
@@ -75,10 +84,12 @@ def keeps_its_place(error: Exception, status: StreamStatus, now: float, *, advan
     """The saved position may itself be what RIO chokes on, so a pass that stays stuck there starts over."""
     if isinstance(error, TokenError) or (advanced and isinstance(error, OutOfTime | RioUnavailable)):
         return True
-    if isinstance(error, RioUnavailable) and error.retry_at:
-        # A short pause has been sat out several times within the run.
-        return status.failures < (2 if error.retry_at - now > LONGEST_SLEEP else 1)
-    return False
+    return isinstance(error, RioUnavailable) and status.failures < (2 if is_long_pause(error, now) else 1)
+
+
+def is_long_pause(error: RioUnavailable, now: float) -> bool:
+    """A short one has been sat out several times within the run."""
+    return (error.retry_at or 0) - now > LONGEST_SLEEP
 
 
 def record_outcome(integration: Integration, outcome: Outcome, now: float) -> None:
@@ -89,7 +100,10 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
         status.pauses = 0
     status.failed_parents = outcome.whole_pass.parents.failed if outcome.whole_pass else 0
     if whole_pass := outcome.whole_pass:
-        status.skipped_parents = whole_pass.parents.skipped
+        status.skipped_parents, status.failed_files = whole_pass.parents.skipped, whole_pass.files.failed
+        status.last_error = outcome.problem or whole_pass.files.problem
+        if 0 < whole_pass.parents.failed < whole_pass.parents.read:  # So most of its data is current.
+            status.expected_since = round(whole_pass.started_at)
         status.served = max(status.served, whole_pass.serves)
         if whole_pass.serves >= status.full_asked:
             status.full_asked = 0
@@ -114,42 +128,44 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
         health.note_failure(integration, outcome.stream, outcome.cause, now)
 
     if outcome.head:
-        record_counts(integration, outcome.stream, outcome.head, now)
+        status.deaths, status.hung = 0, outcome.hung
+        record_head(integration, outcome.stream, outcome.head, now, announce=status.state != "running")
+    status.unannounced |= outcome.unsure
 
 
-def record_counts(integration: Integration, stream: str, head: Head, now: float) -> None:
+def record_head(integration: Integration, stream: str, head: Head, now: float, *, announce: bool) -> None:
+    """The head is written with the records, so this tells what was committed, whatever ended the job."""
     status = integration.streams[stream]
     status.records, status.set_aside = head.records, head.set_aside
     status.unconfirmed_deletions = head.unmet
     status.doubted_since = (status.doubted_since or round(now)) if head.unmet else 0
-    if status.state != "running":
+    if announce:
         _announce(integration, stream, head, now)
-
-
-def record_interruption(integration: Integration, stream: str, head: Head, now: float) -> None:
-    """No sync may follow for long, so what is stored is announced although no pass has ended."""
-    record_counts(integration, stream, head, now)
-    _announce(integration, stream, head, now)
+    status.unannounced = head.seq != status.announced[0]
 
 
 def _pause(status: StreamStatus, now: float) -> None:
     """It counts as no failure, since backing off is for RIO."""
     status.pauses += 1
     status.state = "running" if status.pauses <= _PAUSES_WHILE_RUNNING else "failing"
-    status.retry_at = now + min(2 ** min(status.pauses, 10), _LONGEST_PAUSE)
+    status.retry_at = now + min(2 ** min(status.pauses, 10), LONGEST_PAUSE)
 
 
 def _fail(status: StreamStatus, outcome: Outcome, now: float) -> None:
     error, whole_pass = outcome.error, outcome.whole_pass
     # Backing off is for a RIO that is failing, not for a long list with a pause or a few bad files in it.
     interrupted = isinstance(error, RioUnavailable) and outcome.advanced
-    if interrupted or (whole_pass and whole_pass.failed_files <= _A_FEW_FILES):
+    if (
+        interrupted
+        or isinstance(error, LeftAlone)
+        or (whole_pass and whole_pass.files.failed <= _A_FEW_FILES)
+    ):
         status.failures = 0
     status.failures, status.failed_at = status.failures + 1, now
     if not whole_pass:
         status.served = outcome.asked
     # A pass that starts over waits for its turn, or it would read the list up to the fault without end.
-    if isinstance(error, RioUnavailable) and (outcome.resumes or (error.retry_at or 0) - now > LONGEST_SLEEP):
+    if isinstance(error, RioUnavailable) and (outcome.resumes or is_long_pause(error, now)):
         status.retry_at = error.retry_at
 
     forbidden = isinstance(error, NotGranted) and not outcome.advanced
@@ -163,7 +179,6 @@ def _fail(status: StreamStatus, outcome: Outcome, now: float) -> None:
 
 
 def _announce(integration: Integration, stream: str, head: Head, now: float) -> None:
-    """Counted from the head, so that what a crashed worker stored is announced by the next."""
     status = integration.streams[stream]
     if head.seq < status.announced[0]:  # The records table lost this stream, and it is numbered afresh.
         status.announced = (0, 0)

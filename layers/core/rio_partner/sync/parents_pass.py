@@ -21,13 +21,13 @@ from rio_partner.models.errors import (
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.progress import Position
 from rio_partner.models.record import Row
-from rio_partner.models.remedies import cause_in
+from rio_partner.models.remedies import NOT_GRANTED, cause_in
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice
 from rio_partner.rio.paging.walk import fetch_page
 from rio_partner.rio.parents import Lacking, for_parent
-from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, NOT_GRANTED
+from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
 from rio_partner.sync import deletion, wholeness
 from rio_partner.sync.stream_pass import CHANGES_PER_WRITE, StreamPass
 

@@ -35,10 +35,11 @@ def changes_to(head: Head, stream: Stream) -> dict[str, object]:
         **marks,
         **NOTHING_LEARNED,
         "checkpoint": None,
+        "unread_files": {},
         "redeclared": True,
         "source_changed": head.writes > 0 and before != (marks["source"], head.writes),
         "before_change": before,
-        "unclean_after": "" if head.writes and stream.drop else None,
+        "unclean_after": "" if head.writes and stream.drop else head.unclean_after,
     }
 
 
@@ -48,26 +49,33 @@ def _fingerprints(stream: Stream) -> dict[str, str]:
 
 
 def clean(writer: RecordWriter, stream: Stream, deadline: Deadline) -> None:
-    """Take what `drop` names out of the stored rows. RIO may be failing, or may no longer list them."""
+    """Take what `drop` names out of the stored rows. RIO may be failing, or may no longer list them.
+
+    The same walk moves the traces of deleted records that an earlier format left among the rows.
+    """
     if writer.head.unclean_after is None:
         return
     changes: list[Change] = []
+    traces: list[str] = []
     size = 0
-    for key, row in writer.records.rows("", writer.head.unclean_after) if stream.drop else ():
-        if (text := writer.records.text(row)) and (cleaned := _cleaned(stream, row, text)):
+    for key, row in writer.records.rows("", writer.head.unclean_after):
+        if row.deleted:
+            traces.append(key)
+        elif stream.drop and (text := writer.records.text(row)) and (cleaned := _cleaned(stream, row, text)):
             changes.append(Change(row, cleaned))
             size += len(text)
-        if len(changes) == MAX_ACTIONS or size > MAX_TRANSACTION_BYTES or deadline.passed:
+        if len(changes) + len(traces) == MAX_ACTIONS or size > MAX_TRANSACTION_BYTES or deadline.passed:
+            writer.move_traces(traces)
             writer.write(changes, unclean_after=key)
-            changes, size = [], 0
+            changes, traces, size = [], [], 0
             if deadline.passed:
                 raise OutOfTime
+    writer.move_traces(traces)
     writer.write(changes, unclean_after=None)
 
 
 def _cleaned(stream: Stream, row: Row, text: bytes) -> Row | None:
-    reader = EntryReader(stream)
-    entry = reader.read(text.decode(), reader.decode(text.decode())[0])
+    entry = EntryReader(stream).read_again(text.decode())
     if entry.text == text:
         return None
     if row.aside:  # It is known by its content, so the pass stores it anew.

@@ -5,15 +5,15 @@ from functools import cached_property
 
 from rio_partner.aws import keys
 from rio_partner.aws.record_writer import Change, RecordWriter
-from rio_partner.models.errors import BadReply, OutOfTime, RioError
+from rio_partner.models.errors import BadReply, OutOfTime, RioError, TokenError
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.progress import Guess, Pass, Position
 from rio_partner.models.record import Entry, Row
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice
-from rio_partner.rio.paging.walk import start, walk
-from rio_partner.sync import deletion, redeclaration, wholeness
+from rio_partner.rio.paging.walk import fetch_page, start, walk
+from rio_partner.sync import deletion, failed_files, redeclaration, wholeness
 from rio_partner.sync.archive import store_files
 from rio_partner.sync.comparison import Comparison, page_digest, sort_key
 from rio_partner.sync.seen import Seen
@@ -51,6 +51,10 @@ class StreamPass:
         while not current.whole:
             self._read()
             self._judge()
+        if current.since is not None:  # A whole listing has met them, or shown that RIO has dropped them.
+            self._store(self._api, failed_files.to_try_again(self._stream, self._writer.head))
+            if self._unwritten:
+                self.save()
         if self._missing() or self._writer.head.source_changed:
             self._sweep()
         last = current.position.guess or Guess()
@@ -63,6 +67,7 @@ class StreamPass:
             unread_parents=current.parents.unread,
             redeclared=unsettled,
             source_changed=unsettled,
+            **failed_files.conclude(current.files, self._writer.head),
             **next_window(self._writer.head, current),
         )
 
@@ -76,6 +81,15 @@ class StreamPass:
             self._writer.write(self._unwritten)
         self._learn(self.current.position)
         self._writer.abandon()
+
+    def whole_list_is_down(self) -> bool:
+        """Rather than the saved position alone. The first page shows which."""
+        try:
+            if self.current.position.pages > 1:  # Or asking would cost as much as starting over.
+                fetch_page(within(self._api, self.current.since), self._start())
+        except (OutOfTime, RioError, TokenError):
+            return True
+        return False
 
     def close(self) -> None:
         self._seen.close()
@@ -124,8 +138,14 @@ class StreamPass:
             if position.pages >= _PAGES_WITHOUT_A_KEY:
                 self._require_keys()
 
+        stored = self._store(api, page.entries)
+        if ids:
+            self._seen.add_page(current.lap, ids, page_digest(stored) if stored else None)
+
+    def _store(self, api: RioApi, entries: list[Entry]) -> dict[str, Entry]:
+        """Return those that the pass meets for the first time, less any whose file failed."""
         fresh: dict[str, Entry] = {}  # The first copy of a record counts.
-        for entry in page.entries:
+        for entry in entries:
             if not self._seen.has_row(key := sort_key(entry)):
                 fresh.setdefault(key, entry)
         differing = self._comparison.differences(fresh)
@@ -139,18 +159,13 @@ class StreamPass:
         for entry in fresh.values() if self._writer.head.source_changed and self._stream.file else ():
             if entry.id:
                 self._mark("file stored", entry.digest.hex())
-        if ids:
-            self._seen.add_page(current.lap, ids, page_digest(fresh) if fresh else None)
+        return fresh
 
     def _note_file(self, entry: Entry, error: RioError | None) -> None:
         """One that failed waits for the next pass, and holds up nothing if this page is read again."""
         self.advanced = True
+        failed_files.note(self.current.files, self._stream, entry, error)
         if error:
-            current = self.current
-            earlier = [current.failed_since] if current.failed_files else []
-            current.failed_since = min([created_at(self._stream.window, entry), *earlier])
-            current.failed_files += 1
-            current.file_error = str(error)
             self._meet({sort_key(entry): entry})
             self._mark("file failed", entry.digest.hex())
 

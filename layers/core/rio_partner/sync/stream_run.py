@@ -1,5 +1,6 @@
 """Runs one stream for as long as this job allows."""
 
+import math
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -14,12 +15,13 @@ from rio_partner.models.errors import (
     OutOfTime,
     ParentsUnread,
     RioError,
+    RioUnavailable,
     TokenError,
 )
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.stream import Stream
 from rio_partner.rio.api import Caller, RioApi
-from rio_partner.sync.outcome import Outcome, keeps_its_place
+from rio_partner.sync.outcome import Outcome, is_long_pause, keeps_its_place
 from rio_partner.sync.parents_pass import ParentsPass
 from rio_partner.sync.stream_pass import StreamPass
 from rio_partner.telemetry import logger
@@ -51,6 +53,8 @@ def run_stream(
     fence: Fence,
     status: StreamStatus,
     parent: ParentStream | None,
+    *,
+    wary: bool,
 ) -> Outcome:
     """Never raises: a stream's failure is its own."""
     outcome = Outcome(stream.name, status.asked)
@@ -58,7 +62,8 @@ def run_stream(
     try:
         writer = RecordWriter(records, fence)
         head_before = writer.head
-        api = RioApi(caller, stream, failing=status.failures > 1 and status.asked == status.served)
+        failing = wary or (status.failures > 1 and status.asked == status.served)
+        api = RioApi(caller, stream, failing=failing)
         if parent is None:
             run = StreamPass(api, writer, status)
         else:
@@ -68,13 +73,16 @@ def run_stream(
                 return replace(outcome, head=writer.head)
             run = ParentsPass(api, writer, status, parent.records, parent.gap(before))
         with closing(run):
-            return replace(_attempt(run, outcome, status, caller.deadline.clock.now), head=writer.head)
+            outcome = _attempt(run, outcome, status, caller.deadline.clock.now)
+        dripped = isinstance(outcome.error, OutOfTime) and not outcome.advanced
+        return replace(outcome, head=writer.head, seconds_lost=math.inf if dripped else api.seconds_lost)
     except LeaseLost as error:
         caller.deadline.cancel()
-        return replace(outcome, error=error, head=writer.head if writer else None)
+        return replace(outcome, error=error)
     except Exception as error:  # noqa: BLE001
         if writer:
-            outcome = replace(outcome, head=writer.head, advanced=writer.head.writes > head_before.writes)
+            advanced = writer.head.writes > head_before.writes
+            outcome = replace(outcome, head=writer.head, advanced=advanced, unsure=True)
         if is_passing(error):
             logger.warning("AWS put a stream off", stream=stream.name, why=type(error).__name__)
             return replace(outcome, error=AwsBusy())
@@ -87,6 +95,8 @@ def _attempt(run: StreamPass, outcome: Outcome, status: StreamStatus, now: Calla
         run.run()
     except (OutOfTime, RioError, TokenError) as error:
         resumes = keeps_its_place(error, status, now(), advanced=run.advanced)
+        if not resumes and isinstance(error, RioUnavailable) and not is_long_pause(error, now()):
+            resumes = run.whole_list_is_down()
         if not resumes:
             run.abandon()
         elif run.advanced:

@@ -22,13 +22,13 @@ def within(api: RioApi, since: float | None) -> RioApi:
 
 
 def next_window(head: Head, whole_pass: Pass) -> dict[str, float]:
-    """What to change in `head`. The watermark passes neither the present nor a file that failed."""
+    """What to change in `head`. The watermark passes neither the present nor a file that would be lost."""
     newest = max(whole_pass.newest, 0 if head.redeclared else head.watermark)
     if not newest:
         return {"watermark": 0}
-    limits = [whole_pass.started_at, *([whole_pass.failed_since] if whole_pass.failed_files else [])]
+    held_at = whole_pass.files.holds_window_at
     return {
-        "watermark": min(newest, *limits),
+        "watermark": min(newest, whole_pass.started_at, newest if held_at is None else held_at),
         "listed_whole_at": whole_pass.started_at if whole_pass.since is None else head.listed_whole_at,
     }
 

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -20,22 +21,28 @@ from rio_partner.aws.token_function import TokenFunction
 from rio_partner.clock import Clock, Deadline
 from rio_partner.lifecycle.erasure import Eraser
 from rio_partner.models import lifecycle
+from rio_partner.models.attention import is_stale
 from rio_partner.models.errors import (
     AwsBusy,
     IntegrationRefused,
     LeaseLost,
+    LeftAlone,
     Misconfigured,
+    NewerFormat,
     TokenError,
     TokenUnavailable,
 )
 from rio_partner.models.integration import Integration, Lease
+from rio_partner.models.progress import Head
 from rio_partner.models.schedule import TICK, Schedule
 from rio_partner.models.token import Token
 from rio_partner.rio.api import Caller
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.catalogue import Catalogue
 from rio_partner.rio.transport import Transport
-from rio_partner.sync.outcome import Outcome, record_interruption, record_outcome
+from rio_partner.sync import leases
+from rio_partner.sync.breaker import Breaker
+from rio_partner.sync.outcome import LONGEST_PAUSE, Outcome, record_head
 from rio_partner.sync.stream_run import ParentStream, run_stream
 from rio_partner.sync.token_memory import TokenMemory
 from rio_partner.telemetry import count, log_as, logger
@@ -44,6 +51,7 @@ from rio_partner.telemetry import count, log_as, logger
 _LEASE_MARGIN = 5
 # Each may bring two events, and those are written in one transaction of at most 100 actions.
 _OUTCOMES_PER_WRITE = 40
+_LEFT_ALONE = "RIO has kept this stream's requests waiting, so it was left out to spare the others."
 
 Result = Callable[[Integration], None]
 
@@ -61,6 +69,7 @@ class Worker:
     schedule: Schedule
     clock: Clock
     token_memory: TokenMemory = field(default_factory=TokenMemory)
+    breakers: defaultdict[str, Breaker] = field(default_factory=lambda: defaultdict(Breaker))
 
     def work(
         self, integration_id: str, correlation_id: str, seconds: float, *, sync_now: bool = False
@@ -80,28 +89,38 @@ class Job:
         self._owner = secrets.token_hex(6)
         self._lease_until = math.ceil(self._now() + seconds + _LEASE_MARGIN)
         self._known: Updated[object] | None = None
+        self._half_time = self._now() + seconds / 2
+        self._rounds: list[list[str]] = []
         self._synced: list[str] = []
-        self._outcomes: list[Outcome] = []
+        self._unrecorded: list[Outcome] = []
+        self._announce_after = 0.0
 
     def run(self, *, sync_now: bool) -> None:
         integration = self._update(self._ask_and_acquire if sync_now else self._acquire)
         if integration.writer != self._owner:
             return
         try:
+            integration = self._announce(integration)
             result = self._choose_work(integration)(integration)
         except Exception:
-            self._update(lambda current: self._release(current, lambda _: None, pause=TICK + 1))
+            self._update(lambda current: self._release(current, _nothing, pause=TICK + 1))
             raise
         released = self._update(lambda current: self._release(current, result))
-        count("StaleIntegrations", self._schedule.is_stale(released, self._now()))
+        count("StaleIntegrations", is_stale(released, self._schedule, self._now()))
         count("Revoked", integration.status == "active" and released.status == "revoked")
         count("Disputed", released.disputed)
         count("FailedStreams", sum(released.stream(name).state == "failing" for name in self._synced))
 
     def _choose_work(self, integration: Integration) -> Callable[[Integration], Result]:
+        if integration.writer != self._owner or not self._has_work(integration):
+            return lambda _: _nothing
         if integration.erasing or integration.forget_token:
             return self._clean_up
         return self._check_end if integration.end_needs_proof else self._sync
+
+    def _has_work(self, integration: Integration) -> bool:
+        now = self._now()
+        return (self._schedule.next_work_at(integration, now) or math.inf) <= now
 
     def _update(self, change: Result) -> Integration:
         self._known = self._worker.integrations.update(self._id, change, self._known)
@@ -117,17 +136,16 @@ class Job:
         now = self._now()
         if integration.live_lease(now):
             return
-        integration.lease = integration.queued_at = None
+        leases.end_lease(integration, now, died=True)
         if (
             self._schedule.erase_at(integration) <= now
             and integration.end_is_certain
             and not integration.erasing
         ):
             lifecycle.begin_erasure(integration, now)
-        work_at = self._schedule.next_work_at(integration, now)
-        if work_at is None or work_at > now:
-            # A copy of a job that is done, or the daily look at a terminated customer.
-            integration.due_at = work_at
+        if not self._has_work(integration) and not self._schedule.to_announce(integration):
+            # A copy of a job that is done, or a look at a customer who is terminated or failing.
+            integration.due_at = self._schedule.next_work_at(integration, now)
             return
         integration.lease = Lease(owner=self._owner, until=self._lease_until)
         integration.correlation_id = None
@@ -140,21 +158,42 @@ class Job:
     def _choose_streams(self, integration: Integration, lease: Lease) -> None:
         due_at = self._schedule.stream_due_at
         wanted = () if integration.paused else self._schedule.streams
-        lease.streams = [name for name in wanted if due_at(integration, name) <= self._now()]
-        for name in lease.streams:
-            integration.enter_stream(name, self._now())
+        due = [name for name in wanted if due_at(integration, name) <= self._now()]
+        # Parents first, since a child that is synced alone cannot wait for its parent.
+        self._rounds = leases.in_rounds(integration, sorted(due, key=self._worker.catalogue.depth))
+        leases.begin_round(integration, lease, self._rounds[0] if due else [], self._now())
 
     def _release(self, integration: Integration, result: Result, pause: float = 0) -> None:
         if integration.lease is None or integration.lease.owner != self._owner:
             return
+        self._record(integration, self._unrecorded)
         if not integration.lease.cancelled:
             result(integration)
-        elif integration.paused:
-            for outcome in self._outcomes:
-                if outcome.head:
-                    record_interruption(integration, outcome.stream, outcome.head, self._now())
-        integration.lease = integration.queued_at = None
-        integration.due_at = self._schedule.next_work_at(integration, self._now() + pause)
+        now = self._now() + pause
+        leases.end_lease(integration, now, died=False)
+        integration.due_at = self._schedule.next_work_at(integration, now)
+        if self._schedule.to_announce(integration):
+            integration.due_at = min(integration.due_at or math.inf, now + self._announce_after)
+
+    def _announce(self, integration: Integration) -> Integration:
+        """What an earlier job stored, and could not tell."""
+
+        def announce(name: str, head: Head, current: Integration) -> None:
+            if current.writer == self._owner:
+                record_head(current, name, head, self._now(), announce=True)
+
+        for name in self._schedule.to_announce(integration):
+            try:
+                head = self._records(name).head()
+            except (BotoCoreError, ClientError, NewerFormat) as error:
+                logger.warning("Changes could not be announced", stream=name, why=type(error).__name__)
+                self._announce_after = LONGEST_PAUSE
+                break
+            integration = self._update(partial(announce, name, head))
+        return integration
+
+    def _records(self, stream: str) -> Records:
+        return Records(self._worker.records, self._worker.bucket, self._id, stream)
 
     def _clean_up(self, integration: Integration) -> Result:
         self._worker.tokens.forget(self._id, self._correlation_id)
@@ -198,78 +237,87 @@ class Job:
             return self._without_token(integration, error)
         if integration.status != "active":
             integration = self._update(self._activate)
-        if integration.writer != self._owner or not integration.lease or integration.paused:
-            return lambda _: None
-
-        outcomes = self._sync_streams(integration, integration.lease.streams, bearer)
-        token_error = next((o.error for o in outcomes if isinstance(o.error, TokenError)), None)
-        record_the_rest = self._record(outcomes)
+        token_error = None
+        for number, names in enumerate(self._rounds):
+            if number and (token_error or self._now() > self._half_time):
+                break
+            if number:
+                integration = self._update(partial(self._next_round, names))
+            if integration.writer != self._owner or integration.paused:
+                break
+            outcomes = self._sync_streams(integration, names, bearer)
+            token_error = next((o.error for o in outcomes if isinstance(o.error, TokenError)), None)
+            self._keep(outcomes)
 
         def result(current: Integration) -> None:
-            record_the_rest(current)
             if token_error:
                 self._note_token_failure(current, token_error)
             else:
-                lifecycle.token_issued(current, self._now())
+                lifecycle.token_issued(current, self._worker.tokens.clients, self._now())
 
         return result
 
-    def _record(self, outcomes: list[Outcome]) -> Result:
-        """What fits one write is left for the one that releases the lease."""
+    def _next_round(self, names: list[str], integration: Integration) -> None:
+        self._record(integration, self._unrecorded)
+        if (lease := integration.lease) and integration.writer == self._owner:
+            leases.begin_round(integration, lease, names, self._now())
 
-        def record(some: list[Outcome], current: Integration) -> None:
-            for outcome in some if current.writer == self._owner else ():
-                record_outcome(current, outcome, self._now())
-
+    def _keep(self, outcomes: list[Outcome]) -> None:
+        """What fits one write is left for the one that comes anyway."""
         while len(outcomes) > _OUTCOMES_PER_WRITE:
-            self._update(partial(record, outcomes[:_OUTCOMES_PER_WRITE]))
+            self._update(partial(self._record, outcomes=outcomes[:_OUTCOMES_PER_WRITE]))
             outcomes = outcomes[_OUTCOMES_PER_WRITE:]
-        return partial(record, outcomes)
+        self._unrecorded = outcomes
+
+    def _record(self, integration: Integration, outcomes: list[Outcome]) -> None:
+        if (lease := integration.lease) and lease.owner == self._owner and not integration.erasing:
+            leases.record(integration, lease, outcomes, self._now())
 
     def _activate(self, integration: Integration) -> None:
         if integration.lease and integration.writer == self._owner:
-            lifecycle.token_issued(integration, self._now())
+            lifecycle.token_issued(integration, self._worker.tokens.clients, self._now())
             self._choose_streams(integration, integration.lease)
 
     def _sync_streams(self, integration: Integration, names: list[str], bearer: Bearer) -> list[Outcome]:
         worker = self._worker
         caller = Caller(worker.transport, worker.api_base_url, bearer, self._deadline)
         fence = Fence(worker.integrations.fence(self._id, self._owner))
-        records = partial(Records, worker.records, worker.bucket, self._id)
         runs: dict[str, Future[Outcome]] = {}
 
         def sync(name: str) -> Outcome:
-            status, parent = integration.stream(name), None
+            status, breaker, parent = integration.stream(name), worker.breakers[name], None
             if fault := worker.catalogue.fault_of(name):
                 return Outcome(name, status.asked, error=Misconfigured(fault))
+            if breaker.bars(status, self._now()):
+                return Outcome(name, status.asked, error=LeftAlone(_LEFT_ALONE))
             stream = worker.catalogue.declared[name]
             if above := stream.parent:
                 wait = runs[above].result if above in runs else lambda: None
-                parent = ParentStream(records(above), integration.stream(above), wait)
-            return run_stream(caller, stream, records(name), fence, status, parent)
+                parent = ParentStream(self._records(above), integration.stream(above), wait)
+            wary = breaker.is_wary(status)
+            outcome = run_stream(caller, stream, self._records(name), fence, status, parent, wary=wary)
+            breaker.note(status, outcome, self._now())
+            return outcome
 
         # A thread for each, so a child can wait for its parent, which is started first.
-        with ThreadPoolExecutor(len(self._schedule.streams)) as pool:
-            for name in sorted(names, key=worker.catalogue.depth):
+        with ThreadPoolExecutor(len(names)) as pool:
+            for name in names:
                 runs[name] = pool.submit(sync, name)
-        self._outcomes = outcomes = [runs[name].result() for name in names]
+        outcomes = [run.result() for run in runs.values()]
         if any(isinstance(outcome.error, LeaseLost) for outcome in outcomes):
             logger.info("Stopped, because the lease was lost")
-            return []
-        logger.info("Synced", streams={outcome.stream: outcome.summary for outcome in outcomes})
-        count("Syncs")
-        self._synced = names
+        else:
+            logger.info("Synced", streams={outcome.stream: outcome.summary for outcome in outcomes})
+            count("Syncs")
+            self._synced += names
         return outcomes
 
     def _without_token(self, integration: Integration, error: TokenError | AwsBusy) -> Result:
         logger.warning("No token", why=str(error))
         due = integration.lease.streams if integration.lease else []
-        record_the_rest = self._record(
-            [Outcome(name, integration.stream(name).asked, error=error) for name in due]
-        )
+        self._keep([Outcome(name, integration.stream(name).asked, error=error) for name in due])
 
         def result(current: Integration) -> None:
-            record_the_rest(current)
             if isinstance(error, AwsBusy) and integration.status == "active":
                 return  # Only a pause, after which what was asked for is still to be done.
             for name, status in integration.streams.items():
@@ -288,6 +336,10 @@ class Job:
             token = self._worker.tokens.fetch(self._id, rejected, self._correlation_id)
         self._worker.token_memory.keep(integration, token)
         return token
+
+
+def _nothing(_: Integration) -> None:
+    pass
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from rio_partner.aws.token_slots import TokenSlots
 from rio_partner.clock import Clock, Deadline
 from rio_partner.models import errors
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
+from rio_partner.models.integration import Integration
 from rio_partner.models.recent import Recent
 from rio_partner.models.token import Cached, Token, TokenSlot, fingerprint
 from rio_partner.telemetry import count, log_as, logger
@@ -43,6 +44,7 @@ class Broker:
                 f'Send {{"integration_id": "..."}}, with "rejected_token" as text after a 401. {ID_ADVICE}'
             )
         log_as(str(fields.get("correlation_id") or request_id)[:100], integration_id)
+        for_worker = fields.get("caller") == "worker"
         try:
             if fields.get("action") == "forget":
                 self._forget(integration_id)
@@ -50,17 +52,19 @@ class Broker:
             if fields.get("action") == "check":
                 self._check(integration_id)
                 return {}
-            return self._token(integration_id, fingerprint(rejected) if rejected else None).to_reply()
+            reply = self._token(integration_id, fingerprint(rejected) if rejected else None).to_reply()
+            return reply | ({"clients": self._issuer.proven.marks} if for_worker else {})
         except (BotoCoreError, ClientError) as error:
             # The worker must tell AWS from RIO. To other callers, both are the one documented error.
-            if fields.get("caller") == "worker" and is_passing(error):
+            if for_worker and is_passing(error):
                 return {"busy": type(error).__name__}
             raise errors.TokenUnavailable(
                 f"A call to AWS failed ({type(error).__name__}). Try again."
             ) from error
 
     def _token(self, integration_id: str, rejected: str | None) -> Token:
-        booked_at = self._booking(integration_id)
+        integration = self._booked(integration_id)
+        booked_at = integration.booked_at or 0
 
         def is_fresh(cached: Cached) -> bool:
             in_date = self._clock.now() < cached.refresh_at
@@ -84,20 +88,19 @@ class Broker:
             if slot.failure and (awaited or self._clock.now() < slot.retry_at):
                 return self._make_do(slot, booked_at, rejected)
             if lease := self._take_lease(integration_id, slot, revision):
-                return self._refresh(integration_id, booked_at, slot, lease) or self._make_do(
-                    slot, booked_at, rejected
-                )
+                return self._refresh(integration, slot, lease) or self._make_do(slot, booked_at, rejected)
         raise errors.TokenUnavailable("Other callers kept this token's refresh busy. Try again.")
 
     def _check(self, integration_id: str) -> None:
         """Raise unless RIO still serves a customer who has ended here. The token goes nowhere."""
-        if not self._integrations.get(integration_id).end_needs_proof:
+        integration = self._integrations.get(integration_id)
+        if not integration.end_needs_proof:
             raise errors.BadTokenRequest("This integration has no termination to check.")
         slot = TokenSlot(lease_until=self._clock.now() + LEASE_SECONDS)
-        if not self._ask_rio(integration_id, slot):
+        if not self._ask_rio(integration, slot):
             raise _failure(slot)
 
-    def _booking(self, integration_id: str) -> float:
+    def _booked(self, integration_id: str) -> Integration:
         """Read on every call, so that no cache can outlive a termination."""
         integration = self._integrations.get(integration_id)
         if integration.status == "none":
@@ -105,7 +108,7 @@ class Broker:
         if not integration.may_have_tokens:
             self._memory.pop(integration_id, None)
             raise errors.IntegrationEnded(f"This integration is {integration.status}, so it gets no tokens.")
-        return integration.booked_at or 0
+        return integration
 
     def _watch(self, integration_id: str) -> Iterator[tuple[TokenSlot, str | None]]:
         give_up_at = self._clock.now() + _MAX_WAIT
@@ -120,13 +123,13 @@ class Broker:
         self._vault.name_secret(integration_id, slot)
         return self._slots.replace(integration_id, slot, revision)
 
-    def _refresh(self, integration_id: str, booked_at: float, slot: TokenSlot, lease: str) -> Token | None:
+    def _refresh(self, integration: Integration, slot: TokenSlot, lease: str) -> Token | None:
         """Ask RIO, and leave the outcome in `slot` for those who wait."""
-        token = self._ask_rio(integration_id, slot)
+        integration_id, token = integration.integration_id, self._ask_rio(integration, slot)
         if token:
             margin = min(_MAX_REFRESH_MARGIN, (token.expires_at - self._clock.now()) / 5)
             cached = Cached(
-                booked_at=booked_at,
+                booked_at=integration.booked_at or 0,
                 fingerprint=fingerprint(token.access_token),
                 refresh_at=token.expires_at - max(margin, 0),
             )
@@ -139,18 +142,18 @@ class Broker:
         except (BotoCoreError, ClientError):
             logger.exception("The token could not be cached")
         try:
-            self._booking(integration_id)
+            self._booked(integration_id)
         except errors.IntegrationEnded:
             self._remove(integration_id, slot)  # It ended while RIO was being asked.
             raise
         return token
 
-    def _ask_rio(self, integration_id: str, slot: TokenSlot) -> Token | None:
+    def _ask_rio(self, integration: Integration, slot: TokenSlot) -> Token | None:
         deadline = Deadline(self._clock, stop_at=slot.lease_until - 3, end_at=slot.lease_until - 1)
         failure: errors.TokenError
         slot.retry_at = 0
         try:
-            token = self._issuer.issue(integration_id, deadline, failing=slot.failure is not None)
+            token = self._issuer.issue(integration, deadline, failing=slot.failure is not None)
         except errors.TokenError as error:
             failure = error
         except (errors.RioError, errors.OutOfTime) as error:

@@ -9,6 +9,7 @@ from rio_partner.aws.proven_clients import ProvenClients
 from rio_partner.aws.secrets import Secrets
 from rio_partner.clock import Clock, Deadline
 from rio_partner.models.errors import AwsBusy, CredentialsMissing, CredentialsRefused, IntegrationRefused
+from rio_partner.models.integration import Integration
 from rio_partner.models.token import Credentials, Token
 from rio_partner.rio.oauth import SET_CREDENTIALS, TokenEndpoint
 from rio_partner.telemetry import logger
@@ -23,35 +24,35 @@ class Issuer:
         self._endpoint = endpoint
         self._secrets = secrets
         self._secret_arn = secret_arn
-        self._proven = proven
+        self.proven = proven
         self._clock = clock
         self._credentials: Credentials | None = None
         self._read_at = -math.inf
 
-    def issue(self, integration_id: str, deadline: Deadline, *, failing: bool) -> Token:
+    def issue(self, integration: Integration, deadline: Deadline, *, failing: bool) -> Token:
         remembered = self._credentials if self._clock.now() - self._read_at < _REREAD_AFTER else None
         try:
-            return self._request(remembered or self._read(), integration_id, deadline, failing=failing)
+            return self._request(remembered or self._read(), integration, deadline, failing=failing)
         except CredentialsRefused:
             if remembered is None or (current := self._read()) == remembered:
                 raise
-            return self._request(current, integration_id, deadline, failing=failing)
+            return self._request(current, integration, deadline, failing=failing)
 
     def _request(
-        self, credentials: Credentials, integration_id: str, deadline: Deadline, *, failing: bool
+        self, credentials: Credentials, integration: Integration, deadline: Deadline, *, failing: bool
     ) -> Token:
         try:
-            token = self._endpoint.request(credentials, integration_id, deadline, failing=failing)
+            token = self._endpoint.request(credentials, integration.integration_id, deadline, failing=failing)
         except IntegrationRefused:
             # RFC 6749 section 5.2 also has `invalid_grant` for a grant that was issued to another client.
-            if self._proven.only_others(credentials.client_id):
+            if self.proven.only_others(credentials.client_id, integration):
                 raise CredentialsRefused(
                     "RIO refused this id (invalid_grant) under a client id that has never had a token here, "
                     f"while another has. These may be another application's credentials. {SET_CREDENTIALS}"
                 ) from None
             raise
         try:
-            self._proven.add(credentials.client_id)
+            self.proven.add(credentials.client_id)
         except (AwsBusy, BotoCoreError, ClientError):
             logger.exception("The client id could not be noted; the next token will note it")
         return token

@@ -236,7 +236,7 @@ READERS: dict[str, Reader] = {
     "window": _inline(
         Window, parameter=_text, time_field=_path, overlap=_duration, list_whole_every=_duration
     ),
-    "file": _inline(File, path=_file_path, size_field=_path, name_field=_path),
+    "file": _inline(File, path=_file_path, size_field=_path, name_field=_path, modified_field=_path),
     "position": _inline(Coordinates, latitude=_path, longitude=_path),
     "scope": _text,
     "harmless": _list_of(_text),

@@ -12,7 +12,7 @@ from rio_partner.models.stream import Stream
 from rio_partner.rio.declarations.values import UNITS
 
 _DURATIONS = ("every", "overlap", "list_whole_every")
-_PATHS = ("key", "time_field", "size_field", "name_field")
+_PATHS = ("key", "time_field", "size_field", "name_field", "modified_field")
 
 
 def as_table(value: Any, key: str = "") -> Any:
