@@ -30,6 +30,7 @@ class Reply:
     body: object = ""
     status: int = 200
     headers: dict[str, str] = field(default_factory=dict)
+    interim: tuple[int, ...] = ()
 
     def content(self) -> bytes:
         if isinstance(self.body, bytes):
@@ -105,6 +106,8 @@ class Scripted:
                     self.command, url.path, dict(parse_qsl(url.query)), dict(self.headers), body
                 )
                 reply = scripted._answer(request)
+                for status in reply.interim:
+                    self.wfile.write(b"HTTP/1.1 %d Interim\r\nLink: </a.css>\r\n\r\n" % status)
                 self.send_response(reply.status)
                 for name, value in ({"Content-Length": str(len(reply.content()))} | reply.headers).items():
                     self.send_header(name, value)

@@ -255,3 +255,29 @@ def test_erasure_reads_past_an_empty_page_of_the_bucket(stack):
     erase(stack, customer)
     stack.settle()
     assert_only_id_and_dates(stack, customer)
+
+
+@pytest.mark.parametrize("days", ["30", "-1"])
+@pytest.mark.parametrize("by", ["message", "order"])
+def test_a_booking_after_an_erasure_that_is_terminated_is_erased_in_its_turn(stack, days, by):
+    stack.deploy(EraseAfterDays=days)
+    customer = stack.book()
+    stack.rio.terminate(customer, push=False)
+    erase(stack, customer)
+    stack.settle()
+    assert stack.send(customer, "booked", company="Late Haulage") == "pending"
+    if by == "order":
+        stack.api("DELETE", f"/integrations/{customer.integration_id}")
+    else:
+        stack.send(customer, "terminated", company="Late Haulage")
+    stack.wait(2 * MINUTE)
+    assert_only_id_and_dates(stack, customer)
+
+
+@pytest.mark.deployed(EraseAfterDays="-1")
+def test_a_customer_who_came_back_after_an_erasure_keeps_its_data_when_terminated(stack):
+    customer = stack.book()
+    erase(stack, customer)
+    stack.terminate(stack.book(customer))
+    stack.wait(2 * DAY, every=DAY)
+    assert stack.records(customer, "drivers") == customer.records("drivers")

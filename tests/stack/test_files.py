@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from rio_partner.clock import DAY, HOUR
+from rio_partner.clock import DAY, HOUR, parse_time
 from rio_partner_cli.simulator import CutOff, Reply, Simulator
 
 FILES = "tachograph_files"
@@ -244,3 +244,94 @@ def test_a_file_that_takes_longer_than_a_run_does_not_block_later_pages(stack):
     stack.sync(customer, full=True)
     assert last in stack.records(customer, FILES)
     assert "did not arrive within a run" in stack.show(customer, FILES)["last_error"]
+
+
+def fail_for_good(stack, file_ids, fault=None):
+    def is_one(request):
+        return request.is_download and request.path.rpartition("/")[2] in file_ids
+
+    stack.rio.inject(fault or Reply(404), is_one, times=None)
+
+
+@pytest.mark.parametrize(
+    ("fault", "count", "age"),
+    [
+        (Reply(404), 1, 62 * DAY),
+        (Reply(410), 30, 62 * DAY),
+        (Reply(500), 1, 0),
+        (Reply(200, b"?", BYTES), 1, DAY),
+    ],
+)
+def test_a_file_that_fails_for_good_is_tried_and_shown_while_the_stream_goes_on(stack, fault, count, age):
+    customer = stack.rio.add_customer(files=2, file_size=10)
+    customer.add_file()
+    bad = [customer.add_file(created=stack.now - age) for _ in range(count)]
+    fail_for_good(stack, bad, fault)
+    stack.book(customer)
+    stack.wait(4 * HOUR, every=HOUR)
+    stack.rio.requests.clear()
+    stack.wire.calls.clear()
+    stack.wait(HOUR, every=HOUR)
+
+    view = stack.show(customer)
+    assert (view["streams"][FILES]["state"], view["streams"][FILES]["failed_files"]) == ("ok", count)
+    assert view["unread_files"][FILES].keys() == downloads(stack).keys() == set(bad)
+    assert [concern["code"] for concern in view["attention"]] == ["failed_files"]
+    assert parse_time(listings(stack)[-1].query["from"]) > stack.now - 3 * DAY
+    assert not stack.counted("StaleIntegrations")
+    assert not stack.wire.named("TransactWriteItems")
+
+    stack.rio.clear_faults()
+    stack.sync(customer)
+    stack.assert_current(customer, FILES)
+    assert stack.file_bytes(customer, bad[0]) == customer.file_bytes(bad[0])
+    assert stack.show(customer)["attention"] == []
+
+
+def test_more_bad_files_than_are_remembered_still_all_arrive(stack):
+    customer = stack.rio.add_customer(files=1, file_size=10)
+    fail_for_good(stack, [customer.add_file(created=stack.now - (30 + n) * DAY) for n in range(45)])
+    stack.sync(stack.book(customer))
+    assert [stack.show(customer, FILES)[name] for name in ("state", "failed_files")] == ["ok", 45]
+    stack.rio.clear_faults()
+    stack.sync(customer)
+    stack.assert_current(customer, FILES)
+
+
+def test_a_bad_file_that_rio_no_longer_lists_is_forgotten(stack):
+    customer = stack.rio.add_customer(files=1, file_size=10)
+    bad = customer.add_file(created=stack.now - 62 * DAY)
+    fail_for_good(stack, [bad])
+    stack.book(customer).remove(FILES, bad)
+    stack.sync(customer, full=True)
+    stack.assert_current(customer, FILES)
+
+
+def test_a_stream_whose_downloads_all_fail_stays_failing_and_goes_stale(stack):
+    customer = stack.book(files=1, file_size=10)
+    stack.rio.inject(Reply(403), lambda request: request.is_download, times=None)
+    for _ in range(3):
+        customer.add_file()
+        stack.wait(HOUR, every=HOUR / 2)
+    stack.wait(4 * HOUR, every=HOUR)
+    assert [concern["code"] for concern in stack.show(customer)["attention"]] == ["failing", "stale"]
+
+
+@pytest.mark.parametrize(
+    "declared", ["", 'file = { path = "/files/{id}", size_field = "size", name_field = "n" }']
+)
+def test_a_file_that_is_mended_under_its_id_and_size_is_never_described_over_the_old_bytes(stack, declared):
+    stack.declare(f"[{FILES}]\n{declared}")
+    customer = stack.rio.add_customer(files=0)
+    file_id = customer.add_file(content=b"corrupted!")
+    before = stack.records(stack.book(customer), FILES)
+    stack.sleep(HOUR)
+    customer.archive.set_content(file_id, b"now mended")
+    customer.edit(FILES, file_id)
+    stack.rio.inject(Reply(404), lambda request: request.is_download)
+    stack.sync(customer)
+    assert (stack.records(customer, FILES), stack.file_bytes(customer, file_id)) == (before, b"corrupted!")
+
+    stack.sync(customer)
+    stack.assert_current(customer, FILES)
+    assert stack.file_bytes(customer, file_id) == b"now mended"

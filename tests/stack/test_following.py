@@ -251,3 +251,15 @@ def test_an_example_follows_edits_deletions_and_erasures(stack, client, run_exam
     stack.book(returning)
     assert_equal_to(staying, returning)
     assert_equal_to(staying, returning)
+
+
+@pytest.mark.parametrize("books_again", [False, True])
+def test_an_erasure_reaches_a_copy_that_was_saved_with_the_state_before_a_crash(stack, client, books_again):
+    customer, copy = stack.book(), Copy(client)
+    copy.apply(next(client.follow(copy.state)))
+    assert copy.of(customer)
+    erase(stack, customer)
+    if books_again:
+        stack.deploy(Streams="tags")
+        stack.book(customer)
+    assert copy.catch_up().of(customer) == {}

@@ -112,6 +112,12 @@ def test_retry_after_is_honoured_as_far_as_sqs_can_wait(stack, receiver, asked, 
     assert pauses_until_the_end(stack, receiver) == [pytest.approx(pause, abs=2)]
 
 
+@pytest.mark.parametrize("interim", [(103,), (102, 100, 103, 103)])
+def test_an_interim_reply_is_not_taken_for_the_answer(stack, receiver, interim):
+    one_event(stack, receiver, Reply(status=200, interim=interim))
+    assert (len(receiver.requests), pauses_until_the_end(stack, receiver)) == (1, [])
+
+
 def test_one_refused_event_holds_up_no_other(stack, receiver):
     receiver.on("POST", "/hook", lambda request: Reply(status=500 if b"activated" in request.body else 200))
     stack.book()

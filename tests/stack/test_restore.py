@@ -6,7 +6,7 @@ import pytest
 from boto3.session import Session
 
 from rio_partner.clock import DAY, HOUR, MINUTE
-from rio_partner_cli.simulator import Shape
+from rio_partner_cli.simulator import Reply, Shape
 from tests.stack import test_stored_formats
 from tests.stack.test_erasure import STREAMS, assert_only_id_and_dates, erase, everything, full_customer
 from tests.support.declaring import ONE_PAGE, PARTS, THINGS, serve_things
@@ -413,6 +413,52 @@ class TestErasure:
 
         stack.wait(MINUTE)
         assert stack.status(customer) == "terminated"
+
+    @pytest.mark.parametrize("held_by", ["the stack", "the source"])
+    @pytest.mark.parametrize("days", [0, 2])
+    def test_it_asks_about_a_pending_or_rejected_customer_too(self, stack, held_by, days):
+        def book_late():
+            stack.send(customer, "booked")
+            stack.wait(days * DAY, every=DAY / 2)
+            assert stack.status(customer) == ("rejected" if days else "pending")
+
+        stack.deploy(EraseAfterDays="-1")
+        customer = stack.book()
+        stack.terminate(customer)
+        if held_by == "the source":
+            book_late()
+        source = lose(stack)
+        if held_by == "the stack":
+            book_late()
+        stack.deploy(EraseAfterDays="0")
+
+        ran = command(stack, *source)
+        assert (ran.code != 0, "would soon erase 1" in ran.err) == (True, True)
+        assert stack.items("RecordsTable") == []
+
+    @pytest.mark.deployed(EraseAfterDays="0")
+    @pytest.mark.parametrize("source_knows_its_client", [True, False])
+    def test_another_clients_credentials_erase_and_revoke_nobody(self, stack, source_knows_its_client):
+        sound, disputed = stack.book(), stack.book()
+        stack.send(disputed, "terminated")
+        for item in () if source_knows_its_client else stack.items("ControlTable"):
+            if item["sk"]["S"] == "integration":
+                item["doc"]["S"] = re.sub('"clients":"[^"]+",', "", item["doc"]["S"])
+                stack.aws.dynamodb.put_item(TableName="ControlTable", Item=item)
+        restore(stack, lose(stack), "--yes")
+        stack.set_credentials("another-client", "its secret")
+        refusal = Reply(400, b'{"error": "invalid_grant"}')
+        stack.rio.inject(refusal, when=lambda request: request.api == "oauth", times=None)
+        stack.wait(4 * DAY, every=DAY / 2)
+        assert [*map(stack.status, (sound, disputed))] == ["active", "terminated"]
+        assert "another application's" in stack.show(sound)["last_error"]
+
+        stack.rio.clear_faults()
+        stack.set_credentials(stack.rio.client_id, stack.rio.client_secret)
+        disputed.booked = False
+        stack.wait(4 * HOUR, every=HOUR)
+        stack.assert_current(sound, *STREAMS)
+        assert stack.status(disputed) == "erased"
 
     def test_it_asks_before_it_brings_a_customer_whose_erasure_is_due(self, stack):
         stack.deploy(EraseAfterDays="-1")

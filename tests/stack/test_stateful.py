@@ -1,4 +1,4 @@
-"""The fleet changes, RIO misbehaves and workers die at arbitrary calls. Nothing may be lost or invented."""
+"""The fleet changes, RIO misbehaves and jobs are ended at arbitrary calls. Nothing is lost or invented."""
 
 import traceback
 from contextlib import closing
@@ -10,11 +10,14 @@ from hypothesis.errors import FlakyFailure
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
 from rio_partner.aws import record_writer
-from rio_partner.clock import MINUTE
+from rio_partner.clock import MINUTE, parse_time
+from rio_partner.models.schedule import Schedule
 from rio_partner.sync import wholeness
 from rio_partner_cli.simulator import CutOff, Drop, Reply
+from tests.stack.test_following import Copy
+from tests.support.gateway import connected
 from tests.support.stack import Replica, Stack
-from tests.support.wire import of_records
+from tests.support.wire import WRITES, of_records
 
 FILES = "tachograph_files"
 STREAMS = ("assets", "drivers", FILES)
@@ -44,6 +47,8 @@ class SyncMachine(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
         self.stack = Stack(Streams=",".join(STREAMS)).__enter__()
+        self.copy = Copy(self.stack.enter_context(connected(self.stack)))
+        self.secret = self.stack.rio.client_secret
         self.stack.rio.page_size = 3
         self.customer = self.stack.rio.add_customer(assets=7, drivers=5, files=2, file_size=20)
         self.replicas = {stream: Replica(self.stack, self.customer, stream) for stream in STREAMS}
@@ -146,6 +151,79 @@ class SyncMachine(RuleBasedStateMachine):
         self.stack.rio.inject(lambda _: setattr(self.stack.wire, "dead", True), skip=skip)
         self.sync()
 
+    @rule(
+        end=st.sampled_from(["nothing", "pause", "terminate", "break_credentials"]),
+        writes=st.integers(0, 8),
+        dies=st.sampled_from([0, 0, 1, 3]),
+        is_long=st.booleans(),
+    )
+    def sync_that_is_ended_at_any_write(self, end, writes, dies, is_long):
+        stack = self.stack
+
+        def strike(call, send):
+            reply = send(call.request)
+            with stack.wire.released():
+                self.end(end)
+            stack.wire.dead = bool(dies)
+            return reply
+
+        def is_a_write(call):
+            return call.function == "sync" and call.operation in WRITES
+
+        self.rest()
+        self.customer.drift()
+        self.remember()
+        stack.wire.intercept(None, strike, is_a_write, skip=writes)
+        stack.wire.kill("TransactWriteItems", when=of_records, skip=writes, times=dies, after_it_lands=True)
+        stack.rio.inject(lambda _: stack.sleep(20 * is_long), lambda request: request.stream, times=6)
+        stack.ask_for_sync(self.customer)
+        self.rest(mended=False)
+        stack.rio.client_secret = self.secret
+        stack.patch(self.customer, paused=False)
+        stack.api("PUT", f"/integrations/{self.customer.integration_id}")
+
+    def end(self, how):
+        if how == "pause":
+            self.stack.patch(self.customer, paused=True)
+        elif how == "terminate":
+            self.stack.api("DELETE", f"/integrations/{self.customer.integration_id}")
+        elif how == "break_credentials":
+            self.stack.rio.client_secret = "changed"
+            self.stack.rio.inject(Reply(401), lambda request: request.stream, times=None)
+
+    def rest(self, mended=True):
+        """Once no job is left, all that is stored has been told, and what is called `ok` is current."""
+        stack, began = self.stack, self.stack.now
+        for _ in range(20):
+            stack.wait(4 * MINUTE, every=4 * MINUTE)
+            view = stack.show(self.customer)
+            if "lease" not in repr(stack.items("ControlTable")) and "running" not in repr(view["streams"]):
+                break
+        self.copy.catch_up()
+        for stream, status in view["streams"].items():
+            stored = stack.records(self.customer, stream)
+            told = [
+                detail for _, detail in stack.events if detail.get("stream") == stream and "records" in detail
+            ]
+            assert self.copy.of(self.customer, stream) == stored
+            assert status["records"] == len(stored) == (told[-1]["records"] if told else 0)
+            assert sum(each["upserted"] + each["deleted"] for each in told) == self.changes_stored(stream)
+            if status["state"] == "ok" and not mended:
+                assert parse_time(status["last_success_at"]) >= began - 1, (
+                    "`ok` although a sync was cut short"
+                )
+                assert (
+                    status["unconfirmed_deletions"] or self.customer.records(stream).items() <= stored.items()
+                )
+        stack.wire.mend()
+        stack.rio.clear_faults()
+
+    def changes_stored(self, stream):
+        items = self.stack.items("RecordsTable")
+        return max(
+            (int(i["seq"]["N"]) for i in items if "seq" in i and i["pk"]["S"].endswith(stream)), default=0
+        )
+
     @rule(stream=streams, skip=st.integers(0, 3))
     def sync_while_a_consumer_polls(self, stream, skip):
         def poll_first(call, send):
@@ -176,7 +254,7 @@ class SyncMachine(RuleBasedStateMachine):
     def teardown(self):
         with closing(self.stack):
             self.stack.api("PUT", f"/integrations/{self.customer.integration_id}")
-            self.stack.sleep(3 * MINUTE)
+            self.rest()
             self.stack.rio.paging["drivers"] = (
                 "after"  # Which is never refused, unlike a list's earlier ways.
             )
@@ -224,11 +302,22 @@ def test_the_machine_notices_a_checkpoint_that_is_saved_before_its_records(monke
 
 def test_the_machine_notices_a_deletion_on_the_word_of_one_reading(monkeypatch):
     monkeypatch.setattr(wholeness, "needs_another_reading", lambda current, missing: False)
-    # Among all the rules, the one that shows it is drawn too seldom.
-    others = {name for name in vars(SyncMachine) if name.startswith("sync_")} - {
-        "sync_of_a_list_that_ends_early"
-    }
-    assert "follow" in where_it_fails(type("Narrowed", (SyncMachine,), dict.fromkeys(others)))
+    assert "follow" in where_it_fails(narrowed_to("sync_of_a_list_that_ends_early"))
+
+
+def test_whatever_ends_a_job_the_counts_the_events_and_a_copy_follow_the_records():
+    run(12, narrowed_to("sync_that_is_ended_at_any_write"))
+
+
+def test_the_machine_notices_changes_that_are_left_unannounced(monkeypatch):
+    monkeypatch.setattr(Schedule, "to_announce", lambda *_: [])
+    assert "rest" in where_it_fails(narrowed_to("sync_that_is_ended_at_any_write"))
+
+
+def narrowed_to(name):
+    """Among all the rules, any one is drawn too seldom."""
+    others = {each for each in vars(SyncMachine) if each.startswith("sync_")} - {name}
+    return type("Narrowed", (SyncMachine,), dict.fromkeys(others))
 
 
 def where_it_fails(machine=SyncMachine):

@@ -17,7 +17,7 @@ from rio_partner.messages.booking import booking_json
 from rio_partner.models import lifecycle
 from rio_partner.models.attention import attention
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
-from rio_partner.models.integration import Integration
+from rio_partner.models.integration import DEATHS_TO_FAIL, Integration
 from rio_partner.models.ordering import Word
 from rio_partner.models.profile import Profile
 from rio_partner.models.schedule import Schedule
@@ -150,7 +150,7 @@ class IntegrationDesk:
         status, every = integration.stream(name), self.schedule.every.get(name)
         view = status.model_dump() | {"version": integration.stream_version(name), "every_seconds": every}
         # Even if the lease has run out: its worker has died, and what it stored is not counted yet.
-        leased = integration.lease and name in integration.lease.streams
+        leased = integration.lease and name in integration.lease.streams and status.deaths < DEATHS_TO_FAIL
         if integration.paused or not integration.may_have_tokens:
             cause = "The customer was paused" if integration.may_have_tokens else "The booking ended"
             cut_short = {"state": "failing", "last_error": f"{cause} during a sync."}

@@ -134,7 +134,7 @@ def head_from_item(item: Item | None) -> Head:
         offset = {"at": str(old["offset"]), "overlap": old.get("last_id")} if "offset" in old else {}
         checkpoint["position"] = {**old, **offset, "guess": old}
         if failed := checkpoint.get("failed_files"):
-            files = {"failed": failed, "fresh": failed, "error": checkpoint["file_error"]}
+            files = {"failed": failed, "error": checkpoint["file_error"]}
             checkpoint["files"] = files | {"holds_window_at": checkpoint.get("failed_since", 0)}
     return Head.model_validate(doc)
 

@@ -10,6 +10,7 @@ from rio_partner.models.ordering import Ordering
 from rio_partner.models.views import Status, StreamState
 
 StoredStatus = Status | Literal["none"]
+DEATHS_TO_FAIL = 2
 
 
 class StreamStatus(BaseModel):

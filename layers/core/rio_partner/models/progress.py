@@ -111,7 +111,7 @@ class Files(BaseModel):
     failed: int = 0
     error: str = ""
     unread: dict[str, FailedFile] = {}  # The first few, by id.
-    fresh: int = 0  # Those among them that the pass before did not know.
+    fresh: int = 0  # How many more than in the pass before.
     any_arrived: bool = False
     in_a_row: int = 0  # Files that have begun to fail, over all passes since one last arrived.
     holds_window_at: float | None = None  # The time of the oldest that only a listing would find again.
@@ -177,6 +177,7 @@ class Head(BaseModel):
     unmet_chunks: int = 0
     unread_parents: dict[str, str] = {}
     unread_files: dict[str, FailedFile] = {}
+    files_failed: int = 0
     files_failed_in_a_row: int = 0
     checkpoint: Pass | None = None
 

@@ -37,6 +37,10 @@ def to_try_again(stream: Stream, head: Head) -> list[Entry]:
 
 def conclude(files: Files, head: Head) -> dict[str, object]:
     """At the end of a whole pass. Returns what to change in `head`."""
-    files.fresh += len(files.unread.keys() - head.unread_files.keys())
+    files.fresh = max(0, files.failed - head.files_failed)
     files.in_a_row = 0 if files.any_arrived or not files.failed else head.files_failed_in_a_row + files.fresh
-    return {"unread_files": files.unread, "files_failed_in_a_row": files.in_a_row}
+    return {
+        "unread_files": files.unread,
+        "files_failed": files.failed,
+        "files_failed_in_a_row": files.in_a_row,
+    }

@@ -7,7 +7,7 @@ that kills a worker then as well has failed.
 from collections.abc import Sequence
 
 from rio_partner.models.errors import WorkerDied
-from rio_partner.models.integration import Integration, Lease
+from rio_partner.models.integration import DEATHS_TO_FAIL, Integration, Lease
 from rio_partner.sync.outcome import Outcome, record_outcome
 
 _DIED = (
@@ -20,8 +20,8 @@ def in_rounds(integration: Integration, due: Sequence[str]) -> list[list[str]]:
     """The streams of a round are synced side by side."""
     deaths = {name: integration.stream(name).deaths for name in due}
     sound = [name for name in due if not deaths[name]]
-    suspects = [[name] for name in due if deaths[name] == 1]
-    deadly = [[name] for name in due if deaths[name] > 1]
+    suspects = [[name] for name in due if 0 < deaths[name] < DEATHS_TO_FAIL]
+    deadly = [[name] for name in due if deaths[name] >= DEATHS_TO_FAIL]
     # A long sync takes each job whole, and would never leave them a turn.
     if any(integration.stream(name).state == "running" for name in sound):
         return [*suspects, *deadly, sound]
@@ -50,5 +50,5 @@ def end_lease(integration: Integration, now: float, *, died: bool) -> None:
         status.cut_short()
         if died and lease and not lease.cancelled:
             status.deaths += 1
-            if status.deaths > 1:
+            if status.deaths >= DEATHS_TO_FAIL:
                 record_outcome(integration, Outcome(name, lease.asked, error=WorkerDied(_DIED)), now)

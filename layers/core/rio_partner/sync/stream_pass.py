@@ -1,6 +1,6 @@
 """One pass over one customer's stream: read the list until it is whole, and only then delete."""
 
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import cached_property
 
 from rio_partner.aws import keys
@@ -82,14 +82,17 @@ class StreamPass:
         self._learn(self.current.position)
         self._writer.abandon()
 
-    def whole_list_is_down(self) -> bool:
-        """Rather than the saved position alone. The first page shows which."""
-        try:
-            if self.current.position.pages > 1:  # Or asking would cost as much as starting over.
-                fetch_page(within(self._api, self.current.since), self._start())
-        except (OutOfTime, RioError, TokenError):
-            return True
-        return False
+    def is_stuck(self) -> bool:
+        """Whether RIO fails at the saved position and serves the first page. Otherwise it is an outage."""
+        api, position = within(self._api, self.current.since), self.current.position
+
+        def is_served(at: Position) -> bool:
+            with suppress(OutOfTime, RioError, TokenError):
+                return bool(fetch_page(api, at))
+            return False
+
+        # Within the first two pages, asking would cost as much as starting over.
+        return position.pages < 2 or (is_served(self._start()) and not is_served(position))
 
     def close(self) -> None:
         self._seen.close()

@@ -96,7 +96,7 @@ def _attempt(run: StreamPass, outcome: Outcome, status: StreamStatus, now: Calla
     except (OutOfTime, RioError, TokenError) as error:
         resumes = keeps_its_place(error, status, now(), advanced=run.advanced)
         if not resumes and isinstance(error, RioUnavailable) and not is_long_pause(error, now()):
-            resumes = run.whole_list_is_down()
+            resumes = not run.is_stuck()
         if not resumes:
             run.abandon()
         elif run.advanced:
