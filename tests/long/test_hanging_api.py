@@ -1,4 +1,4 @@
-"""A thousand customers, the default five workers, and an API that stops answering. `-s` prints the figures."""
+"""A thousand customers, the default five workers, and an API that hangs. `-s` prints the figures."""
 
 from rio_partner.clock import MINUTE
 from tests.support.crowd import Crowd, hang
