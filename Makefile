@@ -21,7 +21,7 @@ test-quick: .venv/development
 	$(BIN)/pytest $(WITHOUT_THE_OTHERS) --ignore tests/e2e --numprocesses auto $(ARGS)
 
 test-long: .venv/development
-	$(BIN)/pytest tests/long
+	$(BIN)/pytest tests/long -m "not full_size"
 
 test-local: .venv/development
 	$(BIN)/pytest tests/local

@@ -288,6 +288,26 @@ def test_a_file_that_fails_for_good_is_tried_and_shown_while_the_stream_goes_on(
     assert stack.show(customer)["attention"] == []
 
 
+def test_old_files_that_fail_are_no_outage_although_no_new_one_arrives(stack):
+    customer = stack.book(files=1, file_size=10)
+    fail_for_good(stack, [customer.add_file(created=stack.now - 62 * DAY) for _ in range(3)])
+    stack.sync(customer, full=True)
+    stack.wait(4 * HOUR, every=HOUR)
+    assert [concern["code"] for concern in stack.show(customer)["attention"]] == ["failed_files"]
+
+
+def test_a_files_first_failure_fails_the_stream_even_as_another_recovers(stack):
+    customer = stack.book(files=1, file_size=10)
+    states = []
+    for _ in range(2):
+        stack.rio.clear_faults()
+        fail_for_good(stack, [customer.add_file()])
+        for _ in range(2):
+            stack.sync(customer)
+            states.append(stack.show(customer, FILES)["state"])
+    assert states == ["failing", "ok", "failing", "ok"]
+
+
 def test_more_bad_files_than_are_remembered_still_all_arrive(stack):
     customer = stack.rio.add_customer(files=1, file_size=10)
     fail_for_good(stack, [customer.add_file(created=stack.now - (30 + n) * DAY) for n in range(45)])

@@ -2,8 +2,9 @@
 
 import pytest
 
-from rio_partner.clock import HOUR, MINUTE
+from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner_cli.simulator import Shape
+from tests.stack.test_worker import job_for
 from tests.support.crowd import hang
 from tests.support.declaring import ONE_PAGE, PARTS, asked
 
@@ -43,14 +44,30 @@ def test_ten_customers_hold_a_worker_for_about_a_minute_in_all(stack, by_hand):
         stack.assert_current(customer, "drivers")
 
 
-def test_customers_for_whom_it_hangs_do_not_keep_it_from_the_others(stack):
-    *hanging, sound = (stack.book(**FLEET) for _ in range(5))
+def test_customers_for_whom_it_hangs_keep_it_from_another_for_one_turn_at_most(stack):
+    *hanging, sound = (stack.book(**FLEET) for _ in range(4))
     hang(stack, of_drivers(*hanging))
-    stack.wait(HOUR, every=15 * MINUTE)
-    for _ in range(3):
-        sound.add("drivers")
-        assert seconds_for_one_interval(stack) <= 15
-        stack.assert_current(sound, "drivers")
+    states = []
+    for _ in range(4):
+        stack.sleep(HOUR)
+        for customer in (*hanging, sound):
+            stack.work(job_for(customer))
+        states.append(stack.show(sound, "drivers")["state"])
+    assert states == ["failing", "ok", "failing", "ok"]
+
+
+@pytest.mark.deployed(Streams="tachograph_files")
+def test_old_files_that_hang_hold_up_neither_their_stream_nor_another_customers(stack):
+    stack.seconds = 10_000  # On this clock, requests that wait side by side add up.
+    customers = [stack.book(files=1, file_size=10) for _ in range(4)]
+    old = {each.add_file(created=stack.now - 60 * DAY) for each in customers[:3] for _ in range(12)}
+    hang(stack, lambda request: request.path.rpartition("/")[2] in old)
+    for customer in customers:
+        stack.sync(customer, full=True)
+        stack.sleep(10 * MINUTE)
+    for _ in range(2):
+        stack.wait(HOUR, every=HOUR)
+        assert {stack.show(each, "tachograph_files")["state"] for each in customers} == {"ok"}
 
 
 def test_a_sync_by_hand_finds_out_at_once_that_it_is_over(stack):

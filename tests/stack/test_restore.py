@@ -460,6 +460,19 @@ class TestErasure:
         stack.assert_current(sound, *STREAMS)
         assert stack.status(disputed) == "erased"
 
+    @pytest.mark.deployed(EraseAfterDays="-1")
+    def test_a_first_sync_that_was_cut_short_is_kept_for_a_customer_who_was_erased_once(self, stack):
+        customer = stack.book()
+        erase(stack, customer)
+        stack.settle()
+        stack.wire.kill(
+            "TransactWriteItems", when=lambda call: "#drivers" in repr(call.request), after_it_lands=True
+        )
+        stack.api("DELETE", f"/integrations/{stack.book(customer).integration_id}")
+        restore(stack, lose(stack))
+        stack.wait(2 * DAY, every=DAY / 2)
+        assert stack.records(customer, "drivers") == customer.records("drivers")
+
     def test_it_asks_before_it_brings_a_customer_whose_erasure_is_due(self, stack):
         stack.deploy(EraseAfterDays="-1")
         customer = stack.book()

@@ -171,13 +171,18 @@ class SyncMachine(RuleBasedStateMachine):
             return call.function == "sync" and call.operation in WRITES
 
         self.rest()
+        before, began = {stream: self.changes_stored(stream) for stream in STREAMS}, stack.now
         self.customer.drift()
         self.remember()
         stack.wire.intercept(None, strike, is_a_write, skip=writes)
         stack.wire.kill("TransactWriteItems", when=of_records, skip=writes, times=dies, after_it_lands=True)
         stack.rio.inject(lambda _: stack.sleep(20 * is_long), lambda request: request.stream, times=6)
         stack.ask_for_sync(self.customer)
-        self.rest(mended=False)
+        for stream, status in self.rest().items():
+            if status["state"] == "ok" and parse_time(status["last_success_at"]) < began:
+                assert self.changes_stored(stream) == before[stream], "`ok` although a sync was cut short"
+            elif status["state"] == "ok" and not status["unconfirmed_deletions"]:
+                assert stack.records(self.customer, stream) == self.held_or_archived(stream)
         stack.rio.client_secret = self.secret
         stack.patch(self.customer, paused=False)
         stack.api("PUT", f"/integrations/{self.customer.integration_id}")
@@ -191,9 +196,9 @@ class SyncMachine(RuleBasedStateMachine):
             self.stack.rio.client_secret = "changed"
             self.stack.rio.inject(Reply(401), lambda request: request.stream, times=None)
 
-    def rest(self, mended=True):
-        """Once no job is left, all that is stored has been told, and what is called `ok` is current."""
-        stack, began = self.stack, self.stack.now
+    def rest(self):
+        """Once no job is left, all that is stored has been told. Returns the streams' status."""
+        stack = self.stack
         for _ in range(20):
             stack.wait(4 * MINUTE, every=4 * MINUTE)
             view = stack.show(self.customer)
@@ -202,21 +207,20 @@ class SyncMachine(RuleBasedStateMachine):
         self.copy.catch_up()
         for stream, status in view["streams"].items():
             stored = stack.records(self.customer, stream)
-            told = [
-                detail for _, detail in stack.events if detail.get("stream") == stream and "records" in detail
-            ]
+            events = (
+                each["data"] for each in stack.activity(self.customer) if each["type"] == "stream.changed"
+            )
+            told = [each for each in events if each["stream"] == stream]
             assert self.copy.of(self.customer, stream) == stored
-            assert status["records"] == len(stored) == (told[-1]["records"] if told else 0)
+            assert status["records"] == len(stored) == (told[0]["records"] if told else 0)
             assert sum(each["upserted"] + each["deleted"] for each in told) == self.changes_stored(stream)
-            if status["state"] == "ok" and not mended:
-                assert parse_time(status["last_success_at"]) >= began - 1, (
-                    "`ok` although a sync was cut short"
-                )
-                assert (
-                    status["unconfirmed_deletions"] or self.customer.records(stream).items() <= stored.items()
-                )
         stack.wire.mend()
         stack.rio.clear_faults()
+        return view["streams"]
+
+    def held_or_archived(self, stream):
+        archived = self.stack.records(self.customer, stream) if stream == FILES else {}
+        return archived | self.customer.records(stream)
 
     def changes_stored(self, stream):
         items = self.stack.items("RecordsTable")

@@ -63,6 +63,14 @@ def test_stored_data_opens_whole_and_its_sync_goes_on(stack, version):
     ]
 
 
+@pytest.mark.parametrize("version", range(1, 3))
+def test_what_an_earlier_release_left_unannounced_is_announced(stack, version):
+    customer, _ = restore(stack, version)
+    stack.api("DELETE", f"/integrations/{customer.integration_id}")
+    stack.wait(4 * MINUTE)
+    assert [detail["stream"] for name, detail in stack.events if name == "stream.changed"] == ["assets"]
+
+
 @pytest.mark.parametrize("version", range(2, keys.FORMAT + 1))
 def test_a_stored_profile_and_activity_open(stack, version):
     customer, _ = restore(stack, version)

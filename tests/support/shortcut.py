@@ -25,7 +25,7 @@ def with_shortcut(make_call):
         handler.current_account, handler.region = DEFAULT_ACCOUNT_ID, client.meta.region_name
         handler.body = handler.params = _plain(request)
         try:
-            with _sharing_items(request):
+            with _sharing_items(request), _only_candidates(operation, request):
                 return _plain(getattr(handler, xform_name(operation))().result)
         except (JsonRESTError, ServiceException):
             # A refused call has changed nothing, and the long way raises what botocore would.
@@ -39,14 +39,34 @@ def _sharing_items(request):
     actions = request.get("TransactItems")
     if not actions or any("Update" in action for action in actions):
         return nullcontext()
-    return mock.patch.object(Table, "__deepcopy__", _snapshot, create=True)
+    written = (each.get("Item") or each["Key"] for action in actions for each in action.values())
+    partitions = {DynamoType(item["pk"]) for item in written}
+
+    def snapshot(table, _):
+        saved = copy(table)
+        saved.items = copy(table.items)
+        saved.items.update({key: copy(table.items[key]) for key in partitions if key in table.items})
+        return saved
+
+    return mock.patch.object(Table, "__deepcopy__", snapshot, create=True)
 
 
-def _snapshot(table, _):
-    snapshot = copy(table)
-    snapshot.items = copy(table.items)
-    snapshot.items.update({key: copy(part) for key, part in table.items.items() if isinstance(part, dict)})
-    return snapshot
+def _only_candidates(operation, request):
+    """For each query, moto sorts the whole table before it looks at the key."""
+    values = request.get("ExpressionAttributeValues", {}) if operation == "Query" else {}
+    if not values.keys() & {":pk", ":shard"}:
+        return nullcontext()
+
+    def candidates(table):
+        if ":pk" in values:
+            found = table.items.get(DynamoType(values[":pk"]), {}).values()
+        else:
+            found = (
+                item for part in table.items.values() for item in part.values() if "due_at" in item.attrs
+            )
+        return sorted(found, key=lambda item: (item.hash_key.value, item.range_key.value))
+
+    return mock.patch.object(Table, "all_items", candidates)
 
 
 def _plain(value):

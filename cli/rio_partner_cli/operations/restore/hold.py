@@ -81,8 +81,7 @@ class Hold:
         current.restored_at = current.restored_at or self._target.now()
         for name in () if standing.is_erased(self._old) else self._old.streams:
             # Should the restore break off, a worker then announces what it has brought.
-            status = current.enter_stream(name, self._target.now())
-            status.unannounced, status.state = True, "running" if status.state == "never" else status.state
+            current.enter_stream(name, self._target.now()).unannounced = True
         self._extend(current)
 
     def _extend(self, current: Integration) -> None:

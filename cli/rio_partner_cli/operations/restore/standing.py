@@ -43,7 +43,7 @@ def is_newer(current: StreamStatus, old: StreamStatus) -> bool:
 
 def finish_stream(current: Integration, old: Integration, name: str, head: Head, now: float) -> None:
     status, before = current.streams[name], old.stream(name)
-    if status.state == "running" and not status.last_success_at:
+    if status.state == "never":
         status.state, status.last_error = before.state, before.last_error
     status.last_success_at = status.last_success_at or before.last_success_at
     record_head(current, name, head, now, announce=True)

@@ -166,4 +166,7 @@ def _from_item(item: Item) -> Integration:
     integration = Integration(integration_id=item["pk"]["S"], **json.loads(item["doc"]["S"]))
     if item["format"]["N"] == "1" and not integration.is_forgotten:  # It had no profiles.
         integration.bookings_unread = True
+    if int(item["format"]["N"]) < 3:  # It did not note a sync that was cut short.
+        for status in integration.streams.values():
+            status.unannounced = status.state != "ok" or not integration.is_syncing
     return integration

@@ -34,7 +34,6 @@ class StreamStatus(BaseModel):
     retry_at: float | None = None  # From RIO's Retry-After, or after a passing fault at AWS.
     pauses: int = 0  # Such faults in a row.
     deaths: int = 0  # Workers in a row that died while it was being synced.
-    hung: bool = False  # Its last run lost time waiting for a reply that never came.
     forbidden_since: float = 0  # The first of the 403s in a row, on a stream that had worked.
     doubted_since: float = 0  # Since when every whole pass has left unconfirmed deletions.
 
@@ -120,12 +119,6 @@ class Integration(BaseModel):
     def is_forgotten(self) -> bool:
         """Nothing new about the customer may be kept."""
         return self.status == "erased" or (self.erasing and not self.may_have_tokens)
-
-    @property
-    def never_returned(self) -> bool:
-        """It was erased, and a late booking has ended again with nothing synced."""
-        untouched = all(status.state == "never" for status in self.streams.values())
-        return self.erased_at is not None and not self.may_have_tokens and untouched
 
     @property
     def end_needs_proof(self) -> bool:

@@ -156,7 +156,7 @@ def token_failed(integration: Integration, error: str, now: float, *, refused: b
     integration.last_error = error
     integration.checks += 1
     given_up = refused and integration.refused_for >= DAY and _move(integration, "refused_for_a_day", now)
-    if given_up and integration.never_returned and integration.terminated_at is None:
+    if given_up and _never_returned(integration):
         begin_erasure(integration, now)  # Again, for the body of the late booking.
 
 
@@ -201,6 +201,13 @@ def _end(integration: Integration, now: float, *, certain: bool) -> None:
         integration.end_is_certain, integration.disputed = True, False
         _clear_checks(integration)
         _make_due(integration, now)
+
+
+def _never_returned(integration: Integration) -> bool:
+    """Erased once, and nothing has been synced since."""
+    untouched = all(status.state == "never" for status in integration.streams.values())
+    was_erased = integration.erased_at is not None and integration.terminated_at is None
+    return integration.status == "rejected" and was_erased and untouched
 
 
 def _check_again(integration: Integration, now: float) -> None:

@@ -4,7 +4,6 @@ from pydantic import BaseModel
 
 # What a pass has met is saved as a run of marks: one byte for the kind, and a 16-byte digest.
 MARK_BYTES = 17
-_FILES_IN_AN_OUTAGE = 3
 
 
 class Guess(BaseModel):
@@ -106,20 +105,14 @@ class FailedFile(BaseModel):
 
 
 class Files(BaseModel):
-    """The downloads of one pass."""
+    """The downloads that have failed in one pass."""
 
     failed: int = 0
     error: str = ""
     unread: dict[str, FailedFile] = {}  # The first few, by id.
-    fresh: int = 0  # How many more than in the pass before.
-    any_arrived: bool = False
-    in_a_row: int = 0  # Files that have begun to fail, over all passes since one last arrived.
+    latest: list[float] = []  # The times of the newest few.
     holds_window_at: float | None = None  # The time of the oldest that only a listing would find again.
-
-    @property
-    def fail_the_stream(self) -> bool:
-        """A file that fails for good says nothing about the others, unless none arrives any more."""
-        return bool(self.fresh or (self.failed and self.in_a_row >= _FILES_IN_AN_OUTAGE))
+    fail_the_stream: bool = False
 
     @property
     def problem(self) -> str | None:
@@ -153,7 +146,7 @@ class Pass(BaseModel):
     leftovers: bool = False  # Rows of an earlier declaration had to be kept for now.
     swept_to: str | None = None
 
-    newest: float = 0
+    newest: float = 0  # The time of the newest record that is stored.
     files: Files = Files()
 
     @property
@@ -178,7 +171,6 @@ class Head(BaseModel):
     unread_parents: dict[str, str] = {}
     unread_files: dict[str, FailedFile] = {}
     files_failed: int = 0
-    files_failed_in_a_row: int = 0
     checkpoint: Pass | None = None
 
     # What has been learned about the list.

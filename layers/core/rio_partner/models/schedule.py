@@ -71,7 +71,8 @@ class Schedule:
 
     def erase_at(self, integration: Integration) -> float:
         """A later booking that RIO rejected does not call off the erasure."""
-        wait = 0 if integration.never_returned else self.erase_after
+        # After an erasure, a late booking that led to no sync has left nothing but its messages.
+        wait = 0 if integration.erased_at and not integration.streams else self.erase_after
         if integration.may_have_tokens or integration.terminated_at is None or wait is None:
             return float("inf")
         return integration.terminated_at + wait

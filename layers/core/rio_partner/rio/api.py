@@ -53,6 +53,10 @@ class RioApi:
         part.path, part.query, part.file_path, part.parent = path, query, file_path, parent
         return part
 
+    def apart(self) -> "RioApi":
+        """For requests that are known to fail, and so say nothing about the API."""
+        return RioApi(self._caller, self.stream, failing=True)
+
     @property
     def seconds_lost(self) -> float:
         return self._retrier.seconds_lost

@@ -88,6 +88,8 @@ class _Downloads:
         except (Paused, TokenError, OutOfTime, AwsBusy, BotoCoreError, ClientError) as error:
             if isinstance(error, OutOfTime) and now() - began > _FAIR_TIME:
                 return RioUnavailable("A file did not arrive within a run.")
+            if isinstance(error, Paused) and not error.retry_at:  # Other files have hung.
+                return error
             self.stopped_by = self.stopped_by or error
             return None
         except RioError as error:

@@ -3,36 +3,43 @@
 from rio_partner.models.integration import StreamStatus
 from rio_partner.sync.outcome import Outcome
 
-# Each second that is lost buys this many in which none is, so a hanging API gets a ninth of a worker.
+LEFT_ALONE = (
+    "RIO has kept this stream's requests waiting for several customers, so it was left out this time."
+)
+_CUSTOMERS_IN_AN_OUTAGE = 3
+_A_HANG = 3  # Seconds. The shortest timeout, that for connecting, is longer.
+# Each second that is lost buys this many in which none is.
 _REST_FACTOR = 8
 _LONGEST_LOSS = 60
-_CUSTOMERS_IN_AN_OUTAGE = 3
 
 
 class Breaker:
-    """For one stream. Customers for whom it has hung are left out first, and all only if it hangs for all."""
+    """For one stream."""
 
     def __init__(self) -> None:
-        self._in_a_row = 0  # Customers for whom it began to hang, since it last answered anybody.
-        self._rests_until = self._closed_until = self._closed_to_requests_until = 0.0
+        self._hung_for: set[str] = set()  # Since it last answered anybody.
+        self._closed_until: dict[int, float] = {}
+
+    @property
+    def is_wary(self) -> bool:
+        return bool(self._hung_for)
 
     def bars(self, status: StreamStatus, now: float) -> bool:
-        if status.asked > status.served:  # By hand, perhaps to see whether it is over.
-            return now < self._closed_to_requests_until
-        return now < (self._rests_until if status.hung else self._closed_until)
+        return now < self._closed_until.get(_rank(status), 0)
 
-    def is_wary(self, status: StreamStatus) -> bool:
-        return status.hung or self._in_a_row > 0
+    def note(self, integration_id: str, status: StreamStatus, outcome: Outcome, now: float) -> None:
+        if outcome.seconds_lost >= _A_HANG:
+            self._hung_for.add(integration_id)
+            if len(self._hung_for) >= _CUSTOMERS_IN_AN_OUTAGE:
+                until = now + _REST_FACTOR * min(outcome.seconds_lost, _LONGEST_LOSS)
+                self._closed_until |= dict.fromkeys(range(_rank(status) + 1), until)
+        elif outcome.advanced or outcome.whole_pass:
+            self._hung_for, self._closed_until = set(), {}
 
-    def note(self, status: StreamStatus, outcome: Outcome, now: float) -> None:
-        if not outcome.hung:
-            if outcome.advanced or outcome.whole_pass:
-                self._in_a_row = self._closed_until = self._closed_to_requests_until = 0
-            return
-        self._rests_until = now + _REST_FACTOR * min(outcome.seconds_lost, _LONGEST_LOSS)
-        self._in_a_row += not status.hung
-        if self._in_a_row >= _CUSTOMERS_IN_AN_OUTAGE:
-            if not status.hung:
-                self._closed_until = self._rests_until
-            if status.asked > status.served:
-                self._closed_to_requests_until = self._rests_until
+
+def _rank(status: StreamStatus) -> int:
+    """A hang bars only its own rank and those below.
+
+    So an operator can see whether it is over, and nobody is left out for ever behind the same neighbours.
+    """
+    return 2 if status.asked > status.served else int(status.last_error == LEFT_ALONE)

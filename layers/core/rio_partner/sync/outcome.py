@@ -28,7 +28,6 @@ _A_FEW_FILES = 8
 _NOT_GRANTED_AFTER = 6 * HOUR
 _PAUSES_WHILE_RUNNING = 5
 LONGEST_PAUSE = 5 * MINUTE
-_A_HANG = 3  # Seconds. The shortest timeout, that for connecting, is longer.
 
 
 @dataclass(frozen=True)
@@ -42,10 +41,6 @@ class Outcome:
     resumes: bool = True  # Unless the checkpoint was given up.
     unsure: bool = False  # A write got no clear answer, so the table may hold more than `head` says.
     seconds_lost: float = 0
-
-    @property
-    def hung(self) -> bool:
-        return self.seconds_lost >= _A_HANG
 
     @property
     def problem(self) -> str | None:
@@ -128,7 +123,7 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
         health.note_failure(integration, outcome.stream, outcome.cause, now)
 
     if outcome.head:
-        status.deaths, status.hung = 0, outcome.hung
+        status.deaths = 0
         record_head(integration, outcome.stream, outcome.head, now, announce=status.state != "running")
     status.unannounced |= outcome.unsure
 

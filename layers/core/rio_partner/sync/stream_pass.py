@@ -52,7 +52,9 @@ class StreamPass:
             self._read()
             self._judge()
         if current.since is not None:  # A whole listing has met them, or shown that RIO has dropped them.
-            self._store(self._api, failed_files.to_try_again(self._stream, self._writer.head))
+            self._store(
+                self._api.apart(), failed_files.to_try_again(self._stream, self._writer.head, self._now())
+            )
             if self._unwritten:
                 self.save()
         if self._missing() or self._writer.head.source_changed:
@@ -67,7 +69,7 @@ class StreamPass:
             unread_parents=current.parents.unread,
             redeclared=unsettled,
             source_changed=unsettled,
-            **failed_files.conclude(current.files, self._writer.head),
+            **failed_files.conclude(current, self._writer.head),
             **next_window(self._writer.head, current),
         )
 
@@ -159,6 +161,8 @@ class StreamPass:
 
         self._unwritten += changes
         self._meet(fresh)
+        times = (created_at(self._stream.window, entry) for entry in fresh.values())
+        self.current.newest = max([self.current.newest, *times])
         for entry in fresh.values() if self._writer.head.source_changed and self._stream.file else ():
             if entry.id:
                 self._mark("file stored", entry.digest.hex())
@@ -167,8 +171,8 @@ class StreamPass:
     def _note_file(self, entry: Entry, error: RioError | None) -> None:
         """One that failed waits for the next pass, and holds up nothing if this page is read again."""
         self.advanced = True
-        failed_files.note(self.current.files, self._stream, entry, error)
         if error:
+            failed_files.note(self.current.files, self._stream, entry, error)
             self._meet({sort_key(entry): entry})
             self._mark("file failed", entry.digest.hex())
 
@@ -176,7 +180,6 @@ class StreamPass:
         current = self.current
         self._seen.add_rows(entries)
         for entry in entries.values():
-            current.newest = max(current.newest, created_at(self._stream.window, entry))
             current.set_aside_seen += entry.id is None
             current.records_seen += entry.id is not None
         self.advanced = True

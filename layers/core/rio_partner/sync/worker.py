@@ -41,7 +41,7 @@ from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.catalogue import Catalogue
 from rio_partner.rio.transport import Transport
 from rio_partner.sync import leases
-from rio_partner.sync.breaker import Breaker
+from rio_partner.sync.breaker import LEFT_ALONE, Breaker
 from rio_partner.sync.outcome import LONGEST_PAUSE, Outcome, record_head
 from rio_partner.sync.stream_run import ParentStream, run_stream
 from rio_partner.sync.token_memory import TokenMemory
@@ -51,7 +51,6 @@ from rio_partner.telemetry import count, log_as, logger
 _LEASE_MARGIN = 5
 # Each may bring two events, and those are written in one transaction of at most 100 actions.
 _OUTCOMES_PER_WRITE = 40
-_LEFT_ALONE = "RIO has kept this stream's requests waiting, so it was left out to spare the others."
 
 Result = Callable[[Integration], None]
 
@@ -289,14 +288,15 @@ class Job:
             if fault := worker.catalogue.fault_of(name):
                 return Outcome(name, status.asked, error=Misconfigured(fault))
             if breaker.bars(status, self._now()):
-                return Outcome(name, status.asked, error=LeftAlone(_LEFT_ALONE))
+                return Outcome(name, status.asked, error=LeftAlone(LEFT_ALONE))
             stream = worker.catalogue.declared[name]
             if above := stream.parent:
                 wait = runs[above].result if above in runs else lambda: None
                 parent = ParentStream(self._records(above), integration.stream(above), wait)
-            wary = breaker.is_wary(status)
-            outcome = run_stream(caller, stream, self._records(name), fence, status, parent, wary=wary)
-            breaker.note(status, outcome, self._now())
+            outcome = run_stream(
+                caller, stream, self._records(name), fence, status, parent, wary=breaker.is_wary
+            )
+            breaker.note(self._id, status, outcome, self._now())
             return outcome
 
         # A thread for each, so a child can wait for its parent, which is started first.
