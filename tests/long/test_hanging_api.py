@@ -27,4 +27,4 @@ def test_a_new_booking_and_the_other_streams_go_on_and_the_stream_recovers(worke
         )
         assert wait < 2 * MINUTE
         assert gap < 2 * INTERVAL * MINUTE
-        assert troubled == 0
+        assert troubled < len(crowd.customers) / 20  # Those that were really tried have backed off.

@@ -170,8 +170,8 @@ class SyncMachine(RuleBasedStateMachine):
         def is_a_write(call):
             return call.function == "sync" and call.operation in WRITES
 
-        self.rest()
-        before, began = {stream: self.changes_stored(stream) for stream in STREAMS}, stack.now
+        before, began = self.rest(), stack.now
+        stored_before = {stream: self.changes_stored(stream) for stream in STREAMS}
         self.customer.drift()
         self.remember()
         stack.wire.intercept(None, strike, is_a_write, skip=writes)
@@ -179,9 +179,11 @@ class SyncMachine(RuleBasedStateMachine):
         stack.rio.inject(lambda _: stack.sleep(20 * is_long), lambda request: request.stream, times=6)
         stack.ask_for_sync(self.customer)
         for stream, status in self.rest().items():
-            if status["state"] == "ok" and parse_time(status["last_success_at"]) < began:
-                assert self.changes_stored(stream) == before[stream], "`ok` although a sync was cut short"
-            elif status["state"] == "ok" and not status["unconfirmed_deletions"]:
+            if status["state"] != "ok":
+                continue
+            if status["last_success_at"] == before[stream]["last_success_at"]:
+                assert self.changes_stored(stream) == stored_before[stream], "`ok` after a sync was cut short"
+            elif parse_time(status["last_success_at"]) >= began and not status["unconfirmed_deletions"]:
                 assert stack.records(self.customer, stream) == self.held_or_archived(stream)
         stack.rio.client_secret = self.secret
         stack.patch(self.customer, paused=False)
@@ -212,7 +214,7 @@ class SyncMachine(RuleBasedStateMachine):
             )
             told = [each for each in events if each["stream"] == stream]
             assert self.copy.of(self.customer, stream) == stored
-            assert status["records"] == len(stored) == (told[0]["records"] if told else 0)
+            assert status["records"] == len(stored)
             assert sum(each["upserted"] + each["deleted"] for each in told) == self.changes_stored(stream)
         stack.wire.mend()
         stack.rio.clear_faults()

@@ -150,11 +150,8 @@ def _fail(status: StreamStatus, outcome: Outcome, now: float) -> None:
     error, whole_pass = outcome.error, outcome.whole_pass
     # Backing off is for a RIO that is failing, not for a long list with a pause or a few bad files in it.
     interrupted = isinstance(error, RioUnavailable) and outcome.advanced
-    if (
-        interrupted
-        or isinstance(error, LeftAlone)
-        or (whole_pass and whole_pass.files.failed <= _A_FEW_FILES)
-    ):
+    mostly_whole = whole_pass and whole_pass.files.failed <= _A_FEW_FILES
+    if interrupted or mostly_whole or isinstance(error, LeftAlone):
         status.failures = 0
     status.failures, status.failed_at = status.failures + 1, now
     if not whole_pass:

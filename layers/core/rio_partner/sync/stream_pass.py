@@ -52,9 +52,8 @@ class StreamPass:
             self._read()
             self._judge()
         if current.since is not None:  # A whole listing has met them, or shown that RIO has dropped them.
-            self._store(
-                self._api.apart(), failed_files.to_try_again(self._stream, self._writer.head, self._now())
-            )
+            remembered = failed_files.to_try_again(self._stream, self._writer.head, self._now())
+            self._store(self._api.apart(), remembered)
             if self._unwritten:
                 self.save()
         if self._missing() or self._writer.head.source_changed:
