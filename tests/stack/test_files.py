@@ -308,6 +308,12 @@ def test_a_files_first_failure_fails_the_stream_even_as_another_recovers(stack):
     assert states == ["failing", "ok", "failing", "ok"]
 
 
+def test_a_bad_file_with_an_id_that_is_no_text_does_not_keep_the_client_from_the_customer(stack, client):
+    customer = stack.rio.add_customer(files=1, file_size=10)
+    customer.put(FILES, '{"file_id": "a\\ud83d", "size": 10}')
+    assert list(client.integration(stack.book(customer).integration_id).unread_files[FILES]) == ["a?"]
+
+
 def test_more_bad_files_than_are_remembered_still_all_arrive(stack):
     customer = stack.rio.add_customer(files=1, file_size=10)
     fail_for_good(stack, [customer.add_file(created=stack.now - (30 + n) * DAY) for n in range(45)])

@@ -69,9 +69,9 @@ class IntegrationDesk:
             for name, status in integration.streams.items()
             if name in self.streams and (status.skipped_parents or status.failures or status.failed_files)
         }
-        parents = {name: head.unread_parents for name, head in heads.items() if head.unread_parents}
+        parents = {name: _causes(head.unread_parents) for name, head in heads.items() if head.unread_parents}
         files = {
-            name: {file_id: failed.cause for file_id, failed in head.unread_files.items()}
+            name: _causes({file_id: failed.cause for file_id, failed in head.unread_files.items()})
             for name, head in heads.items()
             if head.unread_files
         }
@@ -185,6 +185,11 @@ class IntegrationDesk:
 
         updated = self.integrations.amend(integration_id, apply)
         return updated.integration, updated.result
+
+
+def _causes(by_id: dict[str, str]) -> dict[str, str]:
+    """RIO's id may hold half of a surrogate pair, for which a strict reader would refuse the whole answer."""
+    return {each.encode(errors="replace").decode(): cause for each, cause in by_id.items()}
 
 
 def _valid(text: str) -> str:
