@@ -15,7 +15,7 @@ from rio_partner.models.integration import Integration
 from rio_partner.models.json_text import valid_json
 from rio_partner.models.progress import Head
 from rio_partner.models.record import Row, StoredFile
-from rio_partner.models.views import FileView, ProgressView
+from rio_partner.models.views import FileView
 from rio_partner.rio.catalogue import Catalogue
 
 # Keeps a request short even where an earlier format has left mostly traces of deleted records.
@@ -87,13 +87,6 @@ class DataDesk:
                 404, f"No file has this id. The records of {stream} list the files that have arrived."
             )
         return FileView(url=self.bucket.url(records.file_key(row.file)), **_facts(row.file))
-
-    def progress(self, integration: Integration, stream: str) -> ProgressView | None:
-        head = self.head(integration, stream)
-        if (current := head.checkpoint) is None:
-            return None
-        last_count = head.held_when_whole if current.since is None else 0  # A window lists only a part.
-        return ProgressView(read=current.rows_seen, expected=current.position.total or last_count or None)
 
     def head(self, integration: Integration, stream: str) -> Head:
         return Head() if integration.erasing else self._open(integration, stream).head()

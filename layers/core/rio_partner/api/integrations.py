@@ -20,8 +20,9 @@ from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.integration import DEATHS_TO_FAIL, Integration
 from rio_partner.models.ordering import Word
 from rio_partner.models.profile import Profile
+from rio_partner.models.progress import Head
 from rio_partner.models.schedule import Schedule
-from rio_partner.models.views import IntegrationView, SyncRequest
+from rio_partner.models.views import IntegrationView, ProgressView, SyncRequest
 from rio_partner.telemetry import logger
 
 # A page ends early after this long, which it takes only while profiles catch up with their bookings.
@@ -63,17 +64,18 @@ class IntegrationDesk:
         integration, profile = self._caught_up(found, profiles.get(found.integration_id))
         booking = profiles.booking(found.integration_id) if profile.booking else None
         running = [name for name in self.streams if self._stream(integration, name)["state"] == "running"]
-        progress = {name: view.model_dump() for name in running if (view := data.progress(integration, name))}
-        heads = {
-            name: data.head(integration, name)
+        troubled = [
+            name
             for name, status in integration.streams.items()
             if name in self.streams and (status.skipped_parents or status.failures or status.failed_files)
-        }
-        parents = {name: _causes(head.unread_parents) for name, head in heads.items() if head.unread_parents}
+        ]
+        heads = {name: data.head(integration, name) for name in {*running, *troubled}}
+        progress = {name: view.model_dump() for name in running if (view := _progress(heads[name]))}
+        parents = {name: _causes(unread) for name in troubled if (unread := heads[name].unread_parents)}
         files = {
-            name: _causes({file_id: failed.cause for file_id, failed in head.unread_files.items()})
-            for name, head in heads.items()
-            if head.unread_files
+            name: _causes({file_id: failed.cause for file_id, failed in heads[name].unread_files.items()})
+            for name in troubled
+            if heads[name].unread_files
         }
         return self._view(
             integration,
@@ -185,6 +187,13 @@ class IntegrationDesk:
 
         updated = self.integrations.amend(integration_id, apply)
         return updated.integration, updated.result
+
+
+def _progress(head: Head) -> ProgressView | None:
+    if (current := head.checkpoint) is None:
+        return None
+    last_count = head.held_when_whole if current.since is None else 0  # A window lists only a part.
+    return ProgressView(read=current.rows_seen, expected=current.position.total or last_count or None)
 
 
 def _causes(by_id: dict[str, str]) -> dict[str, str]:
