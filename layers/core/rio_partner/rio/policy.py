@@ -78,6 +78,11 @@ def asked_wait(value: str, headers: Mapping[str, str], now: float) -> float | No
     return min(max([0.0, *waits]), LONGEST_WAIT)
 
 
+def is_long_pause(error: RioUnavailable, now: float) -> bool:
+    """A short one is sat out within the run."""
+    return (error.retry_at or 0) - now > LONGEST_SLEEP
+
+
 class Retrier:
     """Repeats the requests to one API. A pause that one of them is told of holds for all.
 
@@ -111,7 +116,7 @@ class Retrier:
                 lost, self._unanswered = lost + took, self._unanswered + took
                 attempts_left -= 1
                 hangs = lost >= _PATIENCE_WITH_A_REQUEST and not self._deadline.passed
-                if hangs or not attempts_left or (error.retry_at or 0) - clock.now() > LONGEST_SLEEP:
+                if hangs or not attempts_left or is_long_pause(error, clock.now()):
                     self._failing = True
                     self.seconds_lost += lost
                     raise

@@ -19,7 +19,7 @@ from rio_partner.models.errors import (
 from rio_partner.models.integration import Integration, StreamStatus
 from rio_partner.models.progress import Head, Pass
 from rio_partner.models.remedies import cause_in
-from rio_partner.rio.policy import LONGEST_SLEEP
+from rio_partner.rio.policy import is_long_pause
 from rio_partner.sync import health
 
 _CHANGED = "stream.changed"
@@ -80,11 +80,6 @@ def keeps_its_place(error: Exception, status: StreamStatus, now: float, *, advan
     if isinstance(error, TokenError) or (advanced and isinstance(error, OutOfTime | RioUnavailable)):
         return True
     return isinstance(error, RioUnavailable) and status.failures < (2 if is_long_pause(error, now) else 1)
-
-
-def is_long_pause(error: RioUnavailable, now: float) -> bool:
-    """A short one has been sat out several times within the run."""
-    return (error.retry_at or 0) - now > LONGEST_SLEEP
 
 
 def record_outcome(integration: Integration, outcome: Outcome, now: float) -> None:

@@ -21,7 +21,8 @@ from rio_partner.models.errors import (
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.stream import Stream
 from rio_partner.rio.api import Caller, RioApi
-from rio_partner.sync.outcome import Outcome, is_long_pause, keeps_its_place
+from rio_partner.rio.policy import is_long_pause
+from rio_partner.sync.outcome import Outcome, keeps_its_place
 from rio_partner.sync.parents_pass import ParentsPass
 from rio_partner.sync.stream_pass import StreamPass
 from rio_partner.telemetry import logger
