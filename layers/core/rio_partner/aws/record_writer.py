@@ -118,8 +118,8 @@ class RecordWriter:
         head = self.head.model_copy(
             update={**progress, "settled": self.head.seq, "litter": sorted(self._litter)}
         )
-        actions = [part for part in parts if not isinstance(part, Change)]
-        actions[:0] = [action for change in changes for action in self._count(change, head)]
+        actions = [action for change in changes for action in self._count(change, head)]
+        actions += [part for part in parts if not isinstance(part, Change)]
         if changes:
             head.writes += 1
             self.stored_pages = b""
