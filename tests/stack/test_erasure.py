@@ -27,6 +27,16 @@ def erase(stack, customer):
     return stack.api("DELETE", f"/integrations/{customer.integration_id}", erase="true").json
 
 
+def booked_late_after_an_erasure(stack, erase_after_days):
+    stack.deploy(EraseAfterDays=erase_after_days)
+    customer = stack.book()
+    stack.rio.terminate(customer, push=False)
+    erase(stack, customer)
+    stack.settle()
+    assert stack.send(customer, "booked", company="Late Haulage") == "pending"
+    return customer
+
+
 def everything(stack):
     items = [item for table in ("ControlTable", "RecordsTable") for item in stack.items(table)]
     return sorted(map(repr, items + stack.token_slots() + stack.object_versions() + stack.token_secrets()))
@@ -222,12 +232,7 @@ def test_a_booking_stamped_before_an_erasure_does_not_bring_the_customer_back(st
 
 @pytest.mark.parametrize("days", ["30", "-1"])
 def test_a_booking_after_an_erasure_that_rio_rejects_is_erased_in_its_turn(stack, days):
-    stack.deploy(EraseAfterDays=days)
-    customer = stack.book()
-    stack.rio.terminate(customer, push=False)
-    erase(stack, customer)
-    stack.settle()
-    assert stack.send(customer, "booked", company="Late Haulage") == "pending"
+    customer = booked_late_after_an_erasure(stack, days)
     stack.wait(2 * DAY, every=DAY / 2)
     assert_only_id_and_dates(stack, customer)
 
@@ -260,12 +265,7 @@ def test_erasure_reads_past_an_empty_page_of_the_bucket(stack):
 @pytest.mark.parametrize("days", ["30", "-1"])
 @pytest.mark.parametrize("by", ["message", "order"])
 def test_a_booking_after_an_erasure_that_is_terminated_is_erased_in_its_turn(stack, days, by):
-    stack.deploy(EraseAfterDays=days)
-    customer = stack.book()
-    stack.rio.terminate(customer, push=False)
-    erase(stack, customer)
-    stack.settle()
-    assert stack.send(customer, "booked", company="Late Haulage") == "pending"
+    customer = booked_late_after_an_erasure(stack, days)
     if by == "order":
         stack.api("DELETE", f"/integrations/{customer.integration_id}")
     else:
