@@ -10,7 +10,7 @@
 # Leave empty for RIO's own hosts. When set, each API is at <base>/<API name>.
 #RioApiBaseUrl: ""
 
-# The streams to sync, separated by commas. live_state and those in layers/core/streams.toml are also available.
+# The streams to sync, separated by commas. live_state, vehicle_events and those in layers/core/streams.toml are also available.
 #Streams: assets,drivers,tags,transport_orders,tachograph_files
 
 # How often each customer is synced.

@@ -31,7 +31,7 @@ Parameters:
   Streams:
     Type: String
     Default: assets,drivers,tags,transport_orders,tachograph_files
-    Description: The streams to sync, separated by commas. live_state and those in layers/core/streams.toml are also available.
+    Description: The streams to sync, separated by commas. live_state, vehicle_events and those in layers/core/streams.toml are also available.
     AllowedPattern: '^ *[a-z][a-z0-9_]* *(, *[a-z][a-z0-9_]* *)*$'
     ConstraintDescription: must be stream names separated by commas, such as assets,tachograph_files
   SyncIntervalMinutes:
@@ -488,8 +488,10 @@ Resources:
               - Effect: Allow
                 Action: [s3:PutObject, s3:DeleteObject, s3:DeleteObjectVersion]
                 Resource: !Sub ${DataBucket.Arn}/*
-              # A large record is read as a parent, and to apply `drop`. No file is ever read back.
-              - {Effect: Allow, Action: s3:GetObject, Resource: !Sub "${DataBucket.Arn}/*/records/*"}
+              # A large record is read as a parent and to apply `drop`, and a batch to add to it. No file is read back.
+              - Effect: Allow
+                Action: s3:GetObject
+                Resource: [!Sub "${DataBucket.Arn}/*/records/*", !Sub "${DataBucket.Arn}/*/series/*"]
               # Without ListBucket, S3 reports a missing object as access denied.
               - {Effect: Allow, Action: [s3:ListBucket, s3:ListBucketVersions], Resource: !GetAtt DataBucket.Arn}
 

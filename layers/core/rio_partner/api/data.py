@@ -8,9 +8,13 @@ from typing import Any
 from rio_partner.api.cursors import NOT_OURS, Cursors
 from rio_partner.api.pages import MAX_PAGE_BYTES, join_page, weight
 from rio_partner.api.problems import Refusal
+from rio_partner.api.series import SeriesReading
 from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.records import Records
+from rio_partner.aws.series import SeriesStore
 from rio_partner.aws.table import Table
+from rio_partner.clock import format_time
+from rio_partner.models.batches import END_OF_TIME, Shelf
 from rio_partner.models.integration import Integration
 from rio_partner.models.json_text import valid_json
 from rio_partner.models.progress import Head
@@ -39,6 +43,9 @@ class DataDesk:
         aside: bool,
         parent: str | None = None,
     ) -> str:
+        if self._keep(integration, stream):
+            shelf: Shelf = "skipped" if aside else "entries"
+            return self.series(integration, stream).entries(shelf, parent, None, None, cursor, limit)
         records = self._open(integration, stream)
         kind = "set-aside" if aside else "records" if parent is None else f"children of {parent!a}"
         cursors = self._cursors(kind, integration, stream)
@@ -52,6 +59,8 @@ class DataDesk:
         return join_page(items, cursors.issue(last) if has_more and last else None, has_more)
 
     def changes(self, integration: Integration, stream: str, cursor: str | None, limit: int) -> str:
+        if self._keep(integration, stream):
+            return self.series(integration, stream).changes(cursor, limit)
         records = self._open(integration, stream)
         cursors = self._cursors("changes", integration, stream)
         head = records.head()
@@ -72,9 +81,12 @@ class DataDesk:
         return join_page(items, cursors.issue(last or after), has_more)
 
     def record(self, integration: Integration, stream: str, record_id: str) -> str:
-        records = self._open(integration, stream)
-        row = None if integration.erasing else records.get(record_id)
-        item = _item(records, row, as_changes=False) if row and not row.deleted else None
+        if self._keep(integration, stream):
+            item = self.series(integration, stream).entry(record_id)
+        else:
+            records = self._open(integration, stream)
+            row = None if integration.erasing else records.get(record_id)
+            item = _item(records, row, as_changes=False) if row and not row.deleted else None
         if item is None:
             raise Refusal(404, f"No current record of {stream} has this id. Its `records` list them.")
         return item
@@ -87,6 +99,25 @@ class DataDesk:
                 404, f"No file has this id. The records of {stream} list the files that have arrived."
             )
         return FileView(url=self.bucket.url(records.file_key(row.file)), **_facts(row.file))
+
+    def series(self, integration: Integration, stream: str) -> SeriesReading:
+        records = self._open(integration, stream)
+        if not (keep := self._keep(integration, stream)):
+            raise Refusal(404, f"{stream} is not a time series. Read its `records`.")
+        expected = integration.may_have_tokens and stream in self.catalogue.enabled
+        return SeriesReading(
+            SeriesStore(records),
+            lambda kind: self._cursors(kind, integration, stream),
+            now := self.table.clock.now(),
+            END_OF_TIME if integration.erasing else format_time(now - keep),
+            self.catalogue.series[stream].available if expected and stream in self.catalogue.series else None,
+        )
+
+    def _keep(self, integration: Integration, stream: str) -> float | None:
+        """None for a list."""
+        declared = self.catalogue.declared.get(stream)
+        series = declared.series if declared else integration.stream(stream).series
+        return series.keep if series else None
 
     def head(self, integration: Integration, stream: str) -> Head:
         return Head() if integration.erasing else self._open(integration, stream).head()

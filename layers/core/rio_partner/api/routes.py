@@ -21,6 +21,7 @@ from rio_partner.api.data import DataDesk
 from rio_partner.api.deliveries import DeliveryDesk
 from rio_partner.api.integrations import IntegrationDesk
 from rio_partner.api.problems import Refusal, problem
+from rio_partner.api.series import SeriesReading
 from rio_partner.api.streams import StreamDesk
 from rio_partner.models import views
 from rio_partner.models.errors import Misconfigured, NewerFormat
@@ -31,6 +32,8 @@ Cursor = Annotated[str | None, Query(max_length=2000, description="The `next_cur
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Reference = Annotated[str | None, Query(max_length=LONGEST_NAME, description="Exactly this reference.")]
 Parent = Annotated[str | None, Query(description="Only the records of the parent with this id.")]
+Start = Annotated[str | None, Query(alias="from", description="Included. A date, or a time in RFC 3339.")]
+End = Annotated[str | None, Query(alias="to", description="Not included.")]
 Reply = Response[Any]
 
 STREAM = "/integrations/<integration_id>/streams/<stream>"
@@ -51,6 +54,10 @@ class Desks:
 def _desks() -> Desks:
     wire: Callable[[], Desks] = router.context["wire"]
     return wire()
+
+
+def _series(integration_id: str, stream: str) -> SeriesReading:
+    return _desks().data.series(_desks().integrations.find(integration_id), stream)
 
 
 def _answers(status: int, model: type[BaseModel], summary: str) -> dict[str, Any]:
@@ -156,6 +163,39 @@ def list_set_aside(integration_id: str, stream: str, cursor: Cursor = None, limi
 @router.get(f"{STREAM}/changes", **_answers(200, views.Page[views.ChangeView], "List changes after a cursor"))
 def list_changes(integration_id: str, stream: str, cursor: Cursor = None, limit: Limit = 100) -> Reply:
     return _json(_desks().data.changes(_desks().integrations.find(integration_id), stream, cursor, limit))
+
+
+@router.get(f"{STREAM}/series", **_answers(200, views.Page[views.EntryView], "List a time series' entries"))
+def list_entries(
+    integration_id: str,
+    stream: str,
+    parent: Parent = None,
+    start: Start = None,
+    end: End = None,
+    cursor: Cursor = None,
+    limit: Limit = 100,
+) -> Reply:
+    return _json(_series(integration_id, stream).entries("entries", parent, start, end, cursor, limit))
+
+
+@router.get(f"{STREAM}/batches", **_answers(200, views.Page[views.DayView], "List its batches, by day"))
+def list_batches(
+    integration_id: str,
+    stream: str,
+    parent: Parent = None,
+    start: Start = None,
+    end: End = None,
+    cursor: Cursor = None,
+    limit: Limit = 100,
+) -> Reply:
+    return _json(_series(integration_id, stream).batches(parent, start, end, cursor, limit))
+
+
+@router.get(f"{STREAM}/coverage", **_answers(200, views.Page[views.CoverageView], "List each day's state"))
+def list_coverage(
+    integration_id: str, stream: str, parent: Parent = None, cursor: Cursor = None, limit: Limit = 100
+) -> Reply:
+    return _json(_series(integration_id, stream).coverage(parent, cursor, limit))
 
 
 @router.get(

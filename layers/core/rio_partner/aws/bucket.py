@@ -1,5 +1,6 @@
-"""The data bucket: files, and records that are too large for the table."""
+"""The data bucket: files, batches of a series, and records that are too large for the table."""
 
+from collections.abc import Callable, Iterator
 from typing import IO, TYPE_CHECKING, Any
 
 from rio_partner.aws.keys import FORMAT
@@ -26,21 +27,36 @@ class Bucket:
         )
 
     def read(self, key: str) -> bytes | None:
+        return self.read_version(key)[0]
+
+    def read_version(self, key: str) -> tuple[bytes | None, str | None]:
         try:
-            return self._client.get_object(Bucket=self._name, Key=key)["Body"].read()
+            found = self._client.get_object(Bucket=self._name, Key=key)
         except self._client.exceptions.NoSuchKey:
-            return None
+            return None, None
+        version = found.get("VersionId")
+        # Without versioning, every content has the version "null" in its turn.
+        return found["Body"].read(), None if version == "null" else version
+
+    def keys(self, prefix: str, after: str) -> Iterator[str]:
+        listing = self._client.get_paginator("list_objects_v2")
+        for page in listing.paginate(Bucket=self._name, Prefix=prefix, StartAfter=after or prefix):
+            yield from (each["Key"] for each in page.get("Contents", []))
 
     def url(self, key: str) -> str:
         parameters = {"Bucket": self._name, "Key": key}
         return self._client.generate_presigned_url("get_object", parameters, ExpiresIn=URL_LIFETIME)
 
-    def delete(self, key: str) -> None:
-        self._client.delete_object(Bucket=self._name, Key=key)
+    def delete(self, key: str, version: str | None = None) -> None:
+        which: Any = {"VersionId": version} if version else {}
+        self._client.delete_object(Bucket=self._name, Key=key, **which)
 
-    def purge_some(self, prefix: str) -> bool:
-        """Delete up to 1,000 versions under `prefix` for good. Return whether there were any."""
-        entries = self._first_versions(prefix)
+    def purge_some(self, prefix: str, unwanted: Callable[[Any], bool] = bool) -> bool:
+        """Delete for good the unwanted among the first 1,000 versions under `prefix`.
+
+        Return whether there were any.
+        """
+        entries = list(filter(unwanted, self._first_versions(prefix)))
         if not entries:
             return False
         objects: Any = [{"Key": entry["Key"], "VersionId": entry["VersionId"]} for entry in entries[:1000]]

@@ -15,10 +15,14 @@ Records table
                                               under a parent, the key is <parent's digest>-<key's digest>
     <id>#<stream>            trace#<key>      a deleted record, for `changes`; before format 3, under record#
     <id>#<stream>            aside#<digest>   an entry without its key
+    <id>#<stream>            entries#<day>    a series' batches of one day, named <date>-<parent's digest>-
+    <id>#<stream>            skipped#<day>    the same for entries without a usable time or key
+    <id>#<stream>            arrivals#<n>     the lines that one write added, up to entry number n
     <id>#<stream>#progress   head             counters and the checkpoint
     <id>#<stream>#progress   pages            digests of the pages of the last whole pass
     <id>#<stream>#progress   seen#<n>         digests of the keys that the pass under way has met
     <id>#<stream>#progress   unmet#<n>        digests of the keys that the last whole pass missed and spared
+    <id>#<stream>#progress   parents#<n>      how far each parent of a series has been read
 
 Token table
     <id>                     the refresh lease, and where the cached token is
@@ -27,6 +31,7 @@ Token table
 Bucket
     <id>/files/<stream>/<sha256>
     <id>/records/<stream>/<name>
+    <id>/series/<stream>/<entries or skipped>/<date>/<parent's digest>-<n>.jsonl.gz
 """
 
 import hashlib
@@ -54,6 +59,7 @@ HEAD = "head"
 PAGES = "pages"
 SEEN = "seen#"
 UNMET = "unmet#"
+PARENTS = "parents#"
 CLIENTS = "clients"
 
 # One partition of an index takes 1,000 writes a second.
@@ -121,6 +127,14 @@ def chunk(kind: str, number: int) -> str:
     return f"{kind}{number:08}"
 
 
+def day(shelf: str, name: str) -> str:
+    return f"{shelf}#{name}"
+
+
+def arrivals(seq: int) -> str:
+    return f"arrivals#{seq:015}"
+
+
 def objects(integration_id: str) -> str:
     return f"{integration_id}/"
 
@@ -131,3 +145,11 @@ def file_object(integration_id: str, stream: str, sha256: str) -> str:
 
 def record_object(integration_id: str, stream: str, name: str) -> str:
     return f"{integration_id}/records/{stream}/{name}"
+
+
+def series_objects(integration_id: str, stream: str) -> str:
+    return f"{integration_id}/series/{stream}/"
+
+
+def day_objects(series_folder: str, shelf: str, date: str) -> str:
+    return f"{series_folder}{shelf}/{date}/"

@@ -9,7 +9,7 @@ from itertools import islice
 from rio_partner.aws import keys
 from rio_partner.aws.keys import Item
 from rio_partner.aws.records import Records, head_attributes, head_from_item
-from rio_partner.aws.table import ConditionFailed
+from rio_partner.aws.table import ConditionFailed, Table
 from rio_partner.models.errors import LeaseLost
 from rio_partner.models.progress import MARK_BYTES, Head, Pass
 from rio_partner.models.record import Row
@@ -27,6 +27,13 @@ class Fence:
 
     check: Item
     turn: threading.Lock = field(default_factory=threading.Lock)
+
+    def transact(self, table: Table, actions: Sequence[Item]) -> None:
+        try:
+            with self.turn:
+                table.transact([self.check, *actions])
+        except ConditionFailed:
+            raise LeaseLost from None
 
 
 @dataclass(frozen=True)
@@ -124,11 +131,7 @@ class RecordWriter:
             head.writes += 1
             self.stored_pages = b""
         actions.append(self._putting(keys.HEAD, head_attributes(head)))
-        try:
-            with self._fence.turn:
-                self._table.transact([self._fence.check, *actions])
-        except ConditionFailed:
-            raise LeaseLost from None
+        self._fence.transact(self._table, actions)
         self.head = self._stored_head = head
         self._clear(let_go)
 

@@ -89,6 +89,17 @@ class Table:
             **options,
         )
 
+    def between(self, pk: str, first: str, last: str, **options: Any) -> Iterator[Item]:
+        if first > last:  # DynamoDB would refuse it.
+            return iter(())
+        items = self.query(
+            KeyConditionExpression="pk = :pk AND sk BETWEEN :first AND :last",
+            ExpressionAttributeValues={":pk": {"S": pk}, ":first": {"S": first}, ":last": {"S": last}},
+            ConsistentRead=True,
+            **options,
+        )
+        return map(keys.checked, items)
+
     def put(self, item: Item) -> None:
         self._send(self.client.put_item, TableName=self.name, Item=keys.stamped(item))
 

@@ -1,6 +1,8 @@
 """Everything that a partner's application can ask of its stack."""
 
 from collections.abc import Iterator, MutableMapping
+from datetime import datetime
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypedDict, Unpack
@@ -16,11 +18,14 @@ from rio_partner.client.files import save_verified
 from rio_partner.client.following import Update, updates
 from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
+from rio_partner.client.series import Batches, Moment
 from rio_partner.client.stack import Stack
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.json_text import EXACT, compact, member_text, split_items, valid_json
 from rio_partner.models.token import Token
 from rio_partner.models.views import (
+    CoverageView,
+    DayView,
     DeclarationView,
     DeliveryDetail,
     DeliveryStatus,
@@ -127,7 +132,7 @@ class Client:
         return self._views(DeclarationView, ("streams",), {})
 
     def records(self, integration_id: str, stream: str, *, parent: str | None = None) -> Iterator[Record]:
-        return self._records(*_customer(integration_id), "streams", stream, "records", parent=parent)
+        return self._records((*_customer(integration_id), "streams", stream, "records"), {"parent": parent})
 
     def record_page(
         self,
@@ -146,25 +151,47 @@ class Client:
 
     def record(self, integration_id: str, stream: str, record_id: str) -> Record:
         """One current record. Raises NotFound for one that is unknown or deleted."""
+        path = (*_customer(integration_id), "streams", stream, "records")
         try:
-            reply = self._api.call("GET", *_customer(integration_id), "streams", stream, "records", record_id)
+            reply = self._api.call("GET", *path, record_id)
         except BadRequest as error:
             if error.problem.status != 414:
                 raise
             return self._search(integration_id, stream, record_id)
         try:
-            return self._record(reply, EXACT.decode(reply))
+            return Record(**self._fields(path, reply, EXACT.decode(reply)))
         except (KeyError, TypeError, ValueError):
             raise unexpected_reply() from None
 
     def set_aside(self, integration_id: str, stream: str) -> Iterator[Record]:
         """The records that RIO sent without their key."""
-        return self._records(*_customer(integration_id), "streams", stream, "set-aside")
+        return self._records((*_customer(integration_id), "streams", stream, "set-aside"), {})
 
     def changes(self, integration_id: str, stream: str, cursor: str | None = None) -> Iterator[ChangeBatch]:
         """What changed after `cursor`, up to now. There is always at least one batch, which may be empty."""
         for batch, _ in self._changes(integration_id, stream, cursor):
             yield batch
+
+    def series(
+        self,
+        integration_id: str,
+        stream: str,
+        *,
+        parent: str | None = None,
+        start: Moment = None,
+        end: Moment = None,
+    ) -> Iterator[Record]:
+        """A time series from `start` up to, but not including, `end`. By day, parent and time."""
+        return self._batches((*_customer(integration_id), "streams", stream)).read(
+            parent, start, end, self.parallel
+        )
+
+    def coverage(
+        self, integration_id: str, stream: str, *, parent: str | None = None
+    ) -> Iterator[CoverageView]:
+        """For each parent and UTC day of a time series: how many entries it has, and whether that is all."""
+        path = (*_customer(integration_id), "streams", stream, "coverage")
+        return self._views(CoverageView, path, {"parent": parent})
 
     def follow(self, state: MutableMapping[str, str]) -> Iterator[Update]:
         """Bring a copy of every customer's streams up to now, erasures included. Start with `{}`.
@@ -227,6 +254,13 @@ class Client:
         """Remove an unread delivery for good."""
         return parse(DeliveryView, self._api.call("DELETE", "deliveries", delivery_id))
 
+    def _batches(self, stream_path: tuple[str, ...]) -> Batches:
+        return Batches(
+            partial(self._views, DayView, (*stream_path, "batches")),
+            partial(self._records, (*stream_path, "series")),
+            self._api.follow,
+        )
+
     def _search(self, integration_id: str, stream: str, record_id: str) -> Record:
         """For an id that is too long for a URL."""
         for record in self.records(integration_id, stream):
@@ -242,14 +276,14 @@ class Client:
         for page in self._pages(path, query):
             yield from (parse(view, text) for text, _ in page.items)
 
-    def _records(self, *path: str, parent: str | None = None) -> Iterator[Record]:
-        for page in self._record_pages(path, {"parent": parent}):
+    def _records(self, path: tuple[str, ...], query: Query) -> Iterator[Record]:
+        for page in self._record_pages(path, query):
             yield from page.records
 
     def _record_pages(self, path: tuple[str, ...], query: Query) -> Iterator[RecordPage]:
         for page in self._pages(path, query):
             # A list, so that links are followed before they expire, however slowly the caller reads.
-            records = [self._record(*item) for item in page.items]
+            records = [Record(**self._fields(path, *item)) for item in page.items]
             yield RecordPage(records, page.next_cursor if page.has_more else None)
 
     def _changes(
@@ -260,24 +294,27 @@ class Client:
             if page.next_cursor is None:
                 raise unexpected_reply()
             changes = [
-                Change(
-                    item["id"],
-                    self._text(text, item),
-                    item["deleted"],
-                    file=_file(item),
-                    parent=item.get("parent"),
-                )
-                for text, item in page.items
+                Change(deleted=item["deleted"], **self._fields(path, text, item)) for text, item in page.items
             ]
             yield ChangeBatch(changes, page.next_cursor), page.has_more
 
-    def _record(self, text: str, item: dict[str, Any]) -> Record:
-        return Record(item["id"], self._text(text, item), file=_file(item), parent=item.get("parent"))
-
-    def _text(self, text: str, item: dict[str, Any]) -> str:
+    def _fields(self, path: tuple[str, ...], text: str, item: dict[str, Any]) -> dict[str, Any]:
+        """Those of a `Record`."""
+        own, parent, time = item["id"], item.get("parent"), item.get("time")
         if link := item.get("data_url"):
-            return valid_json(b"".join(self._api.follow(link)).decode())
-        return member_text(text, "data")
+            data = valid_json(b"".join(self._api.follow(link)).decode())
+        elif item.get("too_large") and time:
+            data = self._batches(path[:-1]).find(parent, time, own)
+        else:
+            data = member_text(text, "data")
+        file = parse(FileFacts, compact(item["file"])) if item.get("file") else None
+        return {
+            "id": own,
+            "text": data,
+            "file": file,
+            "parent": parent,
+            "time": time and datetime.fromisoformat(time),
+        }
 
     def _pages(self, path: tuple[str, ...], query: Query) -> Iterator[_Page]:
         query = {"limit": self._page_size, **query}
@@ -294,10 +331,6 @@ class Client:
             if not has_more:
                 return
             query = {**query, "cursor": cursor}
-
-
-def _file(item: dict[str, Any]) -> FileFacts | None:
-    return parse(FileFacts, compact(item["file"])) if item.get("file") else None
 
 
 def _checked(integration_id: str) -> str:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,8 @@ class Record:
     """The name, size and hash of the stored file, if the record describes one."""
     parent: str | None = field(default=None, kw_only=True)
     """The parent's id, in a stream that has a `parent`."""
+    time: datetime | None = field(default=None, kw_only=True)
+    """When it happened, in a time series."""
 
     @cached_property
     def data(self) -> Any:

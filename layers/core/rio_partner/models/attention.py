@@ -17,6 +17,7 @@ def attention(integration: Integration, schedule: Schedule, now: float) -> list[
     """The most urgent first."""
     concerns = [
         *evident(integration, {name: integration.stream(name) for name in schedule.streams}),
+        *_at_risk(integration, schedule, now),
         *overdue(integration, schedule, now),
     ]
     if integration.booked_while_paused and integration.may_have_tokens:
@@ -57,6 +58,10 @@ def evident(
 def overdue(integration: Integration, schedule: Schedule, now: float) -> Iterator[Concern]:
     """Judged by time alone, so it holds however healthy the runs look."""
     too_old = now - max(3 * HOUR, 3 * schedule.interval)
+    for name, status in integration.streams.items():
+        if status.series and 0 < status.series.unexpired_since < too_old and not integration.erasing:
+            message = f"Removing entries past `keep` has failed since {_when(status.series.unexpired_since)}."
+            yield Concern(code="overdue", stream=name, message=message)
     if integration.erasing:
         if (since := integration.erase_ordered_at or now) < too_old:
             yield Concern(code="overdue", message=f"The erasure began at {_when(since)}, and has not ended.")
@@ -81,6 +86,22 @@ def is_stale(integration: Integration, schedule: Schedule, now: float) -> bool:
 
 def lacks_grant(stream: StreamStatus | StreamView) -> bool:
     return stream.state == "not_granted" or (stream.state == "running" and stream.last_error == NOT_GRANTED)
+
+
+def _at_risk(integration: Integration, schedule: Schedule, now: float) -> Iterator[Concern]:
+    """It warns before the entries that RIO shows late are at stake, and also during a pause."""
+    for name, series in schedule.series.items():
+        since = noted.behind_since if (noted := integration.stream(name).series) else 0
+        if since and name in schedule.streams and integration.may_have_tokens and not integration.erasing:
+            rhythm = schedule.every.get(name, schedule.interval)
+            patience = min(max(0.75 * (series.available - series.late), 3 * rhythm), series.available / 2)
+            if now - since > max(patience, min(1.5 * rhythm, series.available)):
+                dropped_at = since + series.available
+                drops = "has been dropping them since" if now > dropped_at else "drops them from"
+                message = (
+                    f"Entries since {_when(since)} are not all fetched. RIO {drops} {_when(dropped_at)}."
+                )
+                yield Concern(code="history_at_risk", stream=name, message=message)
 
 
 def _old_data(name: str, status: StreamStatus, too_old: float) -> Iterator[Concern]:

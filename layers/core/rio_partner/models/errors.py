@@ -21,6 +21,10 @@ class WorkerDied(Exception):
     """A lease ran out while its holder was syncing nothing but this stream."""
 
 
+class BatchLost(LookupError):
+    """An object of a time series has gone from the bucket."""
+
+
 class AwsBusy(Exception):
     """AWS kept putting a request off. It says nothing about RIO or the customer."""
 
@@ -105,6 +109,10 @@ class RequestRefused(RioError):
 
 class BadReply(RioError):
     """RIO reported success, but the reply cannot be trusted."""
+
+
+class TooLarge(BadReply):
+    """The reply is beyond the limit on its size."""
 
 
 class ParentsUnread(BadReply):

@@ -13,6 +13,14 @@ StoredStatus = Status | Literal["none"]
 DEATHS_TO_FAIL = 2
 
 
+class SeriesStatus(BaseModel):
+    keep: float  # As last declared. Entries expire even if the declaration has gone.
+    expired_to: int = 0  # The midnight before which nothing is left.
+    unexpired_since: int = 0  # Since when removing more has failed.
+    behind_since: int = 0
+    gaps_told: int = 0
+
+
 class StreamStatus(BaseModel):
     """Some members are stored under short names, to keep a quiet customer's item within one write unit."""
 
@@ -51,6 +59,7 @@ class StreamStatus(BaseModel):
     # Whole passes that it has yet to make in a row, to count as steady.
     probation: int = Field(default=0, serialization_alias="p", validation_alias="p")
     excused: bool = False  # It was not granted, and has since failed only in ways that say nothing of that.
+    series: SeriesStatus | None = None  # Set before the first write, which is how expiry finds it.
 
     def cut_short(self) -> None:
         """Something may have been stored, and no outcome says what."""

@@ -2,8 +2,12 @@
 
 from pydantic import BaseModel
 
+from rio_partner.clock import DAY
+
 # What a pass has met is saved as a run of marks: one byte for the kind, and a 16-byte digest.
 MARK_BYTES = 17
+_UNREAD_NAMED = 20
+_GAPS_KEPT = 20
 
 
 class Guess(BaseModel):
@@ -98,6 +102,10 @@ class Parents(BaseModel):
         count = f"{self.failed} of the parents could not be read, and will be tried again. "
         return count * bool(self.failed) + self.error
 
+    def leave_unread(self, parent_id: str, reason: str) -> None:
+        if len(self.unread) < _UNREAD_NAMED:
+            self.unread[parent_id[:200]] = reason
+
 
 class FailedFile(BaseModel):
     cause: str
@@ -154,6 +162,49 @@ class Pass(BaseModel):
         return self.records_seen + self.set_aside_seen
 
 
+class Learned(BaseModel):
+    """What RIO's replies have shown of a series."""
+
+    believed: list[str] = []
+    longest: int = 0  # The longest reply that was not capped.
+    cap: int = 0
+    checked: dict[int, int] = {}  # How often a reply of each length has proved to be whole.
+    end_margin: int = 0  # A period must end this many seconds ago.
+
+
+class SeriesHead(BaseModel):
+    passes: int = 0
+    afresh_in: int = 0  # From this pass on, each parent is read once more from as far back as RIO goes.
+    full_asked: int = 0  # The request that the latest pass took up.
+    learned: Learned = Learned()
+    refusal: str = ""  # RIO's latest, of a parent.
+    behind_since: int = 0  # Every parent that RIO serves has been read up to here.
+    gaps: dict[int, tuple[int, int]] = {}  # The latest losses, numbered so that each is told once.
+    expired_before: str = ""  # A date.
+
+    # Fingerprints of the declaration's parts.
+    source: str = ""
+    dropped: str = ""
+    unclean_after: str | None = None  # Objects after this key may hold what `drop` names.
+
+    def note_gap(self, lost: tuple[int, int], told: int) -> None:
+        """Each parent's share of one loss has its own ends, so only a further day or more is told anew."""
+        (start, end), last = lost, max(self.gaps, default=0)
+        for number, (begins, ends) in self.gaps.items():
+            meets = start <= ends and begins <= end
+            if number > told and (meets or number - told >= _GAPS_KEPT):
+                self.gaps[number] = min(start, begins), max(end, ends)
+                return
+            if meets and begins - DAY <= start and end <= ends + DAY:
+                return
+            if meets:
+                start, end = (
+                    (ends, end) if begins - DAY <= start else (start, begins if end <= ends + DAY else end)
+                )
+        self.gaps[last + 1] = start, end
+        self.gaps.pop(last + 1 - _GAPS_KEPT, None)
+
+
 class Head(BaseModel):
     """A stream's counters. It is written in the same transaction as the records that it counts."""
 
@@ -172,6 +223,8 @@ class Head(BaseModel):
     unread_files: dict[str, FailedFile] = {}
     files_failed: int = 0
     checkpoint: Pass | None = None
+    series: SeriesHead | None = None
+    holds_series: bool = False  # `writes` were of entries, not of records.
 
     # What has been learned about the list.
     believed: list[str] = []

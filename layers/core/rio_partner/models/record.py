@@ -3,22 +3,26 @@
 import hashlib
 from dataclasses import dataclass, field
 
+from msgspec import Struct
 
-@dataclass(frozen=True, slots=True)
-class Entry:
-    """One item of a list that RIO sent."""
+
+class Entry(Struct, frozen=True, gc=False):
+    """One item of a list that RIO sent. A series has millions, and a dataclass is slow to build."""
 
     id: str | None  # Its key. None if it lacks one.
     digest: bytes
-    text: bytes = field(repr=False)  # UTF-8. One emoji makes a `str` take four bytes for every character.
-    members: dict[str, str | None] = field(repr=False)  # What the declaration names, by its paths.
+    text: bytes  # UTF-8. One emoji makes a `str` take four bytes for every character.
+    members: dict[str, str | None]  # What the declaration names, by its paths.
     parent: str | None = None
+
+    def __repr__(self) -> str:
+        return "<Entry>"
 
     @property
     def row_id(self) -> str:
         """Without its key, an entry is known by its content."""
         own = self.id or self.digest.hex()
-        return own if self.parent is None else children_of(self.parent) + _short(own)
+        return own if self.parent is None else children_of(self.parent) + short_digest(own)
 
     def as_row(self) -> "Row":
         return Row(self.row_id, self.digest.hex(), self.text, aside=self.id is None, parent=self.parent)
@@ -26,10 +30,10 @@ class Entry:
 
 def children_of(parent: str) -> str:
     """How their ids begin, so that one parent's lie together. They stay short at any depth."""
-    return f"{_short(parent)}-"
+    return f"{short_digest(parent)}-"
 
 
-def _short(text: str) -> str:
+def short_digest(text: str) -> str:
     return hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=12).hexdigest()
 
 

@@ -1,11 +1,14 @@
 """When an integration next needs a worker. Pure rules."""
 
+import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rio_partner.clock import DAY, HOUR, MINUTE
-from rio_partner.models.integration import Integration
+from rio_partner.models.coverage import day_of
+from rio_partner.models.integration import Integration, SeriesStatus
+from rio_partner.models.stream import Series
 
 # The timer's period. Work that is due sooner is queued at once, with a delay.
 TICK = MINUTE
@@ -13,6 +16,8 @@ TICK = MINUTE
 _REQUEUE_AFTER = 150
 # The alarm counts only customers who fall due, and forgets them after an hour.
 _LOOK_AT_FAILURES_EVERY = 30 * MINUTE
+# Entries expire by the day, and must be gone within two, whatever the customer's status.
+_LOOK_AT_SERIES_EVERY = 6 * HOUR
 
 
 def wants_job(integration: Integration, now: float) -> bool:
@@ -39,8 +44,15 @@ class Schedule:
     interval: float
     erase_after: float | None = None  # None is never.
     every: Mapping[str, float] = field(default_factory=dict)  # For the streams that declare it.
+    series: Mapping[str, Series] = field(default_factory=dict)
 
     def next_work_at(self, integration: Integration, now: float) -> float | None:
+        at = self._next_task_at(integration, now)
+        if any(status.series for status in integration.streams.values()):
+            return min(at or math.inf, now + _LOOK_AT_SERIES_EVERY)
+        return at
+
+    def _next_task_at(self, integration: Integration, now: float) -> float | None:
         if integration.erasing or integration.forget_token:
             return now
         match integration.status:
@@ -68,6 +80,23 @@ class Schedule:
             if status.unannounced and not integration.erasing
             if name not in going_on or status.state != "running"
         ]
+
+    def note_series(self, integration: Integration, due: Sequence[str], now: float) -> None:
+        for name, series in self.series.items():
+            if name in due and not integration.stream(name).series:
+                status = SeriesStatus(keep=series.keep, expired_to=day_of(now - series.keep))
+                integration.enter_stream(name, now).series = status
+            elif noted := integration.stream(name).series:
+                noted.keep = series.keep
+
+    def to_expire(self, integration: Integration, now: float) -> dict[str, int]:
+        """For each series that has days to remove, the midnight before which they lie."""
+        return {
+            name: before
+            for name, status in integration.streams.items()
+            if status.series and not integration.erasing
+            if (before := day_of(now - status.series.keep)) != status.series.expired_to
+        }
 
     def erase_at(self, integration: Integration) -> float:
         """A later booking that RIO rejected does not call off the erasure."""

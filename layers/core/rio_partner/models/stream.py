@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from rio_partner.clock import DAY
+from rio_partner.clock import DAY, HOUR
 from rio_partner.models.errors import Misconfigured
 
 DECLARATIONS = "layers/core/streams.toml"
@@ -45,6 +45,25 @@ class Paging:
 
 
 @dataclass(frozen=True)
+class Series:
+    """The stream is asked for by period, and an entry never changes."""
+
+    time: str
+    start: str
+    end: str
+    span: float
+    available: float
+    keep: float
+    late: float = HOUR
+    limit: int | None = None
+
+    @property
+    def reach(self) -> float:
+        """How far back it is worth asking."""
+        return min(self.available, self.keep)
+
+
+@dataclass(frozen=True)
 class Coordinates:
     latitude: str
     longitude: str
@@ -71,6 +90,7 @@ class Stream:
     parent: str | None = None
     empty_on: tuple[int, ...] = ()
     position: Coordinates | None = None
+    series: Series | None = None
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
@@ -84,6 +104,18 @@ class Stream:
     @property
     def key_paths(self) -> tuple[str, ...]:
         return (self.key,) if isinstance(self.key, str) else self.key
+
+    @property
+    def member_paths(self) -> list[str]:
+        """What a sync needs of each record, beside its key."""
+        file, paging = self.file, self.paging
+        paths = [
+            *([file.size_field, file.name_field, file.modified_field] if file else []),
+            self.window and self.window.time_field,
+            self.series and self.series.time,
+            paging.field if isinstance(paging, Paging) else None,
+        ]
+        return [path for path in paths if path]
 
     @property
     def parent_paths(self) -> list[str]:

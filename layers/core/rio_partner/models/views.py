@@ -1,6 +1,6 @@
 """What the API sends and takes. The OpenAPI document and the client are both built from these."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, StrictBool
@@ -11,6 +11,7 @@ MAX_METADATA_BYTES = 8192
 
 Status = Literal["pending", "active", "rejected", "revoked", "terminated", "erased"]
 StreamState = Literal["never", "running", "ok", "failing", "not_granted"]
+DayState = Literal["unavailable", "lost", "complete", "open"]
 DeliveryStatus = Literal["read", "unread"]
 ItemT = TypeVar("ItemT")
 
@@ -57,6 +58,7 @@ class DeclarationView(BaseModel):
     empty_on: list[int] = []
     window: dict[str, str] | None = None
     file: dict[str, str] | None = None
+    series: dict[str, str | int] | None = None
     position: dict[str, str] | None = None
     scope: str | None = None
     harmless: list[str] = []
@@ -143,6 +145,35 @@ class RecordView(BaseModel):
 
 class ChangeView(RecordView):
     deleted: bool
+    time: datetime | None = Field(default=None, description="When it happened, in a time series.")
+
+
+class EntryView(BaseModel):
+    id: str = Field(description="Opaque, and unique within the customer's stream.")
+    parent: str | None
+    time: datetime
+    data: Any = Field(description="RIO's entry, unchanged but for `drop`; null if it is `too_large`.")
+    too_large: bool = Field(default=False, description="No page can hold it. Read it from its batch.")
+
+
+class CoverageView(BaseModel):
+    parent: str | None
+    day: date = Field(description="In UTC.")
+    entries: int
+    state: DayState
+
+
+class BatchView(BaseModel):
+    url: str = Field(description="Gzipped JSON Lines of entries. Valid for five minutes.")
+    entries: int = Field(description="Only so many lines count.")
+    first: str = Field(description="The earliest time in it.")
+    last: str
+
+
+class DayView(BaseModel):
+    parent: str | None
+    day: date = Field(description="In UTC.")
+    batches: list[BatchView] = Field(description="Empty if the day has begun to expire. Then read `series`.")
 
 
 class DeliveryView(BaseModel):

@@ -16,7 +16,7 @@ from rio_partner.models.hosts import is_private_channel
 from rio_partner.models.remedies import NOT_GRANTED, RUN_DOCTOR, mend
 from rio_partner.models.stream import Stream
 from rio_partner.rio.bearer import Bearer
-from rio_partner.rio.page import Page, read_page
+from rio_partner.rio.page import EntryReader, Page, read_page
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, Retrier, action_for, unavailable
 from rio_partner.rio.transport import Transport
 
@@ -44,6 +44,7 @@ class RioApi:
         self.path, self.query = stream.path, stream.query
         self.file_path = stream.file.path if stream.file else None
         self.parent: str | None = None
+        self.reader = EntryReader
         self._caller = caller
         self._retrier = Retrier(caller.deadline, failing=failing)
 
@@ -70,7 +71,7 @@ class RioApi:
         return self.get(
             url,
             None,
-            lambda response: then(read_page(response, self.stream, self.parent)),
+            lambda response: then(read_page(response, self.stream, self.reader(self.stream, self.parent))),
             empty_on=self.stream.empty_on if first else (),
         )
 

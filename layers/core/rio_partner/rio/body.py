@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import requests
 
-from rio_partner.models.errors import BadReply, GarbledReply
+from rio_partner.models.errors import GarbledReply, TooLarge
 
 _CHUNK_BYTES = 256 * 1024
 _GZIP_START = b"\x1f\x8b"
@@ -73,7 +73,7 @@ def _limited(chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
     for chunk in chunks:
         size += len(chunk)
         if size > limit:
-            raise BadReply(f"RIO's reply is larger than the {limit:,} bytes allowed for it.")
+            raise TooLarge(f"RIO's reply is larger than the {limit:,} bytes allowed for it.")
         yield chunk
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from rio_partner.models.errors import Misconfigured
-from rio_partner.models.stream import DECLARATIONS, Stream
+from rio_partner.models.stream import DECLARATIONS, Series, Stream
 from rio_partner.rio.declarations.values import choices
 from rio_partner.rio.streams import declared_streams, names_in
 
@@ -27,6 +27,10 @@ class Catalogue:
     @property
     def intervals(self) -> dict[str, float]:
         return {name: stream.every for name, stream in self.declared.items() if stream.every}
+
+    @property
+    def series(self) -> dict[str, Series]:
+        return {name: stream.series for name, stream in self.declared.items() if stream.series}
 
     def depth(self, name: str) -> int:
         parent = self.declared[name].parent if name in self.declared else None

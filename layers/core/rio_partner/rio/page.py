@@ -4,10 +4,11 @@ import json
 import re
 import threading
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import requests
+from msgspec.structs import replace
 
 from rio_partner.models.errors import BadReply, GarbledReply
 from rio_partner.models.json_path import find, names, steps
@@ -23,7 +24,7 @@ from rio_partner.models.json_text import (
 )
 from rio_partner.models.record import Entry
 from rio_partner.models.remedies import mend
-from rio_partner.models.stream import Paging, Stream
+from rio_partner.models.stream import Stream
 from rio_partner.rio.body import as_text, read_body
 
 MAX_PAGE_BYTES = 32 * 1024 * 1024
@@ -57,16 +58,15 @@ class Page:
 class EntryReader:
     def __init__(self, stream: Stream, parent: str | None = None) -> None:
         self._parent = parent
+        self._records = steps(stream.records)
         self._key = stream.key_paths
         self._drop = [names(path) for path in stream.drop]
         self._ignore = [names(path) for path in stream.ignore]
-        file = stream.file
-        self._wanted = [
-            *filter(None, [file.size_field, file.name_field, file.modified_field] if file else []),
-            *([stream.window.time_field] if stream.window else []),
-            *filter(None, [stream.paging.field] if isinstance(stream.paging, Paging) else []),
-        ]
+        self._wanted = stream.member_paths
         self._keep = {steps(path)[0] for path in (*self._key, *self._wanted)}
+
+    def split(self, body: bytes, response: requests.Response) -> tuple[Any, list[Entry], Shape]:
+        return split_records(as_text(body, response), self._records, self.read, self.decode)
 
     def decode(self, text: str, start: int = 0) -> tuple[Any, int]:
         return skim(text, start, self._keep)
@@ -90,15 +90,13 @@ class EntryReader:
         return Entry(key if usable else None, digest, valid_json(text).encode(), members, self._parent)
 
 
-def read_page(response: requests.Response, stream: Stream, parent: str | None) -> Page:
+def read_page(response: requests.Response, stream: Stream, reader: EntryReader) -> Page:
     if response.status_code != 200:  # 204, or one of `empty_on`.
         return Page(response.url, headers=response.headers)
-    body, reader = read_body(response, MAX_PAGE_BYTES), EntryReader(stream, parent)
+    body = read_body(response, MAX_PAGE_BYTES)
     try:
         with _ONE_AT_A_TIME:
-            envelope, entries, shape = split_records(
-                as_text(body, response), steps(stream.records), reader.read, reader.decode
-            )
+            envelope, entries, shape = reader.split(body, response)
     except NoRecords:
         remedy = mend(stream.name, 'records = "PATH"  # `rio-partner streams draft` finds it.')
         raise GarbledReply(f"RIO answered 200, but `{stream.records}` is no list.{remedy}") from None

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from urllib.parse import quote
 
+from rio_partner.models.errors import RioError, RioUnavailable, TokenRejected
 from rio_partner.models.json_path import JsonPath, find, steps
 from rio_partner.models.json_text import plain_text, skim
 from rio_partner.models.remedies import mend
@@ -10,6 +11,9 @@ from rio_partner.models.stream import PLACEHOLDER, Stream
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.declarations.writing import toml_line
 from rio_partner.rio.paging import suggestions
+
+_FAILURES_IN_AN_OUTAGE = 50
+_TOKENS_REJECTED = 3  # Each costs a new token.
 
 
 class Lacking(Exception):
@@ -19,6 +23,20 @@ class Lacking(Exception):
         """`misspelling` is the stream's error, should every parent lack it."""
         super().__init__(message)
         self.misspelling = misspelling
+
+
+class Outage:
+    """Tells when the failures of single parents are the API's. The pass goes on at its next turn."""
+
+    def __init__(self) -> None:
+        self._unanswered = self._rejected = 0
+
+    def note(self, error: RioError | None) -> None:
+        """Raises the error that is one too many."""
+        self._unanswered = self._unanswered + 1 if isinstance(error, RioUnavailable) else 0
+        self._rejected += isinstance(error, TokenRejected)
+        if error and (self._unanswered >= _FAILURES_IN_AN_OUTAGE or self._rejected > _TOKENS_REJECTED):
+            raise error
 
 
 def for_parent(api: RioApi, parent_id: str, record: bytes) -> RioApi:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rio_partner.clock import DAY, HOUR, MINUTE
+from rio_partner.clock import DAY, HOUR, MINUTE, format_time
 from rio_partner.models.errors import (
     AwsBusy,
     BadReply,
@@ -132,6 +132,16 @@ def record_head(integration: Integration, stream: str, head: Head, now: float, *
     if announce:
         _announce(integration, stream, head, now)
     status.unannounced = head.seq != status.announced[0]
+    if (series := status.series) and head.series:
+        series.behind_since, gaps = head.series.behind_since, head.series.gaps
+        series.gaps_told = min(series.gaps_told, max(gaps, default=0))
+        untold = sorted(number for number in gaps if number > series.gaps_told)
+        # One at a time, since a write holds only so many events.
+        if untold and announce:
+            series.gaps_told = untold.pop(0)
+            start, end = map(format_time, gaps[series.gaps_told])
+            integration.tell("stream.gap", now, stream=stream, **{"from": start, "to": end})
+        status.unannounced |= bool(untold)
 
 
 def _pause(status: StreamStatus, now: float) -> None:

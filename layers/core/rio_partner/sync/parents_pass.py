@@ -16,7 +16,6 @@ from rio_partner.models.errors import (
     RioError,
     RioUnavailable,
     TokenError,
-    TokenRejected,
 )
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.progress import Position
@@ -26,17 +25,13 @@ from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice
 from rio_partner.rio.paging.walk import fetch_page
-from rio_partner.rio.parents import Lacking, for_parent
+from rio_partner.rio.parents import Lacking, Outage, for_parent
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
 from rio_partner.sync import deletion, wholeness
 from rio_partner.sync.stream_pass import CHANGES_PER_WRITE, StreamPass
 
 # More than may be asked for at once, so that requests go on while records are written.
 _UNDER_WAY = 4 * MAX_REQUESTS_AT_ONCE
-# So many in a row are an outage. The pass goes on from there at its next turn.
-_FAILURES_IN_AN_OUTAGE = 50
-_TOKENS_REJECTED = 3  # Each costs a new token.
-_UNREAD_NAMED = 20
 
 
 @dataclass(frozen=True)
@@ -57,7 +52,7 @@ class ParentsPass(StreamPass):
         self._parents = parents
         self._gap = gap
         self._state = self.current.parents
-        self._unanswered = self._rejected = 0
+        self._outage = Outage()
 
     def run(self) -> None:
         super().run()
@@ -151,7 +146,8 @@ class ParentsPass(StreamPass):
             self._take(parent.api, page, position)
             if any(change.old is None or change.old.deleted for change in self._unwritten[before:]):
                 self._mark(parent.id, "gained")
-            self._unanswered, self._state.under_way[parent.sort_key] = 0, position
+            self._outage.note(None)
+            self._state.under_way[parent.sort_key] = position
             if position.ended:
                 self._end_reading(parent, position)
             return not position.ended
@@ -159,10 +155,7 @@ class ParentsPass(StreamPass):
             raise
         except RioError as error:
             self._fail(parent.sort_key, parent.id, error)
-            self._unanswered = self._unanswered + 1 if isinstance(error, RioUnavailable) else 0
-            self._rejected += isinstance(error, TokenRejected)
-            if self._unanswered >= _FAILURES_IN_AN_OUTAGE or self._rejected > _TOKENS_REJECTED:
-                raise
+            self._outage.note(error)
             return False
 
     def _end_reading(self, parent: _Parent, end: Position) -> None:
@@ -187,8 +180,7 @@ class ParentsPass(StreamPass):
 
     def _leave_unread(self, parent_id: str, reason: str) -> None:
         self._mark(parent_id, "unread")
-        if len(self._state.unread) < _UNREAD_NAMED:
-            self._state.unread[parent_id[:200]] = reason
+        self._state.leave_unread(parent_id, reason)
 
     def _judge(self) -> None:
         current, state = self.current, self._state

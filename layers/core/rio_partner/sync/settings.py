@@ -13,4 +13,5 @@ def configured_schedule(catalogue: Catalogue) -> Schedule:
         interval=round(float(setting("SYNC_INTERVAL_MINUTES")) * MINUTE),
         erase_after=None if erase_after_days < 0 else erase_after_days * DAY,
         every=catalogue.intervals,
+        series=catalogue.series,
     )

@@ -8,9 +8,11 @@ from dataclasses import dataclass, replace
 from rio_partner.aws.clients import is_passing
 from rio_partner.aws.record_writer import Fence, RecordWriter
 from rio_partner.aws.records import Records
+from rio_partner.aws.series import SeriesWriter
 from rio_partner.models.errors import (
     AwsBusy,
     LeaseLost,
+    Misconfigured,
     NotGranted,
     OutOfTime,
     ParentsUnread,
@@ -24,8 +26,14 @@ from rio_partner.rio.api import Caller, RioApi
 from rio_partner.rio.policy import is_long_pause
 from rio_partner.sync.outcome import Outcome, keeps_its_place
 from rio_partner.sync.parents_pass import ParentsPass
+from rio_partner.sync.series.series_pass import SeriesPass
 from rio_partner.sync.stream_pass import StreamPass
 from rio_partner.telemetry import logger
+
+_OTHER_KIND = (
+    "`series` has been added or removed, and what is stored cannot follow. Undo that, or give the stream a "
+    "new name."
+)
 
 
 @dataclass(frozen=True)
@@ -54,25 +62,35 @@ def run_stream(
     fence: Fence,
     status: StreamStatus,
     parent: ParentStream | None,
+    interval: float,
     *,
     wary: bool,
 ) -> Outcome:
     """Never raises: a stream's failure is its own."""
     outcome = Outcome(stream.name, status.asked)
-    writer = None
+    writer: RecordWriter | SeriesWriter | None = None
     try:
-        writer = RecordWriter(records, fence)
+        writer = SeriesWriter(records, fence) if stream.series else RecordWriter(records, fence)
         head_before = writer.head
+        if head_before.writes and head_before.holds_series != bool(stream.series):
+            return replace(outcome, head=writer.head, error=Misconfigured(_OTHER_KIND))
         failing = wary or (status.failures > 1 and status.asked == status.served)
         api = RioApi(caller, stream, failing=failing)
-        if parent is None:
-            run = StreamPass(api, writer, status)
-        else:
+        gap = None
+        if parent:
             # A pass that has begun does not wait, or a parent that is always busy would keep it from ending.
             before = None if head_before.checkpoint and parent.status.last_success_at else parent.outcome()
             if caller.deadline.passed:
                 return replace(outcome, head=writer.head)
-            run = ParentsPass(api, writer, status, parent.records, parent.gap(before))
+            gap = parent.gap(before)
+        run: StreamPass | SeriesPass
+        if isinstance(writer, SeriesWriter):
+            parents = parent.records if parent else None
+            run = SeriesPass(api, writer, status, stream.every or interval, parents, gap)
+        elif parent:
+            run = ParentsPass(api, writer, status, parent.records, gap)
+        else:
+            run = StreamPass(api, writer, status)
         with closing(run):
             outcome = _attempt(run, outcome, status, caller.deadline.clock.now)
         dripped = isinstance(outcome.error, OutOfTime) and not outcome.advanced
@@ -91,7 +109,9 @@ def run_stream(
         return replace(outcome, error=error)
 
 
-def _attempt(run: StreamPass, outcome: Outcome, status: StreamStatus, now: Callable[[], float]) -> Outcome:
+def _attempt(
+    run: StreamPass | SeriesPass, outcome: Outcome, status: StreamStatus, now: Callable[[], float]
+) -> Outcome:
     try:
         run.run()
     except (OutOfTime, RioError, TokenError) as error:

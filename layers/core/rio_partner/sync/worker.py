@@ -11,11 +11,12 @@ from functools import partial
 
 from botocore.exceptions import BotoCoreError, ClientError
 
-from rio_partner.aws.bucket import Bucket
+from rio_partner.aws.bucket import Bucket, NotDeleted
 from rio_partner.aws.clients import is_passing
 from rio_partner.aws.integrations import Integrations, Updated
 from rio_partner.aws.record_writer import Fence
 from rio_partner.aws.records import Records
+from rio_partner.aws.series import SeriesWriter
 from rio_partner.aws.table import Table
 from rio_partner.aws.token_function import TokenFunction
 from rio_partner.clock import Clock, Deadline
@@ -43,6 +44,7 @@ from rio_partner.rio.transport import Transport
 from rio_partner.sync import leases
 from rio_partner.sync.breaker import LEFT_ALONE, Breaker
 from rio_partner.sync.outcome import LONGEST_PAUSE, Outcome, record_head
+from rio_partner.sync.series import upkeep
 from rio_partner.sync.stream_run import ParentStream, run_stream
 from rio_partner.sync.token_memory import TokenMemory
 from rio_partner.telemetry import count, log_as, logger
@@ -92,14 +94,14 @@ class Job:
         self._rounds: list[list[str]] = []
         self._synced: list[str] = []
         self._unrecorded: list[Outcome] = []
-        self._announce_after = 0.0
+        self._chores_after = 0.0
 
     def run(self, *, sync_now: bool) -> None:
         integration = self._update(self._ask_and_acquire if sync_now else self._acquire)
         if integration.writer != self._owner:
             return
         try:
-            integration = self._announce(integration)
+            integration = self._expire(self._announce(integration))
             result = self._choose_work(integration)(integration)
         except Exception:
             self._update(lambda current: self._release(current, _nothing, pause=TICK + 1))
@@ -120,6 +122,12 @@ class Job:
     def _has_work(self, integration: Integration) -> bool:
         now = self._now()
         return (self._schedule.next_work_at(integration, now) or math.inf) <= now
+
+    def _has_chores(self, integration: Integration) -> bool:
+        """They are done whatever the customer's status, and need no token."""
+        return bool(
+            self._schedule.to_announce(integration) or self._schedule.to_expire(integration, self._now())
+        )
 
     def _update(self, change: Result) -> Integration:
         self._known = self._worker.integrations.update(self._id, change, self._known)
@@ -142,7 +150,8 @@ class Job:
             and not integration.erasing
         ):
             lifecycle.begin_erasure(integration, now)
-        if not self._has_work(integration) and not self._schedule.to_announce(integration):
+        self._schedule.note_series(integration, (), now)
+        if not self._has_work(integration) and not self._has_chores(integration):
             # A copy of a job that is done, or a look at a customer who is terminated or failing.
             integration.due_at = self._schedule.next_work_at(integration, now)
             return
@@ -158,6 +167,7 @@ class Job:
         due_at = self._schedule.stream_due_at
         wanted = () if integration.paused else self._schedule.streams
         due = [name for name in wanted if due_at(integration, name) <= self._now()]
+        self._schedule.note_series(integration, due, self._now())
         # Parents first, since a child that is synced alone cannot wait for its parent.
         self._rounds = leases.in_rounds(integration, sorted(due, key=self._worker.catalogue.depth))
         leases.begin_round(integration, lease, self._rounds[0] if due else [], self._now())
@@ -171,8 +181,8 @@ class Job:
         now = self._now() + pause
         leases.end_lease(integration, now, died=False)
         integration.due_at = self._schedule.next_work_at(integration, now)
-        if self._schedule.to_announce(integration):
-            integration.due_at = min(integration.due_at or math.inf, now + self._announce_after)
+        if self._has_chores(integration):
+            integration.due_at = min(integration.due_at or math.inf, now + self._chores_after)
 
     def _announce(self, integration: Integration) -> Integration:
         """What an earlier job stored, and could not tell."""
@@ -186,10 +196,34 @@ class Job:
                 head = self._records(name).head()
             except (BotoCoreError, ClientError, NewerFormat) as error:
                 logger.warning("Changes could not be announced", stream=name, why=type(error).__name__)
-                self._announce_after = LONGEST_PAUSE
+                self._chores_after = LONGEST_PAUSE
                 break
             integration = self._update(partial(announce, name, head))
         return integration
+
+    def _expire(self, integration: Integration) -> Integration:
+        def note(name: str, head: Head | None, expired_to: int | None, current: Integration) -> None:
+            if current.writer == self._owner and (series := current.stream(name).series):
+                series.expired_to = expired_to or series.expired_to
+                series.unexpired_since = 0 if head else series.unexpired_since or round(self._now())
+                if head:
+                    record_head(current, name, head, self._now(), announce=False)
+
+        for name, before in self._schedule.to_expire(integration, self._now()).items():
+            try:
+                writer = SeriesWriter(self._records(name), self._fence())
+                done = upkeep.expire(writer, before, self._half_time)
+                integration = self._update(partial(note, name, writer.head, before if done else None))
+            except LeaseLost:
+                return self._update(_nothing)
+            except (BotoCoreError, ClientError, AwsBusy, NewerFormat, NotDeleted) as error:
+                logger.warning("Old entries could not be removed", stream=name, why=type(error).__name__)
+                self._chores_after = LONGEST_PAUSE
+                integration = self._update(partial(note, name, None, None))
+        return integration
+
+    def _fence(self) -> Fence:
+        return Fence(self._worker.integrations.fence(self._id, self._owner))
 
     def _records(self, stream: str) -> Records:
         return Records(self._worker.records, self._worker.bucket, self._id, stream)
@@ -280,7 +314,7 @@ class Job:
     def _sync_streams(self, integration: Integration, names: list[str], bearer: Bearer) -> list[Outcome]:
         worker = self._worker
         caller = Caller(worker.transport, worker.api_base_url, bearer, self._deadline)
-        fence = Fence(worker.integrations.fence(self._id, self._owner))
+        fence = self._fence()
         runs: dict[str, Future[Outcome]] = {}
 
         def sync(name: str) -> Outcome:
@@ -294,7 +328,14 @@ class Job:
                 wait = runs[above].result if above in runs else lambda: None
                 parent = ParentStream(self._records(above), integration.stream(above), wait)
             outcome = run_stream(
-                caller, stream, self._records(name), fence, status, parent, wary=breaker.is_wary
+                caller,
+                stream,
+                self._records(name),
+                fence,
+                status,
+                parent,
+                self._schedule.interval,
+                wary=breaker.is_wary,
             )
             breaker.note(self._id, status, outcome, self._now())
             return outcome

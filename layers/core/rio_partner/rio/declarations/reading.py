@@ -10,7 +10,7 @@ from typing import Any
 
 from rio_partner.models.errors import Misconfigured
 from rio_partner.models.json_path import WHOLE, JsonPath, covers
-from rio_partner.models.stream import Paging, Stream
+from rio_partner.models.stream import Paging, Series, Stream
 from rio_partner.rio.declarations.values import READERS, Refused, build, choices, read_table, require
 
 MAX_FILE_BYTES = 64 * 1024
@@ -85,6 +85,11 @@ def _stream(name: str, table: Any, known: Mapping[str, Stream]) -> Stream:
     if base:
         for key in {"query", "headers"} & given.keys():
             given[key] = _merged(getattr(base, key), given[key])
+    if (series := given.get("series")) is not None:
+        try:
+            given["series"] = build(Series, (vars(base.series) if base and base.series else {}) | series)
+        except Refused as error:
+            raise Refused(error.reason, "series", *error.where) from None
     stream = replace(base, **given) if base else build(Stream, {"name": name, "api": name} | given)
     _check_together(stream)
     return stream
@@ -107,6 +112,15 @@ def _check_together(stream: Stream) -> None:
         named = paging.type != "after" or paging.field or len(needed) == 1
         require(named, "is missing. With such a `key`, name the member to go on from.", "paging", "field")
         needed += filter(None, [paging.field])
+    if series := stream.series:
+        require(series.start != series.end, "is the same as `start`. Name the other one.", "series", "end")
+        for key in ("window", "file"):
+            require(not getattr(stream, key), "does not go with `series`. Remove one of the two.", key)
+        require(
+            not any(covers(path, series.time) for path in stream.drop),
+            f"removes `{series.time}`, which `series` needs. Keep it.",
+            "drop",
+        )
     for path in stream.drop:
         lost = next((each for each in needed if covers(path, each)), None)
         require(not lost, f"removes `{lost}`, which the key or the paging needs. Keep it.", "drop")
@@ -126,6 +140,7 @@ def _check_parent(stream: Stream, family: Mapping[str, Stream]) -> None:
         raise Refused(
             f"names `{stream.parent}`, which is missing. {choices(stream.parent, family)}", "parent"
         )
+    require(not family[stream.parent].series, "names a time series. Choose a list, such as assets.", "parent")
     line = [stream.name]
     while line[-1] in family and (parent := family[line[-1]].parent) and line.count(line[-1]) == 1:
         line.append(parent)

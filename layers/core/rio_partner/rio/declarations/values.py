@@ -189,6 +189,18 @@ def _page_number(value: Any) -> int:
     return int(value)
 
 
+def _limit(value: Any) -> int:
+    require(type(value) is int and value > 1, "must be a whole number above 1, such as 1000.")
+    return int(value)
+
+
+def _series(value: Any) -> dict[str, Any] | None:
+    """Not built yet, since it may only change a built-in stream's."""
+    durations = dict.fromkeys(("span", "late", "available", "keep"), _duration)
+    readers = {"time": _path, "start": _text, "end": _text, "limit": _limit, **durations}
+    return None if value is False else read_table(value, readers)
+
+
 def _paging(value: Any) -> Any:
     if isinstance(value, str):
         as_table = f'Write {{ type = "{value}" }}.' if value in _PAGING else choices(value, _WORDS)
@@ -237,6 +249,7 @@ READERS: dict[str, Reader] = {
         Window, parameter=_text, time_field=_path, overlap=_duration, list_whole_every=_duration
     ),
     "file": _inline(File, path=_file_path, size_field=_path, name_field=_path, modified_field=_path),
+    "series": _series,
     "position": _inline(Coordinates, latitude=_path, longitude=_path),
     "scope": _text,
     "harmless": _list_of(_text),

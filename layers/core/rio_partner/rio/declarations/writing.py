@@ -11,7 +11,7 @@ from rio_partner.models.json_path import steps, written
 from rio_partner.models.stream import Stream
 from rio_partner.rio.declarations.values import UNITS
 
-_DURATIONS = ("every", "overlap", "list_whole_every")
+_DURATIONS = ("every", "overlap", "list_whole_every", "span", "late", "available", "keep")
 _PATHS = ("key", "time_field", "size_field", "name_field", "modified_field")
 
 

@@ -1,0 +1,188 @@
+"""Serves a time series. Its lines pass from the bucket to the page unparsed."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from rio_partner.api.cursors import NOT_OURS, Cursors
+from rio_partner.api.pages import MAX_PAGE_BYTES, join_page, weight
+from rio_partner.api.problems import Refusal
+from rio_partner.aws.series import SeriesStore
+from rio_partner.clock import DAY, format_time, parse_time
+from rio_partner.models import batches
+from rio_partner.models.batches import END_OF_TIME, Day, Shelf, day_name
+from rio_partner.models.coverage import day_of
+from rio_partner.models.progress import Head
+
+# Each is a request to S3, and a call has 29 seconds. A page that needs more ends early.
+_MAX_BATCHES_READ = 40
+
+Row = tuple[str, str | None]  # The position after it, and its JSON, if there is any to show.
+
+
+@dataclass
+class SeriesReading:
+    store: SeriesStore
+    cursors: Callable[[str], Cursors]
+    now: float
+    oldest: str  # Nothing earlier is served.
+    available: float | None  # None once no more is expected.
+    _batches_read: int = 0
+
+    def entries(
+        self,
+        shelf: Shelf,
+        parent: str | None,
+        start: str | None,
+        end: str | None,
+        cursor: str | None,
+        limit: int,
+    ) -> str:
+        def rows(after_day: str, after: str) -> Iterator[Row]:
+            for day in self._days(shelf, parent, first, last, after_day):
+                begin = max(first, after) if day.name == after_day else first
+                for line in self._in_order(day, begin, last):
+                    yield f"{day.name} {batches.place_after(line)}", _item(line)
+                yield f"{day.name}~ ", None
+
+        first, last = self._period(start, end)
+        cursors = self.cursors(f"{shelf} {parent!a}")
+        return self._page(rows(*(cursors.open(cursor) or " ").split(" ")), cursors, limit)
+
+    def batches(
+        self, parent: str | None, start: str | None, end: str | None, cursor: str | None, limit: int
+    ) -> str:
+        def row(day: Day) -> Row:
+            found = [
+                {"url": self.store.bucket.url(self.store.batch_key(day.shelf, day.name, number))}
+                | {"entries": batch.entries, "first": batch.first, "last": batch.last}
+                for number, batch in enumerate(() if self._is_expiring(day) else day.batches)
+            ]
+            return f"{day.name}~", json.dumps({"parent": day.parent, "day": day.date, "batches": found})
+
+        cursors = self.cursors(f"batches {parent!a}")
+        days = self._days("entries", parent, *self._period(start, end), cursors.open(cursor) or "")
+        return self._page(map(row, days), cursors, limit)
+
+    def entry(self, entry_id: str) -> str | None:
+        name = entry_id[: len(day_name("0000-00-00", None))]
+        for day in self.store.days("entries", [name] if name.isascii() else []):
+            for line in self._in_order(day, self.oldest):
+                if batches.id_of(line).decode() == entry_id:
+                    return _item(line)
+        return None
+
+    def changes(self, cursor: str | None, limit: int) -> str:
+        cursors, head = self.cursors("changes"), self.store.records.head()
+        position = cursors.open(cursor) or "0"
+        if not position.isdecimal() or (after := int(position)) > head.seq:
+            raise Refusal(400, NOT_OURS)
+        oldest = self._oldest_stored(head)
+
+        def rows() -> Iterator[Row]:
+            for last, arrivals in self.store.arrivals(after, head.seq):
+                seq = last - sum(stop - start for _, _, start, stop in arrivals)
+                for name, number, start, stop in arrivals:
+                    done, seq = max(0, after - seq), seq + stop - start
+                    if seq > after and name >= oldest[:10]:
+                        self._batches_read += 1
+                        lines = self.store.read(self.store.batch_key("entries", name, number), stop)[0]
+                        for index in range(start + done, stop):
+                            if batches.time_of(line := lines[index]) >= oldest:
+                                yield str(seq - stop + index + 1), _item(line, '"deleted":false,')
+                    yield str(max(seq, after)), None
+
+        return self._page(rows() if self.oldest != END_OF_TIME else (), cursors, limit, position)
+
+    def coverage(self, parent: str | None, cursor: str | None, limit: int) -> str:
+        cursors = self.cursors(f"coverage {parent!a}")
+        after = cursors.open(cursor) or ""
+        progress = self.store.parents() if self.oldest != END_OF_TIME else {}
+        oldest = parse_time(self._oldest_stored(self.store.records.head())) or 0
+
+        def cells() -> Iterator[tuple[str, str, int]]:
+            names = {day_name("", key): key for key in progress if parent in (None, key)}
+            for name in sorted(name for name in names if name >= after[: len(name)]):
+                each = progress[names[name]]
+                last = self.now if self.available and not each.left else each.read_to
+                for day in range(day_of(max(each.since, oldest)), int(last) + 1, DAY):
+                    if (position := f"{name}{format_time(day)[:10]}") > after:
+                        yield position, names[name], day
+
+        def rows() -> Iterator[Row]:
+            wanted = {day_name(cell[0][-10:], cell[1]): cell for cell in islice(cells(), limit + 1)}
+            stored = {day.name: day for day in self.store.days("entries", list(wanted))}
+            for name, (position, key, day) in wanted.items():
+                entries = self._count(stored[name]) if name in stored else 0
+                state = progress[key].state(day, self.now, self.available)
+                view = {"parent": key or None, "day": name[:10], "entries": entries, "state": state}
+                yield position, json.dumps(view)
+
+        return self._page(rows(), cursors, limit)
+
+    def _oldest_stored(self, head: Head) -> str:
+        """`keep` may have been shorter."""
+        return max(self.oldest, head.series.expired_before if head.series else "")
+
+    def _is_expiring(self, day: Day) -> bool:
+        return any(batch.first < self.oldest for batch in day.batches)
+
+    def _count(self, day: Day) -> int:
+        return sum(1 for _ in self._in_order(day, self.oldest)) if self._is_expiring(day) else day.entries
+
+    def _in_order(self, day: Day, start: str, end: str = END_OF_TIME) -> Iterator[bytes]:
+        def load(number: int) -> list[bytes]:
+            self._batches_read += 1
+            return self.store.lines(day, number)
+
+        return batches.in_order(day.batches, load, start, end)
+
+    def _days(self, shelf: Shelf, parent: str | None, first: str, last: str, after: str) -> Iterable[Day]:
+        """One parent's are read by their keys, so that neither the fleet nor its history slows that down."""
+        start, end = max(first[:10], after), min(last, format_time(self.now + 2 * DAY))
+        if first >= end:
+            return ()
+        if parent is None:
+            found: Iterable[Day] = self.store.all_days(shelf, start, f"{end[:10]}~")
+        else:
+            moments = range(int(parse_time(start[:10]) or 0), int(parse_time(end) or 0) + 1, DAY)
+            names = (day_name(format_time(moment)[:10], parent) for moment in moments)
+            found = self.store.days(shelf, [name for name in names if name >= after])
+        return (day for day in found if any(each.first < last and each.last >= first for each in day.batches))
+
+    def _period(self, start: str | None, end: str | None) -> tuple[str, str]:
+        first, last = _moment("from", start) or "", _moment("to", end) or END_OF_TIME
+        if first > last:
+            raise Refusal(400, "`from` is after `to`. Swap them.")
+        return max(first, self.oldest), last
+
+    def _page(self, rows: Iterable[Row], cursors: Cursors, limit: int, feed_at: str | None = None) -> str:
+        """A feed has a cursor at its end too."""
+        items: list[str] = []
+        room, position, has_more = MAX_PAGE_BYTES, feed_at, False
+        for after, item in rows:
+            if has_more := item is not None and (len(items) == limit or (room := room - weight(item)) < 0):
+                break
+            items += [item] if item else []
+            position = after
+            if has_more := self._batches_read >= _MAX_BATCHES_READ:
+                break
+        cursor = cursors.issue(position) if position and (has_more or feed_at) else None
+        return join_page(items, cursor, has_more)
+
+
+def _item(line: bytes, more: str = "") -> str:
+    item = f"{{{more}{line[1:].decode()}"
+    if len(item) > MAX_PAGE_BYTES // 12 and weight(item) > MAX_PAGE_BYTES:
+        return f'{{{more}"too_large":true,{batches.cut(line)[0][1:].decode()}null}}'
+    return item
+
+
+def _moment(name: str, text: str | None) -> str | None:
+    # An offset's plus arrives as a space unless it was percent-encoded.
+    moment = text and batches.as_time(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text))
+    if text and not moment:
+        raise Refusal(400, f"`{name}` is not a time. Write it as 2026-03-01 or 2026-03-01T08:00:00Z.")
+    return moment

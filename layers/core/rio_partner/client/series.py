@@ -1,0 +1,72 @@
+"""Reads a time series straight from the bucket, several days side by side."""
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+from rio_partner.client.api import Query
+from rio_partner.client.errors import DownloadFailed, bad_request
+from rio_partner.client.parallel import chained
+from rio_partner.client.records import Record
+from rio_partner.models import batches
+from rio_partner.models.batches import END_OF_TIME, Batch
+from rio_partner.models.views import DayView
+
+Moment = datetime | date | str | None
+
+
+@dataclass(frozen=True)
+class Batches:
+    days: Callable[[Query], Iterator[DayView]]
+    entries: Callable[[Query], Iterator[Record]]
+    download: Callable[[str], Iterable[bytes]]
+
+    def read(self, parent: str | None, start: Moment, end: Moment, parallel: int) -> Iterator[Record]:
+        first, last = _time(start), _time(end)
+        days = self.days({"parent": parent, "from": first, "to": last, "limit": 100})
+        readings = (self._day(day, first or "", last or END_OF_TIME) for day in days)
+        return chained(readings, parallel, lambda each: len(each.text))
+
+    def find(self, parent: str | None, time: str, entry_id: str) -> str:
+        """The text of an entry that no page can hold."""
+        found = (each.text for each in self.read(parent, time, None, 1) if each.id == entry_id)
+        return next(found, "null")
+
+    def _day(self, day: DayView, first: str, last: str) -> Iterator[Record]:
+        end = min(last, str(day.day + timedelta(days=1)))
+        query: Query = {"parent": day.parent, "from": max(first, str(day.day)), "to": end}
+
+        def load(number: int) -> list[bytes]:
+            try:
+                return self._lines(day, number)
+            except DownloadFailed:  # The link has run out while the caller was busy.
+                again = next(self.days(query), None)
+                if again and not again.batches:  # And the day has begun to expire.
+                    raise
+                return self._lines(again, number) if again else []
+
+        if not day.batches:
+            yield from self.entries(query)
+        stored = [Batch(each.entries, 0, each.first, each.last) for each in day.batches]
+        for line in batches.in_order(stored, load, first, last):
+            time = datetime.fromisoformat(batches.time_of(line))
+            yield Record(batches.id_of(line).decode(), batches.cut(line)[1], parent=day.parent, time=time)
+
+    def _lines(self, day: DayView, number: int) -> list[bytes]:
+        batch = day.batches[number]
+        try:
+            lines = batches.unpack(b"".join(self.download(batch.url)))
+        except (OSError, EOFError, zlib.error):
+            lines = []
+        if len(lines) < batch.entries:
+            raise DownloadFailed("A batch of entries arrived damaged. Try again.")
+        return lines[: batch.entries]
+
+
+def _time(moment: Moment) -> str | None:
+    """One without a zone is in UTC."""
+    time = batches.as_time(moment.isoformat() if isinstance(moment, date) else moment)
+    if moment is not None and time is None:
+        raise bad_request(f"{moment!r} is not a time. Write it as 2026-03-01 or 2026-03-01T08:00:00Z.")
+    return time

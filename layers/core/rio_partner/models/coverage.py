@@ -1,0 +1,144 @@
+"""Which periods of a series to ask for, and what is then known of each day. Pure rules, in whole seconds.
+
+An entry may show late, so each period is read when it is new, again at a few ages, and a last time once
+`late` has passed. That is at most five and a half times.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import Literal
+
+from pydantic import BaseModel
+
+from rio_partner.clock import DAY, HOUR, MINUTE
+from rio_partner.models.stream import Series
+from rio_partner.models.views import DayState
+
+Period = tuple[int, int]
+Hole = Literal["unavailable", "lost", "open"]
+
+# RIO goes on dropping the oldest entries while a first sync is under way. For this long, that is no loss.
+FIRST_SYNC_GRACE = 6 * HOUR
+_LOOK_BACK = 90 * MINUTE
+_OLD_PERIODS = 6 * HOUR  # They are gathered into requests of this length.
+
+
+class ParentProgress(BaseModel):
+    """How far one parent has been read. A series without a `parent` has one of these."""
+
+    first_at: int
+    since: int
+    read_to: int
+    settled_to: int  # Read after `late` had passed, or given up.
+    holes: dict[Hole, list[Period]] = {}
+
+    planned_at: int
+    turn: int = 0  # The number of the pass that planned it.
+    due: list[Period] = []
+    stride: int = 0  # Shorter than `span`, where replies would be too long.
+
+    error: str = ""  # In this turn.
+    refusal: int = 0  # RIO's status.
+    left: bool = False
+
+    def plan(self, series: Series, now: int, interval: float, *, by_hand: bool, afresh: bool) -> None:
+        look_back = min(series.late, _LOOK_BACK, _LOOK_BACK if by_hand else 1.5 * interval)
+        middle = max(3 * interval, 45 * MINUTE) if interval < HOUR else 42 * HOUR
+        # The third counts only where an entry can show so late that it is about to be dropped.
+        ages = [age for age in (middle, DAY, series.reach - 2 * interval) if 0 < age < series.late]
+        wanted = [
+            (now - round(series.reach) if afresh else self.read_to - round(look_back), now),
+            (self.settled_to, _aged(series, now, series.late)),
+            *((_aged(series, self.planned_at, age), _aged(series, now, age)) for age in ages),
+        ]
+        self.due, self.planned_at = _merged([*self.due, *wanted]), now
+        for kind, periods in self.holes.items():
+            self.holes[kind] = [period for period in periods if period[1] > now - series.keep - DAY]
+
+    def next_period(self, series: Series, rio_from: int, latest: int, now: float) -> Period | None:
+        """The oldest. It ends at midnight, so that most replies belong to one batch."""
+        earliest = _earliest(series, rio_from, now)
+        self.due = _merged((max(start, earliest), min(end, latest)) for start, end in self.due)
+        if not self.due:
+            return None
+        start, end = self.due[0]
+        longest = round(series.span) - 1  # A request begins a second early.
+        return start, min(end, start + min(self.stride or longest, longest), day_of(start + MINUTE) + DAY)
+
+    def note_read(self, series: Series, period: Period, rio_from: int, asked_at: float) -> list[Period]:
+        """RIO has nothing before `rio_from`. Return what is lost by that."""
+        found, earliest = self._given_up(rio_from, asked_at), _earliest(series, rio_from, asked_at)
+        for kind, hole in found.items():
+            self.note_hole(kind, hole)
+        if self.read_to > self.since:  # `keep` may end before the last reading too.
+            self.note_hole("open", (self.settled_to, earliest))
+        if self.read_to == self.since and not found:
+            self.since = max(self.since, earliest)
+        start, end = period
+        self.read_to, self.settled_to = max(self.read_to, end), max(self.settled_to, earliest)
+        if start <= self.settled_to:
+            self.settled_to = max(self.settled_to, min(end, int(asked_at - series.late)))
+        self.due = _merged((max(begins, end), ends) for begins, ends in self.due)
+        self.refusal, self.left = 0, False
+        return [found["lost"]] if "lost" in found else []
+
+    def note_hole(self, kind: Hole, period: Period) -> None:
+        self.holes[kind] = _merged([*self.holes.get(kind, []), period])
+
+    def take_over(self, older: "ParentProgress") -> Period | None:
+        """From a backup, whose entries have been added to ours. Return what neither of the two has."""
+        if older.since >= self.since:
+            return None
+        between = older._given_up(self.since, math.inf)
+        for kind, (start, end) in [*older._all_holes(), *between.items()]:
+            self.note_hole(kind, (start, min(end, self.since)))
+        self.since = older.since
+        return between.get("lost")
+
+    def state(self, day: int, now: float, available: float | None) -> DayState:
+        """Without `available`, nothing more is expected of the series."""
+        ahead = self._given_up(int(now - available), now) if available and not self.left else {}
+        holes = [*self._all_holes(), *ahead.items()]
+        kinds = {kind for kind, (start, end) in holes if start < day + DAY and end > day}
+        settled = day + DAY <= self.settled_to
+        if "unavailable" in kinds or (self.refusal and not settled):
+            return "unavailable"
+        return "lost" if "lost" in kinds else "complete" if settled and not kinds else "open"
+
+    def _all_holes(self) -> list[tuple[Hole, Period]]:
+        return [(kind, period) for kind, periods in self.holes.items() for period in periods]
+
+    def _given_up(self, earliest: int, now: float) -> dict[Hole, Period]:
+        unread: Hole = "unavailable" if self.refusal or self.left else "lost"
+        periods: dict[Hole, Period] = {"open": (self.settled_to, earliest), unread: (self.read_to, earliest)}
+        if now - self.first_at < FIRST_SYNC_GRACE and self.read_to < self.first_at - MINUTE:
+            periods = {} if self.read_to == self.since else {"open": periods["open"]}
+        return {kind: (start, end) for kind, (start, end) in periods.items() if start < end}
+
+
+def beginning(series: Series, now: int) -> ParentProgress:
+    start = now - round(series.reach)
+    return ParentProgress(first_at=now, planned_at=now, since=start, read_to=start, settled_to=start)
+
+
+def day_of(moment: float) -> int:
+    return int(moment // DAY * DAY)
+
+
+def _earliest(series: Series, rio_from: int, now: float) -> int:
+    return max(rio_from, math.ceil(now - series.keep))
+
+
+def _aged(series: Series, now: int, age: float) -> int:
+    step = _OLD_PERIODS if DAY < age <= series.reach - DAY else 1
+    return int((now - age) // step * step)
+
+
+def _merged(periods: Iterable[Period]) -> list[Period]:
+    merged: list[Period] = []
+    for start, end in sorted(period for period in periods if period[0] < period[1]):
+        if merged and start <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], end)
+        else:
+            merged.append((start, end))
+    return merged

@@ -1,0 +1,39 @@
+"""Removes what `keep` and `drop` forbid. It goes by the bucket's own list, so no stray object escapes."""
+
+from collections.abc import Iterator, Sequence
+
+from rio_partner.aws import keys
+from rio_partner.aws.series import SeriesStore, SeriesWriter
+from rio_partner.clock import format_time
+from rio_partner.models import batches
+from rio_partner.models.json_path import names
+from rio_partner.rio.quick import without
+
+
+def expire(writer: SeriesWriter, before: float, stop_at: float) -> bool:
+    """Whole days, old versions included. Return whether it is done."""
+
+    def steps() -> Iterator[None]:
+        date, store = format_time(before)[:10], writer.store
+        yield from writer.forget_before(date)
+        for shelf in batches.SHELVES:
+            end = keys.day_objects(store.folder, shelf, date)
+            while store.bucket.purge_some(f"{store.folder}{shelf}/", lambda each: each["Key"] < end):  # noqa: B023
+                yield
+
+    return not any(writer.store.records.table.clock.now() > stop_at for _ in steps())
+
+
+def clean(store: SeriesStore, drop: Sequence[str], after: str) -> Iterator[str]:
+    """Yields each batch's key once it is clean. Ids and line numbers stay, so no cursor notices."""
+    paths = [names(path) for path in drop]
+    for key in store.bucket.keys(store.folder, after):
+        lines = batches.unpack(store.bucket.read(key) or b"")
+        cleaned = [
+            b"%b%b}" % (start, without(text.encode(), paths)) for start, text in map(batches.cut, lines)
+        ]
+        if cleaned != lines:
+            store.put(key, cleaned)
+        while store.bucket.purge_some(key, lambda each: not each["IsLatest"]):
+            pass
+        yield key
