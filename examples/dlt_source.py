@@ -4,6 +4,7 @@ python examples/dlt_source.py STACK duckdb    # or postgres, bigquery, snowflake
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
@@ -36,7 +37,7 @@ def as_rows(updates: Iterator[Update]) -> Iterator[Any]:
         sent: set[str] = set()
         for turn, step in enumerate(steps):
             texts: dict[str, str | None] = {}
-            parents = {}
+            more: dict[str, dict[str, object]] = defaultdict(dict)
             if step.reset:
                 texts = dict.fromkeys(sent | loaded_ids(customer, stream))
             for change in step.changes:
@@ -44,11 +45,13 @@ def as_rows(updates: Iterator[Update]) -> Iterator[Any]:
                 key = change.id.encode(errors="backslashreplace").decode()
                 texts[key] = None if change.deleted else change.text
                 if change.parent:
-                    parents[key] = {"parent": change.parent.encode(errors="backslashreplace").decode()}
+                    more[key]["parent"] = change.parent.encode(errors="backslashreplace").decode()
+                if change.time:  # An entry of a time series.
+                    more[key]["time"] = change.time
             sent |= texts.keys()
             rows = [
                 {"integration_id": customer, "id": key, "data": text, "deleted": text is None, "turn": turn}
-                | parents.get(key, {})
+                | more[key]
                 for key, text in texts.items()
             ]
             if rows:

@@ -86,6 +86,7 @@ _group(
     {
         "records": data.records,
         "changes": data.changes,
+        "coverage": data.coverage,
         "download": data.download,
         "export": data.export,
         "token": customers.token,

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import asdict
-from itertools import islice
+from itertools import groupby, islice
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -26,6 +26,12 @@ from rio_partner_cli.output import record_text, terminal
 from rio_partner_cli.output.failure import Exit, Failure
 
 TABLE_ROWS = 50
+Parent = Annotated[str | None, typer.Option(metavar="ID", help="Only this parent's, such as a vehicle's.")]
+Start = Annotated[
+    str | None,
+    typer.Option("--from", metavar="TIME", help="Of a time series: a date or a time, by default in UTC."),
+]
+End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Up to, but not including, this one.")]
 
 
 def records(
@@ -45,22 +51,33 @@ def records(
     ] = False,
     stack: StackName = None,
     as_json: AsJson = False,
-    parent: Annotated[str | None, typer.Option(metavar="ID", help="Only this parent's records.")] = None,
+    parent: Parent = None,
+    start: Start = None,
+    end: End = None,
 ) -> None:
-    """Show the current records of one stream."""
+    """Show the current records of one stream, or the entries of a time series."""
+    from rio_partner_cli.operations.export.streams import Selection
+    from rio_partner_cli.operations.streams.local import deployed
+
     if record_id is not None and (field or limit or set_aside):
         raise Failure("One record is printed whole. Leave out --field, --limit and --set-aside.")
-    if parent is not None and (record_id is not None or set_aside):
-        raise Failure("--parent narrows the list of records. Leave out the record's id and --set-aside.")
+    if (parent is not None or start or end) and (record_id is not None or set_aside):
+        option = "--from" if start else "--to" if end else "--parent"
+        raise Failure(f"{option} narrows the list of records. Leave out the record's id and --set-aside.")
     client, integration_id = connect_to(stack, customer)
     if record_id is not None:
         record = client.record(integration_id, stream, record_id)
         terminal.say(terminal.json_line(record_text.record_json(record)))
         return
+    # Without a period, a table's few rows are quicker to come by as records.
+    declared = deployed(client).get(stream) if start or end or (as_json and not limit) else None
+    selection = Selection(parent, start, end)
+    if fault := selection.unfit(declared):
+        raise Failure(f"{stream} {fault}. `rio-partner streams` lists the streams.")
     found = (
         client.set_aside(integration_id, stream)
         if set_aside
-        else client.records(integration_id, stream, parent=parent)
+        else selection.read(client, integration_id, stream, declared)
     )
     if as_json:
         terminal.say_json_array(map(record_text.record_json, islice(found, limit)))
@@ -68,12 +85,39 @@ def records(
         record_text.print_records(shown, field or [])
         if next(found, None):
             terminal.note(f"These are the first {len(shown)}. For more, use --limit, --json or `export`.")
+    elif start or end:
+        terminal.note(
+            f"No entries. `rio-partner coverage {integration_id} {stream}` shows which days have some."
+        )
     elif parent is not None:
         terminal.note(
             f"No record of {stream} has that parent. `rio-partner streams` shows whose id it takes."
         )
     else:
         terminal.note(f"No records. `rio-partner show {integration_id}` gives the stream's state.")
+
+
+def coverage(
+    customer: Customer,
+    stream: StreamName,
+    parent: Parent = None,
+    stack: StackName = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show which days of a time series are complete, open, lost or unavailable."""
+    client, integration_id = connect_to(stack, customer)
+    days = client.coverage(integration_id, stream, parent=parent)
+    if as_json:
+        terminal.say_json_array(day.model_dump_json() for day in days)
+        return
+    runs = (list(alike) for _, alike in groupby(days, lambda day: (day.parent, day.state)))
+    terminal.table(
+        ["Parent", "First day", "Last day", "State", "Entries"],
+        (
+            [run[0].parent, str(run[0].day), str(run[-1].day), run[0].state, sum(day.entries for day in run)]
+            for run in runs
+        ),
+    )
 
 
 def changes(
@@ -155,7 +199,7 @@ def download(
 
 def export(
     target: Annotated[
-        Path, typer.Argument(metavar="TARGET", help="A folder, or a .csv, .jsonl or .parquet file.")
+        Path, typer.Argument(metavar="TARGET", help="A folder, or a file with one of the formats' endings.")
     ],
     customer: Annotated[
         str | None,
@@ -165,19 +209,30 @@ def export(
         list[str] | None, typer.Option(metavar="NAME", help="Repeatable. Default: every stream.")
     ] = None,
     file_format: Annotated[
-        Literal["csv", "jsonl", "parquet"] | None,
+        Literal["csv", "jsonl", "parquet", "geojson", "gpx"] | None,
         typer.Option("--format", help="For a folder. Default: csv."),
     ] = None,
     parallel: Parallel = MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
+    parent: Parent = None,
+    start: Start = None,
+    end: End = None,
 ) -> None:
-    """Write records as CSV, JSON Lines or Parquet, one file per stream."""
-    from rio_partner_cli.operations.export.streams import choose_format, choose_paths, export_stream
+    """Write records as CSV, JSON Lines, Parquet, GeoJSON or GPX, one file per stream."""
+    from rio_partner_cli.operations.export.streams import (
+        Selection,
+        choose_format,
+        choose_paths,
+        export_stream,
+    )
+    from rio_partner_cli.operations.streams.local import deployed
 
     chosen = choose_format(target, file_format)
     client = connect(stack, parallel)
-    paths = choose_paths(target, chosen, stream or [], client.stack.streams)
+    declared, selection = deployed(client), Selection(parent, start, end)
+    enabled = {name: declared.get(name) for name in client.stack.streams}
+    paths = choose_paths(target, chosen, stream or [], enabled, selection)
     integration_id = customer and identify(client, customer)
     with terminal.waiting("Listing customers"):
         found = [client.integration(integration_id)] if integration_id else client.integrations()
@@ -185,7 +240,10 @@ def export(
     if integration_id and not customers:
         raise Failure(f"The data of {integration_id} has been erased.", Exit.REFUSED)
 
-    files = [export_stream(client, customers, name, path, chosen) for name, path in paths.items()]
+    files = [
+        export_stream(client, customers, name, path, chosen, enabled[name], selection)
+        for name, path in paths.items()
+    ]
     if as_json:
         terminal.say_json([asdict(file) for file in files])
     else:

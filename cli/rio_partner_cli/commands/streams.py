@@ -79,7 +79,7 @@ def try_stream(
     reports = []
     for stream in line:
         with terminal.waiting(f"Reading {stream.name}"):
-            listings = list(trial.read(stream, above))
+            listings = trial.read(stream, above)
         above = [entry for listing in listings for entry in listing.entries][:parents]
         reports.append(report.of(stream, listings))
     if as_json:

@@ -20,6 +20,7 @@ _MEANINGS = {
     "integration.paused": "Syncs were stopped.",
     "integration.resumed": "Syncs go on.",
     "stream.changed": "{stream}: {upserted:,} new or changed, {deleted:,} deleted, {records:,} in all.",
+    "stream.gap": "{stream}: entries from {from} to {to} are lost.",
     "stream.failed": "{stream}: {cause}",
     "stream.recovered": "{stream} works again.",
 }

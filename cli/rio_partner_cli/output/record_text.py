@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from typing import TYPE_CHECKING
 
+from rio_partner.clock import format_time
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.fields import as_text, fields_of
 
@@ -21,17 +22,27 @@ def record_json(record: Record) -> str:
 
 def _ids(record: Record) -> str:
     parent = "" if record.parent is None else f',"parent":{json.dumps(record.parent)}'
-    return f'"id":{json.dumps(record.id)}{parent}'
+    time = f',"time":"{time_text(record)}"' if record.time else ""
+    return f'"id":{json.dumps(record.id)}{parent}{time}'
+
+
+def time_text(record: Record) -> str | None:
+    return format_time(record.time.timestamp()) if record.time else None
 
 
 def print_records(records: list[Record], fields: list[str]) -> None:
     rows = [_simple_fields(record) for record in records]
     fields = fields or _telling_fields(records, rows)
-    # A child's own id says nothing to people.
     terminal.table(
-        ["Id" if records[0].parent is None else "Parent", *fields],
-        ([each.parent or each.id, *map(row.get, fields)] for each, row in zip(records, rows, strict=True)),
+        [*_lead(records[0]), *fields],
+        ([*_lead(each).values(), *map(row.get, fields)] for each, row in zip(records, rows, strict=True)),
     )
+
+
+def _lead(record: Record) -> dict[str, str]:
+    """The id of a child or of an entry says nothing to people."""
+    cells = {"Time": time_text(record), "Parent": record.parent}
+    return {name: cell for name, cell in cells.items() if cell} or {"Id": record.id}
 
 
 def print_changes(batch: ChangeBatch, as_json: bool) -> None:
@@ -57,13 +68,14 @@ def _simple_fields(record: Record) -> dict[str, str]:
 
 def _telling_fields(records: list[Record], rows: list[dict[str, str]]) -> list[str]:
     """The first fields that fit, and neither repeat the id nor read the same in every row."""
-    ids = [record.parent or record.id for record in records]
-    room = terminal.width() - max(map(len, ids))
+    leads = [list(_lead(record).values()) for record in records]
+    room = terminal.width() - max(len("  ".join(lead)) for lead in leads)
     telling = []
     for name in dict.fromkeys(name for row in rows for name in row):
         values = [row.get(name) for row in rows]
         needed = 2 + max(len(text or "") for text in [name, *values])
-        if needed <= room and values != ids and (len(rows) == 1 or len(set(values)) > 1):
+        repeats = all(value in lead for value, lead in zip(values, leads, strict=True))
+        if needed <= room and not repeats and (len(rows) == 1 or len(set(values)) > 1):
             telling.append(name)
             room -= needed
     return telling[:_FIELDS]

@@ -7,16 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rio_partner.client import Client, NotFound
+from rio_partner.clock import DAY, HOUR
 from rio_partner.models.errors import IntegrationEnded
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.errors import SandboxError
-from rio_partner_cli.sandbox.holdings import Holdings
+from rio_partner_cli.sandbox.holdings import Holdings, history_differences
 from rio_partner_cli.sandbox.served import DEFAULT_STREAMS
 from rio_partner_cli.sandbox.tools import Report
 from rio_partner_cli.simulator import Customer, Shape
+from rio_partner_cli.simulator.streams import EVENTS
 
-PARAMETERS = {"SyncIntervalMinutes": "1", "Streams": ",".join([*DEFAULT_STREAMS, "geofences"])}
+PARAMETERS = {"SyncIntervalMinutes": "1", "Streams": ",".join([*DEFAULT_STREAMS, "geofences", EVENTS])}
 STREAMS_FILE = Path(__file__).with_name("demo_streams.toml")
 GEOFENCES = Shape(
     "/geofences/v2/geofences", ("data", "geofences"), "cursor", "page_token", ("meta", "next_token")
@@ -34,6 +36,7 @@ class Outcome:
 
     integration: IntegrationView
     holdings: Holdings
+    entries: int
     tokens_issued: int
 
 
@@ -55,6 +58,7 @@ class Demo:
             self._rio.add_customer(assets=25, drivers=18, tags=4, transport_orders=9, files=5),
             self._rio.add_customer(assets=6, drivers=7, tags=3, transport_orders=4, files=3),
         ]
+        self._first_fleets = {each: each.records("assets").keys() for each in everyone}
         self._book(everyone)
         self._first_synced_at = time.time()
         self._report("Comparing every record and file with RIO's")
@@ -104,19 +108,20 @@ class Demo:
 
     def _outcome(self, customer: Customer, expected: Holdings) -> Outcome:
         integration = self._client.integration(customer.integration_id)
-        return Outcome(integration, self._verify(customer, expected), self._tokens_issued(customer))
-
-    def _verify(self, customer: Customer, expected: Holdings) -> Holdings:
-        found = Holdings.in_stack(self._client, customer.integration_id, self._streams, self._box.folder)
-        if differences := found.differences(expected):
+        found = Holdings.in_stack(self._client, customer.integration_id, expected.records, self._box.folder)
+        first_fleet, since = self._first_fleets[customer], time.time() - DAY + HOUR
+        entries, differences = history_differences(self._client, customer, first_fleet, since)
+        if differences := found.differences(expected) + differences:
             heading = f"Differences from RIO for {customer.integration_id}: {len(differences)}"
             raise SandboxError("\n  ".join([heading, *differences[:DIFFERENCES_SHOWN]]))
-        return found
+        return Outcome(integration, found, entries, self._tokens_issued(customer))
 
     def _await_sync(self, customers: Iterable[Customer], since: float) -> None:
         def synced(view: IntegrationView) -> bool:
-            passes = [view.streams[name].last_success_at for name in self._streams]
-            return view.status == "active" and all(at and at.timestamp() >= since for at in passes)
+            # The history is read only once an hour.
+            passes = {name: view.streams[name].last_success_at for name in self._streams}
+            done = (at and (at.timestamp() >= since or name == EVENTS) for name, at in passes.items())
+            return view.status == "active" and all(done)
 
         for customer in customers:
             self._await(customer, "synced", synced)

@@ -41,6 +41,7 @@ def outcome_table(outcomes: Sequence[Outcome], title: str) -> Table:
     table.add_row("status", *(outcome.integration.status for outcome in outcomes), end_section=True)
     for stream in outcomes[0].holdings.records:
         table.add_row(stream, *(str(len(outcome.holdings.records[stream])) for outcome in outcomes))
+    table.add_row("vehicle_events", *(f"{outcome.entries:,}" for outcome in outcomes))
     sizes = (sum(file.size for file in outcome.holdings.files.values()) for outcome in outcomes)
     table.add_row("files downloaded", *map(decimal, sizes), end_section=True)
     table.add_row("last sync", *map(_last_sync, outcomes))
@@ -94,6 +95,7 @@ Look at the stack:
   rio-partner show {integration_id}
   rio-partner events
   rio-partner records {integration_id} assets
+  rio-partner coverage {integration_id} vehicle_events
   rio-partner changes {integration_id} assets --follow
   rio-partner streams draft {box.rio.api_base_url}/drivers/drivers {integration_id}
 

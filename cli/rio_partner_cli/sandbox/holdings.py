@@ -1,14 +1,18 @@
 """One customer's data, read from the simulator or from the stack, in a form that can be compared."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
 from rio_partner.client import Client, NotFound
+from rio_partner.clock import DAY
 from rio_partner_cli.simulator import Customer
+from rio_partner_cli.simulator.streams import EVENTS
 
 FILES = "tachograph_files"
 
@@ -65,3 +69,32 @@ def _compare(kind: str, found: Mapping[str, object], wanted: Mapping[str, object
             yield f"{kind} {key!r} should not be there"
         elif found[key] != wanted[key]:
             yield f"{kind} {key!r} differs"
+
+
+def history_differences(
+    client: Client, customer: Customer, vehicles: Set[str], since: float
+) -> tuple[int, list[str]]:
+    """How many entries the stack has, and how they differ from RIO's.
+
+    Those of `vehicles` must all be there, from `since` to the last sync.
+    """
+    own, history = customer.integration_id, customer.history
+    synced = client.integration(own).streams[EVENTS].last_success_at
+    stored = Counter((each.parent or "", each.text) for each in client.series(own, EVENTS))
+    due = {
+        (asset_id, event.text.decode())
+        for asset_id in vehicles - history.without_service
+        for event in history.events(asset_id, since, synced.timestamp() - 1 if synced else 0)
+        if event.shown_at == event.at
+    }
+    real = {
+        (asset_id, event.text.decode())
+        for asset_id in {parent for parent, _ in stored}
+        for event in history.events(asset_id, since - DAY, time.time())
+    }
+    faults = {
+        "missing": len(due - stored.keys()),
+        "stored twice": stored.total() - len(stored),
+        "not RIO's": len(stored.keys() - real),
+    }
+    return stored.total(), [f"{number} of {EVENTS} are {fault}" for fault, number in faults.items() if number]

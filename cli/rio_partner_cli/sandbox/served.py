@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
+from rio_partner.models.batches import as_time
 from rio_partner.models.json_path import JsonPath, find, steps
 from rio_partner.models.stream import PLACEHOLDER, Paging, Stream
 from rio_partner.rio.declarations.values import choices
@@ -12,8 +13,9 @@ from rio_partner.rio.streams import STREAMS
 from rio_partner_cli.input.decoding import decode
 from rio_partner_cli.input.files import MEGABYTE, read_file
 from rio_partner_cli.output.failure import Failure
-from rio_partner_cli.simulator import Shape, Simulator
+from rio_partner_cli.simulator import Customer, Request, Shape, Simulator
 from rio_partner_cli.simulator.exchange import problem
+from rio_partner_cli.simulator.streams import EVENTS
 
 _MAX_BYTES = 32 * MEGABYTE
 DEFAULT_STREAMS = ("assets", "drivers", "tags", "transport_orders", "tachograph_files")
@@ -29,10 +31,10 @@ def checked(files: Mapping[str, str], declared: Mapping[str, Stream]) -> dict[st
 
 
 def streams_parameter(declared: Mapping[str, Stream], served: Collection[str]) -> dict[str, str]:
-    """The usual streams, and whatever the user declares, changes or serves, with their parents."""
+    """The usual streams, the vehicles' history, and what the user declares or serves, with its parents."""
     own = [name for name, each in declared.items() if each is not STREAMS.get(name) or name in served]
     parents = filter(None, (declared[name].parent for name in own))
-    return {"Streams": ",".join(dict.fromkeys([*DEFAULT_STREAMS, *own, *parents]))} if own else {}
+    return {"Streams": ",".join(dict.fromkeys([*DEFAULT_STREAMS, EVENTS, *own, *parents]))}
 
 
 def records_in(file: Path, stream: Stream) -> Any:
@@ -57,11 +59,16 @@ def records_in(file: Path, stream: Stream) -> Any:
 def serve(rio: Simulator, stream: Stream, file: Path) -> None:
     """To every customer and parent. The file is read at each request, so an edit is a change at RIO."""
 
-    def source(*_: object) -> Any:
+    def source(_: Customer, request: Request, *__: str) -> Any:
         try:
-            return records_in(file, stream)
+            records = records_in(file, stream)
         except Failure as error:
             raise problem(500, str(error)) from None
+        if not (series := stream.series) or not isinstance(records, list):
+            return records
+        start, end = (as_time(request.query.get(name)) or "" for name in (series.start, series.end))
+        times = (as_time(str(next(iter(find(each, series.time)), ""))) for each in records)
+        return [each for each, time in zip(records, times, strict=True) if not time or start <= time <= end]
 
     rio.serve(stream.name, shape_of(stream), source)
 

@@ -8,9 +8,10 @@ from random import Random
 
 from rio_partner_cli.simulator.archive import Archive
 from rio_partner_cli.simulator.fleet import DAY, Fleet
+from rio_partner_cli.simulator.history import History
 from rio_partner_cli.simulator.listing import KEYLESS, Listing
 from rio_partner_cli.simulator.notation import Record, draw_uuid
-from rio_partner_cli.simulator.streams import FILES, STREAMS
+from rio_partner_cli.simulator.streams import EVENTS, FILES, STREAMS
 
 # In this order, because assets and drivers refer to tags.
 _INVENTED = ("tags", "assets", "drivers", "transport_orders")
@@ -36,7 +37,7 @@ class Customer:
         self.integration_id = draw_uuid(self._random)
         self.name: str | None = None  # If set, the webhook's messages hold it.
         self.booked = True
-        self.granted = set(STREAMS)
+        self.granted = {*STREAMS, EVENTS}
         self.archive = Archive(seed)
         self._listings = {stream: Listing(STREAMS[stream].key) for stream in _INVENTED}
         self._listings[FILES] = self.archive
@@ -44,6 +45,8 @@ class Customer:
             # In sorted order, each insertion is an append.
             for record_id in sorted(draw_uuid(self._random) for _ in range(counts[stream])):
                 self._listings[stream].put(self._fleet.record(stream, record_id))
+        # In a fleet of three or more, the third vehicle's history is not booked.
+        self.history = History(without_service=set(self._listings["assets"].ids()[2:3]))
         for age in sorted((self._random.uniform(60, 28 * DAY) for _ in range(counts[FILES])), reverse=True):
             self.add_file(created=clock() - age)
 

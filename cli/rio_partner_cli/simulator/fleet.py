@@ -8,14 +8,14 @@ from rio_partner_cli.simulator.streams import FILES
 
 DAY = 86_400
 
-_FIRST_NAMES = ("Jürgen", "Zoë", "Łukasz", "Ayşe", "François", "Søren", "Ελένη", "Mihály", "Erika", "José")
+FIRST_NAMES = ("Jürgen", "Zoë", "Łukasz", "Ayşe", "François", "Søren", "Ελένη", "Mihály", "Erika", "José")
 # Each is a placeholder name, or the word for "example" in some language.
-_LAST_NAMES = ("Mustermann", "Beispiel", "Przykład", "Örnek", "Exemple", "Eksempel", "Példa", "Příklad")
+LAST_NAMES = ("Mustermann", "Beispiel", "Przykład", "Örnek", "Exemple", "Eksempel", "Példa", "Příklad")
 _FIRMS = ("Beispiel & Söhne GmbH", "Exemple Frères SARL", "Przykład Sp. z o.o.", "Voorbeeld Vracht B.V.")
 _TAGS = ("Fernverkehr", "Kühlzug", "Depot Süd", "Gefahrgut", "Région Est", "Nachtschicht", "Łódź")
 _MODELS = (("MAN", "TGX 18.510"), ("MAN", "TGS 26.470"), ("MAN", "eTGM"), ("Scania", "R 450"), (None, None))
 _PLATES = (("M", "DE"), ("FÜ", "DE"), ("KÖN", "DE"), ("W", "AT"), ("WA", "PL"))
-_CITIES = (
+CITIES = (
     ("München", "DE", 48.137154, 11.576124),
     ("Kraków", "PL", 50.064651, 19.944981),
     ("Malmö", "SE", 55.604981, 13.003822),
@@ -45,7 +45,7 @@ class Fleet:
     def live_state(self, asset_id: str) -> Record:
         # Seeded by the asset alone, so that reading this list does not alter what else the seed yields.
         random = Random(asset_id)
-        _, _, latitude, longitude = random.choice(_CITIES)
+        _, _, latitude, longitude = random.choice(CITIES)
         position = {
             "latitude": round(latitude + random.uniform(-0.5, 0.5), 6),
             "longitude": round(longitude + random.uniform(-0.5, 0.5), 6),
@@ -121,7 +121,7 @@ class Fleet:
 
     def _driver(self, driver_id: str) -> Record:
         random = self._random
-        first_name, last_name = random.choice(_FIRST_NAMES), random.choice(_LAST_NAMES)
+        first_name, last_name = random.choice(FIRST_NAMES), random.choice(LAST_NAMES)
         card = {
             "id": draw_uuid(random),
             "identification_type": "eu-tachograph-driver-card",
@@ -168,7 +168,7 @@ class Fleet:
         }
 
     def _stop(self, due: float) -> Record:
-        city, country, latitude, longitude = self._random.choice(_CITIES)
+        city, country, latitude, longitude = self._random.choice(CITIES)
         return {
             "address": {"city": city, "country_code": country},
             "position": {"latitude": latitude, "longitude": longitude},

@@ -7,18 +7,20 @@ from dataclasses import replace
 from itertools import count
 from random import Random
 from typing import Self
+from urllib.parse import unquote
 
 from rio_partner_cli.simulator.control import CONTROL_PATH, serve_control
 from rio_partner_cli.simulator.customer import Customer
 from rio_partner_cli.simulator.exchange import JSON, CutOff, Drop, Refusal, Reply, Request, Stall, problem
 from rio_partner_cli.simulator.faults import Fault, FaultPlan, Injection, error_page
+from rio_partner_cli.simulator.history import Manners, serve_history
 from rio_partner_cli.simulator.marketplace import Marketplace, deliver
 from rio_partner_cli.simulator.notation import draw_uuid
 from rio_partner_cli.simulator.oauth import TOKEN_PATH, Tokens, check_token_request
 from rio_partner_cli.simulator.paging import DEFAULT_PAGING, serve_list
 from rio_partner_cli.simulator.server import Server
 from rio_partner_cli.simulator.shapes import Shape, Source, serve_shape
-from rio_partner_cli.simulator.streams import FILES, STREAMS, stream_at
+from rio_partner_cli.simulator.streams import EVENTS, FILES, STREAMS, stream_at
 from rio_partner_cli.simulator.tachograph import serve_archive
 from rio_partner_cli.simulator.traffic import Traffic
 
@@ -42,6 +44,7 @@ class Simulator:
         self.paging = dict(DEFAULT_PAGING)
         # RIO does not say whether the tachograph archive's `from` and `to` include their own instant.
         self.inclusive_bounds = True
+        self.history = Manners()
         self.fault_rate = 0.0
         self.outage = False
 
@@ -210,6 +213,10 @@ class Simulator:
             return serve_shape(request, shape, source(customer, request, *values), self.page_size)
         if not request.is_download and request.accepted_types.isdisjoint({JSON, "application/*", "*/*"}):
             raise problem(406, f"Send Accept: {JSON}.")
+        if name == EVENTS:
+            if (asset_id := unquote(request.path.rpartition("/")[2])) not in customer.listing("assets"):
+                raise problem(404, "There is no such vehicle.")
+            return serve_history(request, customer.history, asset_id, self.history)
         if name == FILES:
             return serve_archive(request, customer.archive, self.inclusive_bounds)
         return serve_list(request, STREAMS[name], customer.listing(name), self.paging[name], self.page_size)

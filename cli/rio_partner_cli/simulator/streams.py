@@ -12,6 +12,7 @@ class Stream:
 
 
 FILES = "tachograph_files"
+EVENTS = "vehicle_events"
 
 # Only the tachograph scope is documented; the other names are assumed.
 STREAMS = {
@@ -26,7 +27,8 @@ STREAMS = {
 }
 
 _NAMES_BY_PATH = {stream.path: name for name, stream in STREAMS.items()}
+_NAMES_BY_FOLDER = {STREAMS[FILES].path: FILES, "/history/historic-events/assets": EVENTS}
 
 
 def stream_at(path: str) -> str | None:
-    return FILES if path.rpartition("/")[0] == STREAMS[FILES].path else _NAMES_BY_PATH.get(path)
+    return _NAMES_BY_FOLDER.get(path.rpartition("/")[0]) or _NAMES_BY_PATH.get(path)

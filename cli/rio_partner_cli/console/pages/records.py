@@ -103,7 +103,8 @@ def file(integration_id: str, stream: str) -> Response:
 def csv(integration_id: str, stream: str) -> Response:
     view = client().integration(integration_id)
     name = local_name(view.integration_id[:8], f"{stream}.csv")
-    return _download(name, "text/csv", lambda path: write_csv(rows_of(client(), view, stream), path))
+    rows = rows_of(view, client().records(integration_id, stream))
+    return _download(name, "text/csv", lambda path: write_csv(rows, path))
 
 
 def _render(template: str, view: IntegrationView, stream: str, **facts: object) -> str:

@@ -21,6 +21,7 @@ _REMEDIES = {
     "revoked": "Ask RIO. If the booking is over, terminate it. Otherwise the id is tried again each day.",
     "overdue": "The stack keeps trying. See Health for the cause.",
     "failing": "Records may be missing or old. The table below says what to do.",
+    "history_at_risk": "Resume the customer, or mend what fails. What RIO drops cannot be had again.",
     "stale": "Sync now, unless a sync is running. If the data stays old, see Health for jobs that wait.",
     "unconfirmed_deletions": f"Each sync misses most of what the one before had met. {_CHECK}",
     "paused": "Resume it, or keep it paused.",

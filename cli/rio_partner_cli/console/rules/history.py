@@ -20,6 +20,7 @@ _SENTENCES = {
     "integration.paused": "Syncs were paused.",
     "integration.resumed": "Syncs were resumed.",
     "stream.changed": "{stream}: {upserted:,} new or changed, {deleted:,} deleted.",
+    "stream.gap": "{stream}: RIO dropped the entries from {from} to {to} before they were fetched.",
     "stream.failed": "{stream} began to fail. {cause}",
     "stream.recovered": "{stream} can be synced again.",
 }

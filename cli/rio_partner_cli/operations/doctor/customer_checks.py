@@ -107,6 +107,7 @@ def _about(concern: Concern, view: IntegrationView) -> Finding:
         "failing": remedy_in(error)
         or f"{_resync(view)} If it fails again, run `rio-partner streams try {concern.stream} {own}`.",
         "failed_files": f"The other files are arriving. `rio-partner show {own}` names these, for RIO.",
+        "history_at_risk": resuming(own) if view.paused else f"Mend what fails. {_resync(view)}",
         "stale": f"{_resync(view)} If only that helps, read SchedulerFunction's log.",
         "unconfirmed_deletions": "Check the stream's `key`, and report it to RIO.",
         "overdue": "See StaleData in docs/runbook.md.",

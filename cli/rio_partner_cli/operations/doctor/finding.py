@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 # These codes of `attention` fail a check. The others warn.
-FAULTS = ("failing", "stale", "unconfirmed_deletions", "overdue")
+FAULTS = ("failing", "stale", "unconfirmed_deletions", "overdue", "history_at_risk")
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from rio_partner.rio.paging.signs import listed, read_signs
 from rio_partner.rio.paging.walk import fetch_page, start
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
 from rio_partner_cli.operations.streams import local
-from rio_partner_cli.operations.streams.trial import Trial
+from rio_partner_cli.operations.streams.trial import Trial, recently
 from rio_partner_cli.output.terminal import count
 
 
@@ -37,11 +37,17 @@ def declarations(client: Client) -> Iterator[Finding]:
 def probe(stream: Stream, bearer: Bearer, api_base_url: str) -> Finding:
     asked, api = (
         f"GET {stream.api_url(api_base_url)}{stream.path}",
-        Trial(bearer, api_base_url, 1).api(stream),
+        recently(Trial(bearer, api_base_url, 1).api(stream)),
     )
     try:
         page, end = fetch_page(api, start(stream, Head()))
-        if stream.paging == "discover" and end.guess and end.guess.after and not end.ended:
+        if (
+            stream.paging == "discover"
+            and not stream.series
+            and end.guess
+            and end.guess.after
+            and not end.ended
+        ):
             end = fetch_page(api, end)[1]
     except errors.NotGranted:
         scope = f"the scope {stream.scope}" if stream.scope else "access to this API"
@@ -52,6 +58,8 @@ def probe(stream: Stream, bearer: Bearer, api_base_url: str) -> Finding:
         detail = cause_in(str(error)).removesuffix(RUN_DOCTOR)
         return failed(stream.name, f"{asked}: {detail}", _remedy(error, stream, api_base_url))
 
+    if stream.series:
+        return ok(stream.name, f"A recent period's first page has {count(len(page.entries), 'record')}.")
     if page.entries and len(set(page.ids)) < max(1, len(page.ids)):
         detail = "Several records share a value of" if page.ids else "No record has the key"
         return failed(

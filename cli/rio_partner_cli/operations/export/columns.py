@@ -10,7 +10,8 @@ from rio_partner_cli.output.fields import FieldPath, Value, encodable, fields_of
 Kind = Literal["boolean", "integer", "float", "text"]
 
 FIXED_COLUMNS = ("integration_id", "record_id", "data")
-LAST_COLUMNS = ("integration_name", "integration_reference", "parent_id")  # The third only for children.
+# The last two only where a stream has them.
+LAST_COLUMNS = ("integration_name", "integration_reference", "parent_id", "entry_time")
 # Objects keyed by ids would otherwise add columns without end. The `data` column holds the rest.
 MAX_COLUMNS = 500
 
@@ -31,7 +32,7 @@ class Columns:
     def __init__(self) -> None:
         self.by_path: dict[FieldPath, Column] = {}
         self.overflowed = False
-        self.with_parents = False
+        self.last = list(LAST_COLUMNS[:2])
         self._taken = set(FIXED_COLUMNS)
 
     def learn(self, record: str) -> None:
@@ -49,7 +50,7 @@ class Columns:
 
     def name_last_columns(self) -> list[str]:
         """Once every record has been seen, so that a field of the same name keeps it."""
-        return [self._free_name((name,)) for name in LAST_COLUMNS[: 2 + self.with_parents]]
+        return [self._free_name((name,)) for name in self.last]
 
     def _free_name(self, path: FieldPath) -> str:
         # Two underscores need no quoting in SQL, and SQL does not tell `VIN` from `vin`.

@@ -1,19 +1,45 @@
 """Which streams go into which files."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
-from rio_partner.client import Client
+from rio_partner.client import Client, Record
 from rio_partner.client.files import replacing
 from rio_partner.client.parallel import chained
-from rio_partner.models.views import IntegrationView
+from rio_partner.models.stream import Coordinates
+from rio_partner.models.views import DeclarationView, IntegrationView
+from rio_partner_cli.operations.export.places import MAP_WRITERS
 from rio_partner_cli.operations.export.writers import WRITERS, Row
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
+from rio_partner_cli.output.record_text import time_text
 
 _NOT_FOLDERS = {"json", "ndjson", "tsv", "txt", "xls", "xlsx"}
+_FORMATS = [*WRITERS, *MAP_WRITERS]
+
+
+@dataclass(frozen=True)
+class Selection:
+    parent: str | None = None
+    start: str | None = None
+    end: str | None = None
+
+    def unfit(self, stream: DeclarationView | None, file_format: str = "") -> str | None:
+        """What the stream lacks for it."""
+        if (self.start or self.end) and not (stream and stream.series):
+            return "is not a time series, so it takes neither --from nor --to"
+        if file_format in MAP_WRITERS and not (stream and stream.position):
+            return f"declares no `position`, which .{file_format} needs"
+        return None
+
+    def read(
+        self, client: Client, own: str, stream: str, declared: DeclarationView | None
+    ) -> Iterator[Record]:
+        if declared and declared.series:
+            return client.series(own, stream, parent=self.parent, start=self.start, end=self.end)
+        return client.records(own, stream, parent=self.parent)
 
 
 @dataclass(frozen=True)
@@ -28,20 +54,37 @@ class Exported:
 def choose_format(target: Path, wanted: str | None) -> str:
     suffix = _suffix(target)
     if suffix in _NOT_FOLDERS:
-        raise Failure(f"Cannot write .{suffix}. Name a folder, or a .csv, .jsonl or .parquet file.")
-    if suffix in WRITERS and wanted not in {None, suffix}:
+        raise Failure(
+            f"Cannot write .{suffix}. Name a folder, or a .csv, .jsonl, .parquet, .geojson or .gpx file."
+        )
+    if suffix in _FORMATS and wanted not in {None, suffix}:
         raise Failure(f"--format {wanted} contradicts the name {target.name}. Leave one out.")
-    chosen = suffix if suffix in WRITERS else wanted or "csv"
+    chosen = suffix if suffix in _FORMATS else wanted or "csv"
     if chosen == "parquet" and find_spec("pyarrow") is None:
         raise Failure("Parquet needs the `parquet` extra. Run `pip install pyarrow`, or use csv or jsonl.")
     return chosen
 
 
-def choose_paths(target: Path, file_format: str, wanted: list[str], enabled: list[str]) -> dict[str, Path]:
+def choose_paths(
+    target: Path,
+    file_format: str,
+    wanted: list[str],
+    enabled: Mapping[str, DeclarationView | None],
+    selection: Selection,
+) -> dict[str, Path]:
+    """Unless streams are named, it takes those that the options fit."""
     if unknown := [stream for stream in wanted if stream not in enabled]:
         raise Failure(f"{unknown[0]!r} is not one of the streams {', '.join(enabled)}.", Exit.NOT_FOUND)
-    streams = wanted or enabled
-    if _suffix(target) not in WRITERS:
+    faults = {
+        name: "has no `parent`, so it takes no --parent"
+        if selection.parent is not None and not (stream and stream.parent)
+        else selection.unfit(stream, file_format)
+        for name, stream in enabled.items()
+    }
+    streams = wanted or [name for name in enabled if not faults[name]] or list(enabled)
+    if unfit := next((name for name in streams if faults[name]), None):
+        raise Failure(f"{unfit} {faults[unfit]}. `rio-partner streams` lists the streams.")
+    if _suffix(target) not in _FORMATS:
         return {stream: target / f"{stream}.{file_format}" for stream in streams}
     if len(streams) > 1:
         raise Failure("A file holds one stream. Choose it with --stream, or name a folder to get them all.")
@@ -49,17 +92,27 @@ def choose_paths(target: Path, file_format: str, wanted: list[str], enabled: lis
 
 
 def export_stream(
-    client: Client, customers: list[IntegrationView], stream: str, path: Path, file_format: str
+    client: Client,
+    customers: list[IntegrationView],
+    stream: str,
+    path: Path,
+    file_format: str,
+    declared: DeclarationView | None,
+    selection: Selection,
 ) -> Exported:
-    records = 0
+    records = without = 0
     views = {view.integration_id: view.streams[stream] for view in customers if stream in view.streams}
 
     def rows() -> Iterator[Row]:
         nonlocal records
         readings = (
-            rows_of(client, customer, stream) for customer in customers if customer.integration_id in views
+            rows_of(customer, selection.read(client, customer.integration_id, stream, declared))
+            for customer in customers
+            if customer.integration_id in views
         )
-        for row in chained(readings, client.parallel, lambda row: len(row.data)):
+        # A series is read side by side for each customer, and so one customer at a time.
+        parallel = 1 if declared and declared.series else client.parallel
+        for row in chained(readings, parallel, lambda row: len(row.data)):
             yield row
             records += 1
             step()
@@ -67,7 +120,13 @@ def export_stream(
     path.parent.mkdir(parents=True, exist_ok=True)
     expected = sum(view.records for view in views.values())
     with terminal.progress(stream, expected) as step, replacing(path) as draft:
-        WRITERS[file_format](rows(), draft)
+        if declared and declared.position and file_format in MAP_WRITERS:
+            without = MAP_WRITERS[file_format](rows(), draft, Coordinates(**declared.position))
+        else:
+            WRITERS[file_format](rows(), draft)
+    if without:
+        fate = "left out" if file_format == "gpx" else "written without a point"
+        terminal.warn(f"{without:,} of {stream} had no usable position, and were {fate}.")
     incomplete = [
         integration_id
         for integration_id, view in views.items()
@@ -76,11 +135,11 @@ def export_stream(
     return Exported(stream, str(path), records, incomplete)
 
 
-def rows_of(client: Client, customer: IntegrationView, stream: str) -> Iterator[Row]:
-    own = customer.integration_id
-    for record in client.records(own, stream):
+def rows_of(customer: IntegrationView, records: Iterable[Record]) -> Iterator[Row]:
+    own, known_as = customer.integration_id, (customer.name, customer.reference)
+    for record in records:
         yield Row(
-            own, record.id, terminal.json_line(record.text), customer.name, customer.reference, record.parent
+            own, record.id, terminal.json_line(record.text), *known_as, record.parent, time_text(record)
         )
 
 

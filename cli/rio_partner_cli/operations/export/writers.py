@@ -32,17 +32,22 @@ class Row(NamedTuple):
     name: str | None = None
     reference: str | None = None
     parent: str | None = None
+    time: str | None = None
 
-    def last_cells(self, with_parent: bool) -> list[str | None]:
-        return [self.name, self.reference, *([self.parent] if with_parent else [])]
+    def last_cells(self) -> dict[str, str | None]:
+        cells = zip(LAST_COLUMNS, self[3:], strict=True)
+        return {name: cell for name, cell in cells if cell or name in LAST_COLUMNS[:2]}
+
+
+def as_json_object(row: Row) -> str:
+    row = _portable(row)
+    ids = f'"integration_id":{json.dumps(row.integration_id)},"record_id":{json.dumps(row.record_id)}'
+    return f'{{{ids},"data":{row.data},{json.dumps(row.last_cells(), separators=(",", ":"))[1:]}'
 
 
 def write_jsonl(rows: Iterable[Row], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="\n") as output:
-        for row in map(_portable, rows):
-            ids = f'"integration_id":{json.dumps(row.integration_id)},"record_id":{json.dumps(row.record_id)}'
-            customer = dict(zip(LAST_COLUMNS, row.last_cells(bool(row.parent)), strict=False))
-            output.write(f'{{{ids},"data":{row.data},{json.dumps(customer, separators=(",", ":"))[1:]}\n')
+        output.writelines(f"{as_json_object(row)}\n" for row in rows)
 
 
 def write_csv(rows: Iterable[Row], path: Path) -> None:
@@ -60,7 +65,7 @@ def write_csv(rows: Iterable[Row], path: Path) -> None:
             # JSON has an escape of its own, which keeps this column exact.
             data = _SEMICOLON_BEFORE_FORMULA.sub(r"\\u003b", row.data)
             cells = map(_csv_cell, [row.integration_id, row.record_id, *columns.values(row.data)])
-            writer.writerow([*cells, data, *map(_csv_cell, row.last_cells(columns.with_parents))])
+            writer.writerow([*cells, data, *map(_csv_cell, map(row.last_cells().get, columns.last))])
 
 
 def write_parquet(rows: Iterable[Row], path: Path) -> None:
@@ -88,7 +93,7 @@ def write_parquet(rows: Iterable[Row], path: Path) -> None:
                         row.record_id,
                         *columns.values(row.data),
                         row.data,
-                        *row.last_cells(columns.with_parents),
+                        *map(row.last_cells().get, columns.last),
                     ]
                     for row in group
                 )
@@ -118,7 +123,7 @@ def _surveyed(rows: Iterable[Row], path: Path) -> Iterator[tuple[Columns, Iterat
     with TemporaryFile("w+", encoding="utf-8", dir=path.parent) as spool:
         for row in map(_portable, rows):
             columns.learn(row.data)
-            columns.with_parents |= bool(row.parent)
+            columns.last += [name for name in row.last_cells() if name not in columns.last]
             spool.write(json.dumps(row) + "\n")
         if columns.overflowed:
             terminal.warn(f"Only the first {MAX_COLUMNS} fields get a column. All are in the column `data`.")

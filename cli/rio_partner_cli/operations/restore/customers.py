@@ -8,12 +8,16 @@ from itertools import compress
 
 from rio_partner.aws import keys
 from rio_partner.aws.record_writer import RecordWriter
-from rio_partner.clock import DAY
+from rio_partner.aws.records import Records
+from rio_partner.aws.series import SeriesStore, SeriesWriter
+from rio_partner.clock import DAY, format_time
 from rio_partner.models.errors import LeaseLost
 from rio_partner.models.integration import Integration
+from rio_partner.models.progress import Head
 from rio_partner_cli.operations.restore import profiles, rows, standing
 from rio_partner_cli.operations.restore.hold import Busy, Hold, Stopped
 from rio_partner_cli.operations.restore.objects import Copier
+from rio_partner_cli.operations.restore.series import SeriesCopy
 from rio_partner_cli.operations.restore.store import Store
 from rio_partner_cli.operations.restore.tally import Tally
 from rio_partner_cli.output.terminal import count
@@ -146,18 +150,30 @@ class _Customer:
     def _restore_stream(self, name: str, current: Integration) -> None:
         order, tally, before = self._order, self._tally, self._old.stream(name)
         source, target = order.source.records(self._id, name), order.target.records(self._id, name)
-        source_head = source.head()
-        if source_head.seq < before.announced[0]:
+        theirs, ours = source.head(), target.head()
+        if theirs.seq < before.announced[0]:
             tally.fail("The records table is older than the control table, or another stack's.")
-        newer = standing.is_newer(current.stream(name), before)
+        if theirs.writes and ours.writes and theirs.holds_series != ours.holds_series:
+            tally.fail(f"{name} is a list on one side and a time series on the other, so it is left out.")
+            return
+        if before.series and (theirs.holds_series or not theirs.writes):
+            lost = self._restore_series(source, target, before.series.keep)
+        else:
+            lost = self._restore_list(source, target, theirs, standing.is_newer(current.stream(name), before))
+        if lost:
+            tally.fail(f"The bucket lacks the content of {count(lost, 'record')} of {name}. Check --bucket.")
+        if not order.dry_run:
+            now, head = order.target.now(), target.head()
+            self._hold.renew(lambda item: standing.finish_stream(item, self._old, name, head, now))
+
+    def _restore_list(self, source: Records, target: Records, source_head: Head, newer: bool) -> int:
+        """Returns how many records lack their content."""
+        order, tally = self._order, self._tally
         writer = None if order.dry_run else RecordWriter(target, self._hold.fence)
         wrote, lost = False, 0
         comparison = rows.Comparison(source, target, order.overwrite, newer, bool(source_head.watermark))
         for changes in comparison.batches(tally, self._step):
-            if self._stop.is_set():
-                raise Stopped
-            if writer:
-                self._hold.renew()
+            self._go_on()
             found = self._copier.bring(target, [change.new for change in changes])
             whole = list(compress(changes, found))
             lost += len(changes) - len(whole)
@@ -169,12 +185,31 @@ class _Customer:
                 wrote = True
             tally.records += len(whole)
             tally.files += sum(change.new.file is not None for change in whole)
-        if lost:
-            tally.fail(f"The bucket lacks the content of {count(lost, 'record')} of {name}. Check --bucket.")
         if writer:
             rows.recount(writer, wrote=wrote)
-            now, head = order.target.now(), writer.head
-            self._hold.renew(lambda item: standing.finish_stream(item, self._old, name, head, now))
+        return lost
+
+    def _restore_series(self, source: Records, target: Records, keep: float) -> int:
+        """An entry never changes, so there is nothing to overwrite, and every cursor stays good."""
+        oldest = format_time(self._order.target.now() - keep)
+        copy = SeriesCopy(SeriesStore(source), SeriesWriter(target, self._hold.fence), self._copier, oldest)
+        self._go_on(lambda item: standing.begin_series(item, target.stream, keep))
+        for added in copy.additions():
+            self._go_on()
+            if (added or copy.mended) and not self._order.dry_run:
+                copy.commit(added)
+            for _ in (line for each in added for line in each.lines):
+                self._tally.records += 1
+                self._step()
+        if not self._order.dry_run:
+            copy.bring_coverage()
+        return copy.lost
+
+    def _go_on(self, change: Callable[[Integration], object] = lambda _: None) -> None:
+        if self._stop.is_set():
+            raise Stopped
+        if not self._order.dry_run:
+            self._hold.renew(change)
 
     def _end_cursors(self, current: Integration) -> None:
         current.restored_at = self._order.target.now()

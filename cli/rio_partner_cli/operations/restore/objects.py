@@ -1,7 +1,9 @@
 """Copies files and large records from bucket to bucket, inside S3."""
 
+from collections.abc import Iterator
 from concurrent.futures import Executor, wait
 from dataclasses import dataclass
+from typing import Any
 
 from rio_partner.aws.records import Records
 from rio_partner.models.record import Row
@@ -28,12 +30,21 @@ class Copier:
         wait(copies)  # Even if one fails: no copy may outlive the lease, or it could undo an erasure.
         return [copy.result() for copy in copies]
 
+    def contents(self, key: str) -> Iterator[bytes]:
+        """Of every version."""
+        for each in self._versions(key):
+            version = {"Bucket": self.source.bucket_name, "Key": key, "VersionId": each["VersionId"]}
+            yield self.source.s3.get_object(**version)["Body"].read()
+
+    def _versions(self, key: str) -> Iterator[Any]:
+        listing = self.source.s3.get_paginator("list_object_versions")
+        pages = listing.paginate(Bucket=self.source.bucket_name, Prefix=key)
+        return (each for page in pages for each in page.get("Versions", []) if each["Key"] == key)
+
     def _copy(self, key: str, size: int) -> bool:
         """A key is its content's digest, so any version serves, also one behind a delete marker."""
         origin, destination = self.source.bucket_name, self.target.bucket_name
-        pages = self.source.s3.get_paginator("list_object_versions").paginate(Bucket=origin, Prefix=key)
-        versions = (version for page in pages for version in page.get("Versions", []))
-        found = next((each for each in versions if (each["Key"], each["Size"]) == (key, size)), None)
+        found = next((each for each in self._versions(key) if each["Size"] == size), None)
         if found and not self.dry_run and not (origin == destination and found["IsLatest"]):
             self.target.s3.copy_object(
                 Bucket=destination,

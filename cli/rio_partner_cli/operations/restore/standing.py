@@ -1,7 +1,7 @@
 """What a restore makes of a customer's item. Pure rules: `old` is the source's, `current` the stack's."""
 
 from rio_partner.models import lifecycle
-from rio_partner.models.integration import Integration, StreamStatus
+from rio_partner.models.integration import Integration, SeriesStatus, StreamStatus
 from rio_partner.models.progress import Head
 from rio_partner.sync.outcome import record_head
 
@@ -39,6 +39,12 @@ def introduce(current: Integration, old: Integration) -> None:
 
 def is_newer(current: StreamStatus, old: StreamStatus) -> bool:
     return (current.last_success_at or 0) > (old.last_success_at or 0)
+
+
+def begin_series(current: Integration, name: str, keep: float) -> None:
+    """So that the next job removes whatever the stack's own `keep` forbids."""
+    status = current.streams[name]
+    status.series = (status.series or SeriesStatus(keep=keep)).model_copy(update={"expired_to": 0})
 
 
 def finish_stream(current: Integration, old: Integration, name: str, head: Head, now: float) -> None:

@@ -29,7 +29,8 @@ def _of(stream: Stream, listing: Listing) -> Report:
         "records": len(listing.keys),
         "keys": list(islice(listing.keys, _KEYS_SHOWN)),
         "repeated": listing.repeated,
-        "set_aside": listing.keyless,
+        "set_aside": listing.keyless + listing.timeless,
+        "without_time": listing.timeless,
         "first_record": listing.entries[0].text.decode() if listing.entries else None,
         "ending": None if listing.problem or listing.skipped else ending(stream, listing),
         "skipped": listing.skipped,
@@ -77,7 +78,8 @@ def _lines(part: Report) -> list[str]:
         lines.append(f"First record, as stored: {text[:_TEXT_SHOWN]}{'...' if text[_TEXT_SHOWN:] else ''}")
     lines.append(f"A sync would store {count(part['records'], 'record')}.")
     if part["set_aside"]:
-        lines.append(f"It would set aside {count(part['set_aside'], 'record')} without the key.")
+        lack = "a usable time or the key" if part["without_time"] else "the key"
+        lines.append(f"It would set aside {count(part['set_aside'], 'record')} without {lack}.")
     if part["repeated"]:
         lines.append(
             f"It would leave out {count(part['repeated'], 'record')} whose key came before. Check `key`."

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import requests
+from msgspec import structs
 
-from rio_partner.clock import HOUR, Clock, Deadline
+from rio_partner.clock import DAY, HOUR, Clock, Deadline
+from rio_partner.models.batches import as_time
 from rio_partner.models.errors import BadReply, OutOfTime, RioError
 from rio_partner.models.json_path import names
 from rio_partner.models.json_text import without
@@ -13,6 +15,7 @@ from rio_partner.models.progress import Guess, Head, Pass, Position
 from rio_partner.models.record import Entry
 from rio_partner.models.remedies import RUN_DOCTOR
 from rio_partner.models.stream import Paging, Stream
+from rio_partner.rio import periods
 from rio_partner.rio.api import Caller, RioApi
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.page import Page
@@ -20,6 +23,7 @@ from rio_partner.rio.paging import advice
 from rio_partner.rio.paging.declared import unbelieved
 from rio_partner.rio.paging.walk import fetch_page, start
 from rio_partner.rio.parents import Lacking, for_parent
+from rio_partner.rio.policy import action_for
 from rio_partner.rio.transport import Transport
 from rio_partner.sync.wholeness import MAX_READINGS, Missing, why_not_whole
 
@@ -47,6 +51,7 @@ class Listing:
     keys: dict[str, None] = field(default_factory=dict)
     repeated: int = 0
     keyless: int = 0
+    timeless: int = 0
     dropped: set[str] = field(default_factory=set)  # The paths in `drop` that met something.
     first_page: Page = field(default_factory=Page)
     end: Position = field(default_factory=Position)
@@ -79,16 +84,24 @@ class Trial:
     def api(self, stream: Stream) -> RioApi:
         return RioApi(self._caller, stream, failing=True)
 
-    def read(self, stream: Stream, parents: list[Entry]) -> Iterator[Listing]:
+    def read(self, stream: Stream, parents: list[Entry]) -> list[Listing]:
+        listings = list(self._listings(stream, parents))
+        if stream.series and any(each.end.pages for each in listings):
+            for each in listings:
+                status = each.requests[-1].status if each.requests and not each.end.pages else None
+                if status and 400 <= status < 500 and action_for(status, {}) in ("not_granted", "fail"):
+                    each.skipped, each.problem = f"RIO answered {status}, so its days are unavailable.", None
+        return listings
+
+    def _listings(self, stream: Stream, parents: list[Entry]) -> Iterator[Listing]:
         learned = Head()
         for parent in parents if stream.parent else [None]:
             # `drop` is applied afterwards, to see which of its paths meet anything.
             listing, api = Listing(parent.row_id if parent else None), self.api(replace(stream, drop=()))
             self._transport.asked = listing.requests
             try:
-                self._walk(
-                    for_parent(api, parent.row_id, parent.text) if parent else api, stream, learned, listing
-                )
+                api = for_parent(api, parent.row_id, parent.text) if parent else api
+                self._walk(recently(api), stream, learned, listing)
             except Lacking as error:
                 listing.skipped, listing.problem = str(error), error.misspelling or None
             except (RioError, OutOfTime) as error:
@@ -100,7 +113,7 @@ class Trial:
         met: set[frozenset[str]] = set()
         listing.end = start(stream, learned)
         while not listing.end.ended and len(met) < self._pages:
-            page, listing.end = fetch_page(api, listing.end)
+            page, listing.end = (periods.fetch_page if stream.series else fetch_page)(api, listing.end)
             page = replace(page, entries=[_dropping(stream, each, listing) for each in page.entries])
             listing.requests[-1].records = len(page.entries)
             listing.first_page = listing.first_page if met else page
@@ -108,19 +121,23 @@ class Trial:
             if ids in met and not (listing.end.ended and len(ids) == 1):
                 raise BadReply(advice.not_advancing(stream, page))
             met.add(ids or frozenset([f"empty {len(met)}"]))
-            self._count(page, listing)
+            self._count(stream, page, listing)
+        if listing.timeless and not listing.keys:
+            raise BadReply(periods.unusable(stream))
         if listing.keyless and not listing.keys:
             raise BadReply(advice.no_key(stream, advice.likely_key(listing.first_page)))
-        if listing.end.ended:
+        if listing.end.ended and not stream.series:
             last_reading = Pass(started_at=0, serves=0, records_before=0, lap=MAX_READINGS)
             listing.problem = why_not_whole(stream, listing.end, Missing(), last_reading, learned)
 
-    def _count(self, page: Page, listing: Listing) -> None:
+    def _count(self, stream: Stream, page: Page, listing: Listing) -> None:
         """A page may begin with the last record of the one before."""
         last = next(reversed(listing.keys), None)
         for place, entry in enumerate(page.entries):
             if entry.id is None:
                 listing.keyless += 1
+            elif stream.series and not as_time(entry.members[stream.series.time]):
+                listing.timeless += 1
             elif entry.id in listing.keys:
                 listing.repeated += (place, entry.id) != (0, last)
             else:
@@ -128,10 +145,18 @@ class Trial:
                 listing.entries += [entry][: self._kept - len(listing.entries)]
 
 
+def recently(api: RioApi) -> RioApi:
+    """A series is asked for a period that is clear of both ends of what RIO serves."""
+    if not (series := api.stream.series):
+        return api
+    end = int(Clock().now() - min(HOUR, series.available / 4))
+    return periods.within(api, series, (end - int(min(series.span, series.available / 2, DAY)) + 1, end))
+
+
 def _dropping(stream: Stream, entry: Entry, listing: Listing) -> Entry:
     text = entry.text.decode()
     listing.dropped |= {path for path in stream.drop if without(text, [names(path)]) != text}
-    return replace(entry, text=without(text, [*map(names, stream.drop)]).encode())
+    return structs.replace(entry, text=without(text, [*map(names, stream.drop)]).encode())
 
 
 def ending(stream: Stream, listing: Listing) -> str:
@@ -149,6 +174,8 @@ def ending(stream: Stream, listing: Listing) -> str:
         return cause + (
             f"{unseen} Try a customer with a longer list to confirm it." if unseen and not said else ""
         )
+    if stream.series:
+        return "The reply names no next page. A sync would also find out whether it is capped."
     if guess.after_refused:
         cause = "RIO refused or ignored `after`, and the reply names no next page."
     elif guess.endless:

@@ -1,0 +1,92 @@
+"""Adds a backup's entries to a time series. They pass through this machine, to be compared."""
+
+from collections.abc import Iterator
+from concurrent.futures import wait
+from dataclasses import dataclass
+from itertools import islice
+
+from rio_partner.aws.series import SeriesStore, SeriesWriter
+from rio_partner.models import batches
+from rio_partner.models.batches import END_OF_TIME, Added, Day
+from rio_partner.models.errors import BatchLost
+from rio_partner.models.progress import SeriesHead
+from rio_partner.sync.series.keying import common_key
+from rio_partner_cli.operations.restore.objects import Copier
+
+_DAYS_AT_ONCE = 50
+
+
+@dataclass
+class SeriesCopy:
+    source: SeriesStore
+    writer: SeriesWriter
+    copier: Copier
+    oldest: str  # What has expired does not come back.
+    lost: int = 0
+    mended: bool = False
+
+    def additions(self) -> Iterator[list[Added]]:
+        """Each is in the bucket, unless this is a dry run. Commit it before asking for the next."""
+        expired = self.writer.head.series.expired_before if self.writer.head.series else ""
+        for shelf in batches.SHELVES:
+            days = self.source.all_days(shelf, max(self.oldest[:10], expired), END_OF_TIME)
+            while some := list(islice(days, _DAYS_AT_ONCE)):
+                for number in range(max(len(day.batches) for day in some)):
+                    ours = {
+                        day.name: day for day in self.writer.store.days(shelf, [day.name for day in some])
+                    }
+                    copies = [
+                        self.copier.pool.submit(self._add, day, number, ours.get(day.name))
+                        for day in some
+                        if number < len(day.batches)
+                    ]
+                    wait(copies)  # Even if one fails: no copy may outlive the lease.
+                    self.lost += sum(copy.result()[1] for copy in copies)
+                    yield [added for copy in copies if (added := copy.result()[0])]
+
+    def commit(self, added: list[Added]) -> None:
+        """The next sync applies the stack's own `drop` to what is brought."""
+        self.writer.commit(added, series=self._head().model_copy(update={"dropped": ""}))
+
+    def bring_coverage(self) -> None:
+        before, head = self.writer.store.parents(), self._head()
+        told = max(head.gaps, default=0)
+        ours = {key: each.model_copy(deep=True) for key, each in before.items()}
+        for key, theirs in self.source.parents().items():
+            if key not in ours:
+                ours[key] = theirs.model_copy(update={"turn": 0})
+            elif lost := ours[key].take_over(theirs):
+                head.note_gap(lost, told)
+        if ours != before:
+            self.writer.commit([], ours, series=head)
+
+    def _head(self) -> SeriesHead:
+        return (self.writer.head.series or SeriesHead()).model_copy(deep=True)
+
+    def _add(self, theirs: Day, number: int, ours: Day | None) -> tuple[Added | None, int]:
+        """Also returns how many of its lines the bucket lacks."""
+        batch = theirs.batches[number]
+        versions = self.copier.contents(self.source.batch_key(theirs.shelf, theirs.name, number))
+        lines = [line for body in versions for line in batches.unpack(body)[: batch.entries]]
+        fresh = {batches.id_of(line): line for line in lines if batches.time_of(line) >= self.oldest}
+        day, store = ours or theirs._replace(batches=()), self.writer.store
+        try:
+            if day.batches[number : number + 1] == (batch,) and len(lines) >= batch.entries:
+                self._mend(day, number, lines[: batch.entries])
+            added = (
+                store.add(day, fresh, batch.keyed_by, common_key, dry_run=self.copier.dry_run)
+                if fresh
+                else None
+            )
+        except BatchLost:
+            return None, batch.entries
+        return added, max(0, batch.entries - len(lines))
+
+    def _mend(self, day: Day, number: int, lines: list[bytes]) -> None:
+        """The stack's table may count on this very batch, and its bucket lack it."""
+        store = self.writer.store
+        if not self.copier.dry_run and not store.bucket.read(
+            key := store.batch_key(day.shelf, day.name, number)
+        ):
+            store.put(key, lines)
+            self.mended = True
