@@ -54,7 +54,7 @@ def test_the_version_is_the_one_that_the_stack_shows():
     [
         ("ex", "export"),
         ("webhooks rep", "replay"),
-        ("export --f", "--format"),
+        ("export --fo", "--format"),
         ("list --status te", "terminated"),
     ],
 )

@@ -8,6 +8,7 @@ from rio_partner.rio.declarations.reading import MAX_FILE_BYTES, MAX_STREAMS
 from tests.cli.running import run
 from tests.support.declaring import PARTS, THINGS
 
+EVENTS = "[vehicle_events]\n"
 SOUND = f'# Für alle\n{THINGS}key = "größe"\n\n[drivers]\ndrop = ["email"]\n'
 
 
@@ -61,6 +62,16 @@ def test_the_file_reads_the_same_however_it_was_saved(tmp_path, content):
         (THINGS + "empty_on = [500]", "`empty_on` must list statuses from 400"),
         (THINGS + 'parent = "assets"', "`parent` is not used"),
         (THINGS + 'window = { parameter = "from" }', "`window.time_field` is missing"),
+        (THINGS + 'series = { time = "at" }', "`series.start` is missing"),
+        (EVENTS + 'series = { kep = "1d" }', "`series.kep` is not a known key. Did you mean `keep`?"),
+        (EVENTS + "series = { limit = 0 }", "`series.limit` must be a whole number"),
+        (EVENTS + 'series = { end = "from" }', "`series.end` is the same as `start`"),
+        (EVENTS + 'drop = ["occurred_at"]', "`drop` removes `occurred_at`"),
+        (
+            EVENTS + 'file = { path = "/{id}", size_field = "a", name_field = "b" }',
+            "does not go with `series`",
+        ),
+        (PARTS.replace('"assets"', '"vehicle_events"'), "`parent` names a time series"),
         (THINGS.replace("https", "http"), "[things] `base_url` is plain http"),
         (THINGS.replace("//", "//me:MARKED@"), "`base_url` must be like"),
         (THINGS.replace("/list", "/list?a=b"), "`path` holds a query"),

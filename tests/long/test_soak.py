@@ -1,9 +1,12 @@
 """A small soak, on a sandbox of its own because it breaks RIO for everyone."""
 
+import time
+
 import pytest
 
+from rio_partner.clock import HOUR
 from rio_partner_cli.sandbox import Sandbox
-from tests.soak.run import PARAMETERS, Soak
+from tests.soak.run import DECLARATIONS, PARAMETERS, Soak
 from tests.soak.script import Settings
 
 # The one kill comes first, so that the dead worker's lease runs out while the rest goes on.
@@ -12,7 +15,7 @@ SMALL = Settings(customers=10, deliveries=200, storm_seconds=60, outage_seconds=
 
 @pytest.fixture(scope="module")
 def box():
-    with Sandbox(PARAMETERS, SMALL.seed) as box:
+    with Sandbox(PARAMETERS, SMALL.seed, streams=DECLARATIONS) as box:
         yield box
 
 
@@ -41,6 +44,8 @@ def test_the_comparison_finds_each_kind_of_damage(box, soak):
     delivery_id, message = soak.storm.acknowledged[0]
 
     ended.booked = False
+    vehicle = min(soak.first_fleets[ended] & ended.records("assets").keys() - ended.history.without_service)
+    ended.history.add(vehicle, {"id": "unseen"}, time.time() - HOUR)
     edited.put("assets", {"id": edited_id})
     added_id = grown.add("tags")
     shrunk.remove("drivers", removed_id)
@@ -54,6 +59,7 @@ def test_the_comparison_finds_each_kind_of_damage(box, soak):
 
     assert set(soak.differences()) == {
         f"{ended.integration_id}: is active, not terminated",
+        f"{ended.integration_id}: 1 of vehicle_events are missing",
         f"{edited.integration_id}: assets record {edited_id!r} differs",
         f"{edited.integration_id}: replica: assets record {edited_id!r} differs",
         f"{grown.integration_id}: tags record {added_id!r} is missing",

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from functools import partial
 
 from rio_partner_cli.sandbox import Sandbox, SandboxError
-from tests.soak.run import PARAMETERS, Soak
+from tests.soak.run import DECLARATIONS, PARAMETERS, Soak
 from tests.soak.script import Settings
 
 
@@ -26,7 +26,7 @@ def read_settings() -> Settings:
 def main() -> int:
     settings, report = read_settings(), partial(print, flush=True)
     try:
-        with Sandbox(PARAMETERS, settings.seed, report) as box:
+        with Sandbox(PARAMETERS, settings.seed, report, DECLARATIONS) as box:
             failures = Soak(box, settings, report).run()
     except SandboxError as error:
         print(error, file=sys.stderr)

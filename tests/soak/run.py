@@ -6,18 +6,23 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
+from pathlib import Path
 
 from rio_partner.client import Client
+from rio_partner.clock import HOUR
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.sandbox import Sandbox
+from rio_partner_cli.sandbox.holdings import history_differences
 from rio_partner_cli.simulator import Customer
+from rio_partner_cli.simulator.streams import EVENTS
 from tests.soak.comparison import compare_customer, compare_deliveries, expected_status
 from tests.soak.replica import Replica
 from tests.soak.script import Settings
 from tests.soak.storm import Storm
 
 STREAMS = ("assets", "drivers", "tags", "transport_orders", "tachograph_files")
-PARAMETERS = {"SyncIntervalMinutes": "1", "Streams": ",".join(STREAMS)}
+PARAMETERS = {"SyncIntervalMinutes": "1", "Streams": ",".join([*STREAMS, EVENTS])}
+DECLARATIONS = Path(__file__).with_name("streams.toml")
 
 _REPORT_EVERY = 15
 _POLL_EVERY = 3
@@ -37,7 +42,10 @@ class Soak:
         self._client = Client(box.stack_name, box.session, box.endpoint_url)
         self._started_at = self._reported_at = time.monotonic()
         self.storm = Storm(box, settings)
-        self.replica = Replica(self._client, STREAMS)
+        self.replica = Replica(self._client, (*STREAMS, EVENTS))
+        self.first_fleets = {each: each.records("assets").keys() for each in self.storm.customers}
+        self._history_since = time.time() - 2 * HOUR
+        self.entries = {}
         self._extra_drift_at = dict.fromkeys(self.storm.drifting, math.inf)
 
     def run(self) -> list[str]:
@@ -65,9 +73,8 @@ class Soak:
     def differences(self) -> list[str]:
         def compare(customer: Customer) -> list[str]:
             self.replica.catch_up(customer.integration_id)
-            return compare_customer(
-                self._client, customer, STREAMS, self.replica.records[customer.integration_id]
-            )
+            replica = self.replica.records[customer.integration_id]
+            return compare_customer(self._client, customer, STREAMS, replica) + self._history(customer)
 
         found = [f"a webhook was not acknowledged ({answer})" for answer in self.storm.refusals]
         found += compare_deliveries(self._client, self.storm.acknowledged)
@@ -79,6 +86,20 @@ class Soak:
         if dead_letters := self._dead_letters():
             found.append(f"the dead-letter queue holds {dead_letters}")
         return found
+
+    def _history(self, customer: Customer) -> list[str]:
+        """It grows meanwhile, so the replica must lie between what is stored before and after."""
+        own, staying = (
+            customer.integration_id,
+            self.first_fleets[customer] & customer.records("assets").keys(),
+        )
+        self.entries[own], found = history_differences(self._client, customer, staying, self._history_since)
+        self.replica.catch_up(own)
+        copied = self.replica.records[own][EVENTS]
+        stored = {each.id: each.data for each in self._client.series(own, EVENTS)}
+        if len(copied) < self.entries[own] or any(stored.get(key) != data for key, data in copied.items()):
+            found.append(f"replica: {EVENTS} differs")
+        return [f"{own}: {each}" for each in found]
 
     def _consume(self, stop: threading.Event) -> None:
         for customer in cycle(self.storm.customers):
@@ -113,6 +134,10 @@ class Soak:
         """A storm that did not reach the stack proves nothing."""
         if (landed := sum(map(bool, self.storm.killed))) < self._settings.kills:
             yield f"only {landed} of {self._settings.kills} kills found a worker"
+        if not any(
+            request.stream == EVENTS and request.status == 200 for request in self._box.rio.requests.copy()
+        ):
+            yield "no history was fetched"
         if self._settings.outage_seconds and not self.storm.requests_in_outage:
             yield "no request met the outage; make it longer"
 
@@ -137,7 +162,8 @@ class Soak:
         return (
             f"Compared {len(active)} active and {len(storm.customers) - len(active)} terminated customers, "
             f"{len(storm.acknowledged):,} deliveries, and the active customers' {sum(map(sum, counts)):,} "
-            f"records and {sum(counts[-1]):,} files. RIO had {len(self._box.rio.requests):,} requests, "
+            f"records and {sum(counts[-1]):,} files, and {sum(self.entries.values()):,} entries of history. "
+            f"RIO had {len(self._box.rio.requests):,} requests, "
             f"{storm.requests_in_outage:,} while it was down. {sum(storm.killed)} workers were killed."
         )
 
@@ -162,5 +188,6 @@ def _has_caught_up(view: IntegrationView | None, customer: Customer, calm_since:
         stream.last_success_at
         and stream.last_success_at.timestamp() > calm_since
         and not stream.unconfirmed_deletions
-        for stream in view.streams.values()
+        for name, stream in view.streams.items()
+        if name in customer.granted
     )

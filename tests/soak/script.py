@@ -8,9 +8,11 @@ from itertools import cycle
 from random import Random
 
 from rio_partner_cli.simulator import Customer, Simulator
+from rio_partner_cli.simulator.streams import EVENTS
 
 # How many messages each customer causes, in turn. They alternate, so an even number ends in a termination.
 HISTORY_LENGTHS = (1, 3, 2, 1, 5, 1, 3, 4, 1, 3)
+_ONE_HISTORY_IN = 5  # Customers. It takes a request for each vehicle and minute.
 _FIRST_MOMENT = datetime(2026, 1, 1, tzinfo=UTC)
 
 
@@ -59,12 +61,15 @@ class Message:
 
 def invent_histories(rio: Simulator, customers: int, random: Random) -> list[list[Message]]:
     histories = []
-    for _, length in zip(range(customers), cycle(HISTORY_LENGTHS)):
+    for number, length in zip(range(customers), cycle(HISTORY_LENGTHS)):
         customer = rio.add_customer(
             assets=random.randint(3, 25), drivers=random.randint(3, 15), files=3, file_size=20_000
         )
         customer.booked = False
-        histories.append([Message(customer, number) for number in range(length)])
+        customer.history.positions_a_day, customer.history.around_the_clock = 1440, True
+        if number % _ONE_HISTORY_IN:
+            customer.granted.remove(EVENTS)
+        histories.append([Message(customer, turn) for turn in range(length)])
     return histories
 
 

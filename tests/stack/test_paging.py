@@ -23,11 +23,14 @@ def serve(stack, *pages, last_for_ever=False):
     return stack.book()
 
 
-@pytest.mark.deployed(Streams=",".join(streams.STREAMS))
-def test_all_six_streams_sync_with_101_records_in_pages_of_100(stack):
+LISTS = [name for name, stream in streams.STREAMS.items() if not stream.series]
+
+
+@pytest.mark.deployed(Streams=",".join(LISTS))
+def test_all_six_lists_sync_with_101_records_in_pages_of_100(stack):
     customer = stack.book(assets=101, drivers=101, tags=101, transport_orders=101, files=101, file_size=10)
-    assert len(streams.STREAMS) == 6
-    stack.assert_current(customer, *streams.STREAMS)
+    assert len(LISTS) == 6
+    stack.assert_current(customer, *LISTS)
     assert stack.rio.peak_concurrency(customer) <= 8
 
 

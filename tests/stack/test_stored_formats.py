@@ -11,8 +11,10 @@ from pathlib import Path
 import pytest
 
 from rio_partner.aws import keys
-from rio_partner.clock import MINUTE
+from rio_partner.clock import HOUR, MINUTE
 from rio_partner_cli.simulator import Shape
+from tests.support.history import EVENTS, STREAMS, happen, keys_of, read, states
+from tests.support.stack import START
 
 pytestmark = pytest.mark.deployed(Streams="assets,tachograph_files")
 FORMATS = Path(__file__).parent / "formats"
@@ -32,7 +34,9 @@ def restore(stack, version):
         for item in items:
             stack.aws.dynamodb.put_item(TableName=table, Item=item)
     for key, body in stored["objects"].items():
-        stack.aws.s3.put_object(Bucket="data-bucket", Key=key, Body=body)
+        stack.aws.s3.put_object(
+            Bucket="data-bucket", Key=key, Body=body["B"] if isinstance(body, dict) else body
+        )
     for name, secret in stored["secrets"].items():
         stack.aws.secretsmanager.create_secret(Name=name, **secret)
     customer = stack.rio.add_customer(assets=0, files=0)
@@ -104,3 +108,17 @@ def test_stored_children_open_and_their_sync_goes_on_at_the_parent_that_it_had_r
     assert stack.show(customer, "parts")["state"] == "ok"
     assert stack.read(customer, "parts")[0] == children
     assert 0 < sum(request.stream == "parts" for request in stack.rio.requests) < len(ASSETS)
+
+
+def test_a_stored_series_opens_and_its_sync_goes_on_without_a_repeat(stack):
+    stack.deploy(Streams=STREAMS)
+    customer, stored = restore(stack, "3-series")
+    customer.put("assets", {"id": "truck"})
+    customer.history.positions_a_day = 0
+    keys = happen(customer, "truck", START - 30 * HOUR, START - MINUTE, START + MINUTE)
+    assert (keys_of(read(stack, customer)), states(stack, customer, "truck")) == (keys[:2], "ccoooooo")
+    assert keys_of(read(stack, customer, "set-aside")) == ["timeless"]
+
+    stack.wait(2 * HOUR, every=HOUR)
+    assert keys_of(read(stack, customer, "changes", cursor=stored["cursor"])) == keys[2:]
+    assert stack.show(customer, EVENTS)["records"] == 3

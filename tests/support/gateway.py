@@ -51,6 +51,8 @@ def connected(stack):
     with (
         mock.patch.object(Stack, "find", find),
         mock.patch.object(requests.Session, "send", send),
+        # It would read the environment while another thread's handler changes it.
+        mock.patch.object(requests.Session, "merge_environment_settings", return_value={}),
         mock.patch("boto3.Session", return_value=shared_session()),
     ):
         yield Client(NAME)

@@ -285,10 +285,10 @@ class Stack(contextlib.ExitStack):
     def status(self, customer):
         return self.show(customer)["status"]
 
-    def read(self, customer, stream, kind="records", cursor=None, limit=1000):
+    def read(self, customer, stream, kind="records", cursor=None, limit=1000, **query):
         items, path = [], f"/integrations/{customer.integration_id}/streams/{stream}/{kind}"
         while True:
-            answer = self.api("GET", path, limit=limit, **({"cursor": cursor} if cursor else {}))
+            answer = self.api("GET", path, limit=limit, **query, **({"cursor": cursor} if cursor else {}))
             assert answer.status == 200, answer.text
             page = answer.json
             items, cursor = items + page["items"], page["next_cursor"]
