@@ -18,6 +18,7 @@ from benchmarks.sections import (
     parents,
     reading,
     scheduler,
+    series,
     sync,
 )
 from benchmarks.stack import Stack
@@ -28,6 +29,7 @@ SECTIONS = {
     "calls": calls,
     "files": files,
     "parents": parents,
+    "series": series,
     "cold-start": cold_start,
     "memory": memory,
     "scheduler": scheduler,

@@ -56,8 +56,12 @@ def _call_usage(call: Call, capacity: Capacity) -> Usage:
             return Usage({Meter.QUEUE_REQUESTS: _QUEUE_REQUESTS_PER_JOB})
         case "events", "PutEvents":
             return Usage({Meter.EVENTS: len(call.request["Entries"])})
-        case "s3", "PutObject":
+        case "s3", "PutObject" | "ListObjectVersions" | "ListObjectsV2":
             return Usage({Meter.PUTS: 1})
+        case "s3", "GetObject":
+            return Usage({Meter.GETS: 1})
+        case "s3", "DeleteObject" | "DeleteObjects":
+            return Usage()
         case "lambda", "Invoke":
             return Usage()  # The function that is called has an invocation of its own.
     raise ValueError(f"Add the price of {call.service} {call.operation} to {__name__}.")

@@ -3,11 +3,15 @@
 One pipeline and one open database serve every customer, so that no measured run creates a table.
 By default dlt unpacks nested lists into child tables. With KEEP_NESTED set it stores them as JSON, which is
 less work and closer to what we do. With `components` in the event, it syncs the assets and a list for each.
+With `periods`, it writes each asset's history as compressed JSON Lines.
 """
 
+import gzip
 import json
 import os
+import shutil
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import dlt
@@ -42,6 +46,7 @@ COMPONENTS = {
 
 database = duckdb.connect(os.environ["DUCKDB_FILE"])
 pipeline = dlt.pipeline("rio", destination=dlt.destinations.duckdb(database), dataset_name="fleets")
+lake = Path(os.environ["DLT_DATA_DIR"]) / "lake"
 
 
 @cache
@@ -69,20 +74,51 @@ def records_in(table: str) -> list[dict[str, Any]]:
     ]
 
 
-def handler(event: dict[str, Any], _context: object) -> list[Any] | None:
+def write_history(client: Any, periods: list[dict[str, str]]) -> None:
+    endpoint = {"path": "history/historic-events/assets/{resources.assets.id}", "paginator": "single_page"}
+    days = [
+        COMPONENTS
+        | {"name": f"day_{number}", "table_name": "history"}
+        | {"endpoint": endpoint | {"params": period, "data_selector": "historic_events"}}
+        for number, period in enumerate(periods)
+    ]
+    assets = {"name": "assets", "endpoint": {**ENDPOINTS["assets"], "data_selector": "items"}}
+    configuration: Any = {"client": client, "resources": [assets, *days]}
+    source = rest_api_source(configuration, parallelized=True, max_table_nesting=0)
+    files = dlt.pipeline("history", destination=dlt.destinations.filesystem(str(lake)), dataset_name="fleets")
+    files.run(source, loader_file_format="jsonl")
+
+
+def count_lines() -> int:
+    """And removes them."""
+    lines = 0
+    for path in (lake / "fleets" / "history").iterdir():
+        with gzip.open(path) as file:
+            lines += sum(1 for _ in file)
+    shutil.rmtree(lake / "fleets" / "history")
+    return lines
+
+
+def handler(event: dict[str, Any], _context: object) -> list[Any] | int | None:
+    if event.get("count_lines"):
+        return count_lines()
     if table := event.get("list_ids_in"):
         return [row[0] for row in database.execute(f"SELECT id FROM fleets.{table}").fetchall()]
     if table := event.get("list_records_in"):
         return records_in(table)
+    client = {
+        "base_url": os.environ["RIO_API_BASE_URL"],
+        "auth": {"type": "bearer", "token": token(event["integration_id"])},
+    }
+    if periods := event.get("periods"):
+        write_history(client, periods)
+        return None
     resources = {
         name: {"name": name, "endpoint": {**endpoint, "data_selector": "items"}}
         for name, endpoint in ENDPOINTS.items()
     }
     configuration: Any = {
-        "client": {
-            "base_url": os.environ["RIO_API_BASE_URL"],
-            "auth": {"type": "bearer", "token": token(event["integration_id"])},
-        },
+        "client": client,
         "resource_defaults": {"primary_key": "id", "write_disposition": "merge"},
         "resources": [resources["assets"], COMPONENTS]
         if event.get("components")
