@@ -162,6 +162,25 @@ def test_a_steady_rate_is_checked_for_a_cap_only_a_few_times(stack):
     assert len(asked(stack, EVENTS)) <= 8 + 2 * 4
 
 
+@pytest.mark.parametrize(("limit", "value"), [("MAX_BYTES", 3000), ("MAX_ENTRIES", 8)])
+def test_a_reply_that_is_too_large_to_hold_is_asked_for_in_parts(stack, monkeypatch, limit, value):
+    monkeypatch.setattr(periods, limit, value)
+    customer, vehicles = fleet(stack, positions_a_day=9)
+    stack.book(customer)
+
+    assert held(read(stack, customer)) == shown_by_rio(customer, vehicles, OLDEST, START)
+    assert (len(asked(stack, EVENTS)) > 14, gaps(stack)) == (True, [])
+
+
+def test_one_entry_may_be_larger_than_a_period(stack, monkeypatch):
+    monkeypatch.setattr(periods, "MAX_BYTES", 3000)
+    customer, (vehicle,) = fleet(stack)
+    keys = happen(customer, vehicle, START - DAY, note="x" * 3000) + happen(customer, vehicle, START - HOUR)
+    stack.book(customer)
+
+    assert (keys_of(read(stack, customer)), gaps(stack)) == (keys, [])
+
+
 def test_a_second_with_more_entries_than_the_limit_is_shown_as_lost(stack):
     stack.declare(f"[{EVENTS}]\nseries = {{ limit = 3 }}")
     stack.rio.history.cap = 3
@@ -221,7 +240,9 @@ def test_a_misspelt_time_fails_with_the_line_to_write_and_loses_nothing(stack, p
     assert_ok(stack, customer, len(shown_by_rio(customer, vehicles, OLDEST, START)))
 
 
-def test_an_api_that_ignores_the_period_fails_and_names_the_keys(stack):
+@pytest.mark.parametrize("most", [20, periods.MAX_ENTRIES])
+def test_an_api_that_ignores_the_period_fails_and_names_the_keys(stack, monkeypatch, most):
+    monkeypatch.setattr(periods, "MAX_ENTRIES", most)
     customer, _ = fleet(stack)
     same = [{"id": n, "occurred_at": format_time(START - n * HOUR)} for n in range(1, 30)]
     stack.rio.serve(
@@ -428,6 +449,20 @@ def test_rfms_positions_have_no_parent_and_no_key_and_may_be_too_many_for_one_pe
     days = read(stack, customer, "coverage", "positions")
     assert ({item["parent"] for item in entries + days}, sum(day["entries"] for day in days)) == ({None}, 125)
     assert [day["state"] for day in days] == ["complete"] * 14 + ["open"]
+
+
+def test_a_lone_entry_that_comes_without_its_list_is_known_by_its_content_too(stack):
+    stack.declare(RFMS, Streams="positions")
+    serve_rfms(stack, [])
+    customer = stack.book()
+    for vin in "AB":
+        lone = {"vehiclePositions": position(START - MINUTE, vin)}
+        body = json.dumps({"vehiclePositionResponse": lone, "moreDataAvailable": False}).encode()
+        stack.rio.clear_faults()
+        stack.rio.inject(Reply(200, body), lambda request: request.stream == "positions", times=None)
+        stack.sync(customer)
+
+    assert sorted(item["data"]["vin"] for item in read(stack, customer, stream="positions")) == ["A", "B"]
 
 
 def test_entries_known_by_their_content_are_not_doubled_by_a_new_drop(stack):

@@ -7,7 +7,6 @@ import requests
 from msgspec import structs
 
 from rio_partner.clock import DAY, HOUR, Clock, Deadline
-from rio_partner.models.batches import as_time
 from rio_partner.models.errors import BadReply, OutOfTime, RioError
 from rio_partner.models.json_path import names
 from rio_partner.models.json_text import without
@@ -136,7 +135,7 @@ class Trial:
         for place, entry in enumerate(page.entries):
             if entry.id is None:
                 listing.keyless += 1
-            elif stream.series and not as_time(entry.members[stream.series.time]):
+            elif stream.series and not entry.time:
                 listing.timeless += 1
             elif entry.id in listing.keys:
                 listing.repeated += (place, entry.id) != (0, last)

@@ -14,6 +14,7 @@ class Entry(Struct, frozen=True, gc=False):
     text: bytes  # UTF-8. One emoji makes a `str` take four bytes for every character.
     members: dict[str, str | None]  # What the declaration names, by its paths.
     parent: str | None = None
+    time: str | None = None  # In a series, if it is usable. In UTC with milliseconds.
 
     def __repr__(self) -> str:
         return "<Entry>"

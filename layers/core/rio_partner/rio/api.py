@@ -44,7 +44,7 @@ class RioApi:
         self.path, self.query = stream.path, stream.query
         self.file_path = stream.file.path if stream.file else None
         self.parent: str | None = None
-        self.reader = EntryReader
+        self.reader: Callable[[Stream, str | None], EntryReader] = EntryReader
         self._caller = caller
         self._retrier = Retrier(caller.deadline, failing=failing)
 

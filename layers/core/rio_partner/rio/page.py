@@ -57,6 +57,7 @@ class Page:
 
 class EntryReader:
     def __init__(self, stream: Stream, parent: str | None = None) -> None:
+        self.max_bytes = MAX_PAGE_BYTES
         self._parent = parent
         self._records = steps(stream.records)
         self._key = stream.key_paths
@@ -66,6 +67,12 @@ class EntryReader:
         self._keep = {steps(path)[0] for path in (*self._key, *self._wanted)}
 
     def split(self, body: bytes, response: requests.Response) -> tuple[Any, list[Entry], Shape]:
+        envelope, entries, shape = self._split(body, response)
+        if shape == "object" and not self._key:  # There is only the one, whatever it holds.
+            entries = [replace(entries[0], id="@")]
+        return envelope, entries, shape
+
+    def _split(self, body: bytes, response: requests.Response) -> tuple[Any, list[Entry], Shape]:
         return split_records(as_text(body, response), self._records, self.read, self.decode)
 
     def decode(self, text: str, start: int = 0) -> tuple[Any, int]:
@@ -93,7 +100,7 @@ class EntryReader:
 def read_page(response: requests.Response, stream: Stream, reader: EntryReader) -> Page:
     if response.status_code != 200:  # 204, or one of `empty_on`.
         return Page(response.url, headers=response.headers)
-    body = read_body(response, MAX_PAGE_BYTES)
+    body = read_body(response, reader.max_bytes)
     try:
         with _ONE_AT_A_TIME:
             envelope, entries, shape = reader.split(body, response)
@@ -104,6 +111,4 @@ def read_page(response: requests.Response, stream: Stream, reader: EntryReader) 
         raise GarbledReply("RIO answered 200, but not with sound JSON.") from None
     except RecursionError:
         raise BadReply("RIO's reply is nested too deeply to be read.") from None
-    if shape == "object" and not stream.key_paths:  # There is only the one, whatever it holds.
-        entries = [replace(entries[0], id="@")]
     return Page(response.url, entries, shape, envelope, response.headers)

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 from rio_partner.clock import DAY, MINUTE, format_time, parse_time
-from rio_partner.models.batches import as_time
 from rio_partner.models.coverage import Period
 from rio_partner.models.errors import BadReply, NotGranted, RequestRefused, TooLarge
 from rio_partner.models.progress import Head, Learned, Position
@@ -15,10 +16,11 @@ from rio_partner.models.stream import Series, Stream
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice, walk
+from rio_partner.rio.series_reader import SeriesReader
 
-# A period is held in memory, and stored whole or not at all. Where its pages go beyond these, it is halved.
-MAX_ENTRIES = 10_000
-_MAX_BYTES = 8_000_000
+# A dozen periods are held at once, each in several copies. One that goes beyond these is halved.
+MAX_ENTRIES = 5000
+MAX_BYTES = 3_000_000
 _MAX_SECONDS = 20
 _SMALLEST_CAP = 10
 # A longer one may be a single parent's, whose service has ended, and must not hold the others back.
@@ -54,7 +56,9 @@ class Reply(NamedTuple):
 def within(api: RioApi, series: Series, period: Period) -> RioApi:
     """It begins a second early, so neither an excluded bound nor a rounded time falls between two periods."""
     start, end = (format_time(moment).replace(".000", "") for moment in (period[0] - 1, period[1]))
-    return api.aimed(api.path, {**api.query, series.start: start, series.end: end}, None, api.parent)
+    part = api.aimed(api.path, {**api.query, series.start: start, series.end: end}, None, api.parent)
+    part.reader = SeriesReader
+    return part
 
 
 def fetch_page(api: RioApi, at: Position) -> tuple[Page, Position]:
@@ -80,7 +84,7 @@ class Periods:
     @property
     def room(self) -> int:
         """The most entries that a period should hold."""
-        return self._series.limit or self.learned.cap or MAX_ENTRIES
+        return min(self._series.limit or self.learned.cap or MAX_ENTRIES, MAX_ENTRIES)
 
     def read(self, api: RioApi, period: Period) -> Reply:
         """Only a single second can come back cut short."""
@@ -91,12 +95,13 @@ class Periods:
         length, learned = len(reply.entries), self.learned
         if length > learned.cap:
             learned.cap = 0
+        cut_short = reply.cut_short or 0 < length == learned.cap
+        too_many = cut_short or length > MAX_ENTRIES
         if period[1] - period[0] == 1:
-            cut_short = reply.cut_short or 0 < length == learned.cap
-            if cut_short:
-                self._require_bounds(api, reply.entries)
+            if too_many:
+                _require_bounds(api, reply.entries)
             return Reply(reply.entries, cut_short)
-        if reply.cut_short or 0 < length == learned.cap or self._proves_capped(api, period, reply.entries):
+        if too_many or self._proves_capped(api, period, reply.entries):
             raise TooMany
         learned.longest = max(learned.longest, length)
         return reply
@@ -107,18 +112,20 @@ class Periods:
 
     def _fetch(self, api: RioApi, period: Period) -> Reply:
         api, began, limit = within(api, self._series, period), self._now(), self._series.limit
+        if divisible := period[1] - period[0] > 1:
+            api.reader = partial(SeriesReader, max_bytes=MAX_BYTES)
         position = walk.start(api.stream, Head(believed=self.learned.believed))
         entries: list[Entry] = []
         pages: set[tuple[str | bytes, ...]] = set()
         size = last_length = 0
         while not position.ended:
-            too_slow = self._now() - began > _MAX_SECONDS and period[1] - period[0] > 1
-            if too_slow or len(entries) > MAX_ENTRIES or size > _MAX_BYTES:
+            too_slow = self._now() - began > _MAX_SECONDS and divisible
+            if too_slow or len(entries) > MAX_ENTRIES or size > MAX_BYTES:
                 return Reply(entries, cut_short=True)
             try:
                 page, position = fetch_page(api, position)
             except TooLarge:
-                if period[1] - period[0] == 1:
+                if not divisible:
                     raise
                 return Reply(entries, cut_short=True)
             entries += page.entries
@@ -140,7 +147,7 @@ class Periods:
             return False
         checks = learned.checked.get(length, 0)
         # Entries at a steady rate give the same length again and again.
-        if checks >= _CHECKS_OF_A_LENGTH and self._reaches_both_ends(entries, period):
+        if checks >= _CHECKS_OF_A_LENGTH and _reaches_both_ends(entries, period):
             return False
         if self._halves_hold_more(api, period, entries):
             learned.cap = length
@@ -152,35 +159,17 @@ class Periods:
     def _halves_hold_more(self, api: RioApi, period: Period, entries: list[Entry]) -> bool:
         """A half that is as long as the whole proves nothing, and is halved in its turn."""
         start, end = period
-        median = int(sorted(self._time(each) or 0 for each in entries)[len(entries) // 2])
+        median = int(_time_at(entries, 0.5))
         middle = median if start < median < end else (start + end) // 2
         halves = {half: self._fetch(api, half) for half in ((start, middle), (middle, end))}
         if any(half.cut_short or _keys(half.entries) - _keys(entries) for half in halves.values()):
             return True
         full = [half for half, reply in halves.items() if len(reply.entries) == len(entries)]
         if len(full) == 2:
-            self._require_bounds(api, entries)
+            _require_bounds(api, entries)
         if len(full) == 1 and full[0][1] - full[0][0] > 1:
             return self._halves_hold_more(api, full[0], entries)
         return False
-
-    def _reaches_both_ends(self, entries: list[Entry], period: Period) -> bool:
-        def reach(some: list[Entry]) -> bool:
-            times = [self._time(entry) or 0 for entry in some]
-            room = max(min(times) - period[0], period[1] - max(times))
-            return room <= 1.5 * (period[1] - period[0]) / len(entries)
-
-        return reach([entries[0], entries[-1]]) or reach(entries)  # The first is quick, for a reply in order.
-
-    def _require_bounds(self, api: RioApi, entries: list[Entry]) -> None:
-        """For entries that RIO gives as those of one moment."""
-        times = sorted(filter(None, map(self._time, entries)))
-        if times and times[len(times) * 3 // 4] - times[len(times) // 4] > 2:
-            line = 'series = { start = "NAME", end = "NAME" }  # As the API has them.'
-            raise BadReply(f"RIO sends the same entries for any period.{mend(api.stream.name, line)}")
-
-    def _time(self, entry: Entry) -> float | None:
-        return parse_time(as_time(entry.members[self._series.time]) or "")
 
     def _explained(self, api: RioApi, period: Period, error: Exception) -> Exception:
         """No status says whether it is the parent, the start or the end, so small requests find out."""
@@ -216,6 +205,24 @@ class Periods:
 
     def _safe_moment(self) -> int:
         return int(self._now() - min(self._series.available / 2, DAY))
+
+
+def _reaches_both_ends(entries: list[Entry], period: Period) -> bool:
+    room = max(_time_at(entries, 0) - period[0], period[1] - _time_at(entries, 1))
+    return room <= 1.5 * (period[1] - period[0]) / len(entries)
+
+
+def _require_bounds(api: RioApi, entries: list[Entry]) -> None:
+    """For entries that RIO gives as those of one moment."""
+    if _time_at(entries, 0.75) - _time_at(entries, 0.25) > 2:
+        line = 'series = { start = "NAME", end = "NAME" }  # As the API has them.'
+        raise BadReply(f"RIO sends the same entries for any period.{mend(api.stream.name, line)}")
+
+
+def _time_at(entries: list[Entry], share: float) -> float:
+    """That quantile of their times, or 0 if none has one."""
+    times = sorted(filter(None, map(attrgetter("time"), entries))) or [""]
+    return parse_time(times[round(share * (len(times) - 1))]) or 0
 
 
 def _status(refusal: Exception) -> int:

@@ -24,7 +24,6 @@ class Filing:
         self._series = series
         self._reader = EntryReader(stream)
         self._expired_before = batches.as_time(expired_before) or ""
-        self._has_key = bool(stream.key_paths)
         self._dates: set[str] = set()
         self._days: dict[str, Day] = {}
         self._turn = threading.Lock()
@@ -35,17 +34,14 @@ class Filing:
     def file(self, parent: str | None, entries: list[Entry], period: Period, now: float) -> list[Added]:
         oldest = max(format_time(now - self._series.keep), self._expired_before)
         long_ago, latest = format_time(now - _LONG_AGO), format_time(now + _FAR_AHEAD)
-        path = self._series.time
-        times = batches.as_times([entry.members[path] or "" for entry in entries])
-        dates: dict[str, list[tuple[str, str, bytes]]] = defaultdict(list)
+        dates: dict[str, list[Entry]] = defaultdict(list)
         skipped = []
-        for entry, time in zip(entries, times, strict=True):
-            key = entry.id if self._has_key else entry.digest.hex()
-            if time and key and oldest <= time <= latest:
-                dates[time[:10]].append((time, key, entry.text))
+        for entry in entries:
+            if (time := entry.time) and entry.id and oldest <= time <= latest:
+                dates[time[:10]].append(entry)
             elif not (time and long_ago <= time < oldest):
                 skipped.append(entry.text)
-        added = [self._add(self._day(date, parent), timed) for date, timed in dates.items()]
+        added = [self._add(self._day(date, parent), some) for date, some in dates.items()]
         self._days.update({each.day.name: each.day for each in added if each})
         if skipped:
             added.append(self._skip(parent, skipped, max(format_time(period[0]), oldest), now))
@@ -72,7 +68,7 @@ class Filing:
             for line in self._store.lines(day, n)
         }
         digests = {self._digest(text.decode()): text for text in texts}
-        fresh = [(time, key, text) for key, text in digests.items() if key not in known]
+        fresh = [Entry(key, b"", text, {}, time=time) for key, text in digests.items() if key not in known]
         name = day_name(time[:10], parent)
         day = next((day for day in stored if day.name == name), Day("skipped", name, parent=parent))
         return self._add(day, fresh) if fresh else None
@@ -80,6 +76,6 @@ class Filing:
     def _digest(self, text: str) -> str:
         return self._reader.read_again(text).digest.hex()
 
-    def _add(self, day: Day, entries: list[tuple[str, str, bytes]]) -> Added | None:
+    def _add(self, day: Day, entries: list[Entry]) -> Added | None:
         fresh, keyed_by = batches.as_lines(day, entries), self._keyed_by[day.shelf]
         return self._store.add(day, fresh, keyed_by, keying.common_key, timed_ids=self._timed_ids)

@@ -26,7 +26,6 @@ from rio_partner.rio.declarations.writing import fingerprint
 from rio_partner.rio.parents import Lacking, Outage, for_parent
 from rio_partner.rio.periods import Periods, unusable
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
-from rio_partner.rio.quick import QuickReader
 from rio_partner.sync.series import upkeep
 from rio_partner.sync.series.filing import Filing
 from rio_partner.sync.series.step import Parent, Step, Stepper
@@ -56,7 +55,6 @@ class SeriesPass:
         """`gap` is why the stored parents may be only some of them."""
         series = api.stream.series
         assert series
-        api.reader = QuickReader
         self._api, self._series, self._writer, self._interval = api, series, writer, interval
         self._stream, self._deadline, self._now = api.stream, api.deadline, api.deadline.clock.now
         self._parents, self._gap = parents, gap

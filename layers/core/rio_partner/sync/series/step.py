@@ -76,7 +76,7 @@ class Stepper:
         if progress.refusal:
             self.periods.require_access(api)
         entries, cut_short = self.periods.read(api, period)
-        if not self.has_entries and self._none_is_usable(entries):
+        if not self.has_entries and _none_is_usable(entries):
             raise BadReply(unusable(api.stream))
         step.added = self.filing.file(api.parent, entries, period, now)
         step.lost = progress.note_read(self.series, period, rio_from, now)
@@ -86,6 +86,6 @@ class Stepper:
         if length == progress.stride and 3 * len(entries) < self.periods.room:
             progress.stride = 0 if 2 * length >= self.series.span else 2 * length
 
-    def _none_is_usable(self, entries: list[Entry]) -> bool:
-        usable = (each.id and each.members[self.series.time] for each in entries)
-        return len(entries) >= _SKIPPED_IN_A_MISTAKE and not any(usable)
+
+def _none_is_usable(entries: list[Entry]) -> bool:
+    return len(entries) >= _SKIPPED_IN_A_MISTAKE and not any(each.id and each.time for each in entries)

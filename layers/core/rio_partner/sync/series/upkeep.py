@@ -7,7 +7,7 @@ from rio_partner.aws.series import SeriesStore, SeriesWriter
 from rio_partner.clock import format_time
 from rio_partner.models import batches
 from rio_partner.models.json_path import names
-from rio_partner.rio.quick import without
+from rio_partner.rio.series_reader import without
 
 
 def expire(writer: SeriesWriter, before: float, stop_at: float) -> bool:

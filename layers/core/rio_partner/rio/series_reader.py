@@ -1,10 +1,13 @@
-"""Reads an ordinary page of a series ten times as fast as `EntryReader`, and leaves any other page to it.
+"""Reads a page of a series, and gives each entry its time.
 
-An entry is never compared, so one with a key needs no digest, and only its key and time need parsing.
+An entry is never compared, so one with a key needs no digest, and only its key and time need parsing. That is
+ten times as fast as `EntryReader`, to which any unusual page is left.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from functools import cache
+from itertools import repeat
 from operator import attrgetter
 from types import GenericAlias
 from typing import Annotated, Any
@@ -12,11 +15,14 @@ from typing import Annotated, Any
 import msgspec
 import requests
 from msgspec import Raw
+from msgspec.structs import replace
 
 from rio_partner.models import json_text
+from rio_partner.models.batches import as_times
 from rio_partner.models.json_path import Steps, names, steps
 from rio_partner.models.json_text import Shape
 from rio_partner.models.record import Entry
+from rio_partner.models.stream import Stream
 from rio_partner.rio.page import MAX_KEY_LENGTH, EntryReader
 
 Names = tuple[str, ...]
@@ -27,28 +33,33 @@ _members = msgspec.json.Decoder(dict[str, Raw]).decode
 _items = msgspec.json.Decoder(list[Raw]).decode
 
 
-class QuickReader(EntryReader):
+class SeriesReader(EntryReader):
+    def __init__(self, stream: Stream, parent: str | None = None, max_bytes: int | None = None) -> None:
+        assert stream.series
+        super().__init__(stream, parent)
+        self.max_bytes = max_bytes or self.max_bytes
+        self._time = stream.series.time
+
     def split(self, body: bytes, response: requests.Response) -> tuple[Any, list[Entry], Shape]:
-        wanted = [*self._key, *self._wanted]
-        if len(self._key) != 1 or len(wanted) != 2 or any(None in steps(path) for path in wanted):
-            return super().split(body, response)
-        paths = [*map(names, wanted)]
-        try:
-            body.decode()  # msgspec does not check the text that it passes over.
-            rest, listed = _carved(body, self._records)
-            texts = [*map(bytes, _items(listed))]
-            pick = attrgetter(*(".".join(map(_field, path)) for path in paths))
-            found = [*map(pick, _decoder(*paths).decode(listed))]
-        except _UNUSUAL:
-            return super().split(body, response)
+        if len(self._key) == len(self._wanted) == 1 and None not in steps(self._key[0]) + steps(self._time):
+            with suppress(*_UNUSUAL):
+                rest, entries = self._skimmed(body)
+                return self._split(rest, response)[0], entries, "list"
+        envelope, entries, shape = self._split(body, response)
+        times = as_times([each.members[self._time] or "" for each in entries])
+        return envelope, [replace(each, time=time) for each, time in zip(entries, times, strict=True)], shape
+
+    def _skimmed(self, body: bytes) -> tuple[bytes, list[Entry]]:
+        """The reply without its entries, and those."""
+        body.decode()  # msgspec does not check the text that it passes over.
+        rest, listed = _carved(body, self._records)
+        paths = names(self._key[0]), names(self._time)
+        found = _decoder(*paths).decode(listed)
+        keys, times = (map(str, map(attrgetter(".".join(map(_field, path))), found)) for path in paths)
+        texts: Iterable[bytes] = map(bytes, _items(listed))
         if self._drop:
-            texts = [without(text, self._drop) for text in texts]
-        path = wanted[1]
-        entries = [
-            Entry(f"{key}", b"", text, {path: f"{time}"})
-            for (key, time), text in zip(found, texts, strict=True)
-        ]
-        return super().split(rest, response)[0], entries, "list"
+            texts = (without(text, self._drop) for text in texts)
+        return rest, [*map(Entry, keys, repeat(b""), texts, repeat({}), repeat(None), as_times([*times]))]
 
 
 def without(text: bytes, paths: Collection[Names]) -> bytes:

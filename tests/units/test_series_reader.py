@@ -1,16 +1,18 @@
-"""Whatever the quick reader makes of a page, the plain one makes the same of it."""
+"""Whatever the quick ways make of a page or of its times, the plain ones make the same of it."""
 
 import json
 from dataclasses import replace
+from datetime import datetime, timedelta, timezone
 from types import SimpleNamespace
 
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from rio_partner.models.batches import as_time, as_times
 from rio_partner.models.errors import GarbledReply
 from rio_partner.models.json_path import JsonPath
 from rio_partner.rio.page import EntryReader
-from rio_partner.rio.quick import QuickReader
+from rio_partner.rio.series_reader import SeriesReader
 from rio_partner.rio.streams import STREAMS
 
 EVENTS = STREAMS["vehicle_events"]
@@ -21,7 +23,7 @@ STREAM = replace(
     series=replace(EVENTS.series, time=JsonPath("a.b")),
     drop=(JsonPath("c.a"), JsonPath("a.c")),
 )
-plain = st.sampled_from(["x", 'ü"', 7, 2**70])
+plain = st.sampled_from(["x", 'ü"', 7, 2**70, 1789947003, "2026-09-21T01:30:00+02:00"])
 values = st.recursive(
     plain | st.sampled_from([None, "", 1.5, True, "\ud83d", float("nan")]),
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from("abc"), inner, max_size=3),
@@ -40,7 +42,8 @@ def outcome(reader, body):
         envelope, found, shape = reader(STREAM).split(body, SimpleNamespace(headers={}))
     except (ValueError, GarbledReply) as error:
         return type(error)
-    return envelope, shape, [(each.id, each.members, json.loads(each.text)) for each in found]
+    times = [each.time if reader is SeriesReader else as_time(each.members["a.b"]) for each in found]
+    return envelope, shape, times, [(each.id, json.loads(each.text)) for each in found]
 
 
 @given(
@@ -54,4 +57,21 @@ def outcome(reader, body):
 @example(b'{"a": {"b": [{"a": {"id": 1, "b": 2, "\\u0063": 3}}]}} x')
 @example(b'{"a": {"b": [{"a": {"id": 1, "b": 2, "\\u0063": 3}}]}}')
 def test_both_readers_agree(body):
-    assert outcome(QuickReader, body) == outcome(EntryReader, body)
+    assert outcome(SeriesReader, body) == outcome(EntryReader, body)
+
+
+zones = st.integers(-23 * 60, 23 * 60).map(lambda minutes: timezone(timedelta(minutes=minutes)))
+spelt = st.builds(
+    lambda moment, precision: moment.isoformat(timespec=precision),
+    st.datetimes(datetime.fromisoformat("1980-01-01"), datetime.fromisoformat("2100-01-01"), timezones=zones),
+    st.sampled_from(["minutes", "seconds", "milliseconds", "microseconds"]),
+)
+
+
+@given(st.lists(spelt, max_size=3))
+@example(["2026-09-20T23:59:59.999999999Z", "2026-09-20T23:59:59Z"])
+@example(["2026-09-20T23:59:59"])
+@example(["1789101201000"])
+@example(["0001-01-01T00:00:00+02:00"])
+def test_many_times_are_read_as_each_would_be(texts):
+    assert as_times(texts) == [*map(as_time, texts)]
