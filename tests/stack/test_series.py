@@ -146,6 +146,33 @@ def test_a_cap_that_rio_does_not_mention_loses_nothing(stack, cap, order):
     assert gaps(stack) == []
 
 
+def test_a_cap_that_each_days_driving_exceeds_does_not_cost_a_seventh_fetch(stack):
+    stack.declare('[assets]\nevery = "30d"')
+    stack.rio.history.cap = 40
+    customer, (vehicle,) = fleet(stack)
+    driving = [MIDNIGHT + day * DAY + 6 * HOUR + n * 8 * MINUTE for day in range(-7, 3) for n in range(59)]
+    happen(customer, vehicle, *driving)
+    stack.book(customer)
+    stack.rio.requests.clear()
+    stack.wait(2 * DAY, every=HOUR)
+
+    spans = [(parse_time(r.query["from"]), parse_time(r.query["to"])) for r in asked(stack, EVENTS)]
+    fetched = sum(min(40, sum(start <= at <= end for at in driving)) for start, end in spans)
+    assert 5 < fetched / (2 * 59) <= 6
+
+
+def test_periods_grow_again_after_a_burst(stack):
+    stack.declare(f"[{EVENTS}]\nseries = {{ limit = 20 }}")
+    stack.rio.history.cap = 20
+    customer, (vehicle,) = fleet(stack)
+    happen(customer, vehicle, *(START - 6 * DAY + n * MINUTE for n in range(30)))
+    stack.book(customer)
+
+    assert_ok(stack, customer, 30)
+    last = asked(stack, EVENTS)[-2].query
+    assert parse_time(last["to"]) - parse_time(last["from"]) > 2 * HOUR
+
+
 def test_a_round_cap_is_noticed_although_replies_used_to_be_longer(stack):
     customer, _ = fleet(stack, positions_a_day=130)
     stack.book(customer)

@@ -21,6 +21,7 @@ Hole = Literal["unavailable", "lost", "open"]
 FIRST_SYNC_GRACE = 6 * HOUR
 _LOOK_BACK = 90 * MINUTE
 _OLD_PERIODS = 6 * HOUR  # They are gathered into requests of this length.
+_SPARSE_STRIDES = 16  # More than a night's, or each morning's replies would be too long and fetched in vain.
 
 
 class ParentProgress(BaseModel):
@@ -36,6 +37,7 @@ class ParentProgress(BaseModel):
     turn: int = 0  # The number of the pass that planned it.
     due: list[Period] = []
     stride: int = 0  # Shorter than `span`, where replies would be too long.
+    sparse: int = 0  # Strides in a row that held few entries.
 
     error: str = ""  # In this turn.
     refusal: int = 0  # RIO's status.
@@ -81,6 +83,16 @@ class ParentProgress(BaseModel):
         self.due = _merged((max(begins, end), ends) for begins, ends in self.due)
         self.refusal, self.left = 0, False
         return [found["lost"]] if "lost" in found else []
+
+    def shorten_stride(self, too_long: Period) -> None:
+        self.stride, self.sparse = (too_long[1] - too_long[0] + 1) // 2, 0
+
+    def widen_stride(self, series: Series, read: Period, filled: float) -> None:
+        """`filled` is the share that it held of what a reply can."""
+        if read[1] - read[0] == self.stride:
+            self.sparse = self.sparse + 1 if filled < 1 / 3 else 0
+        if self.sparse == _SPARSE_STRIDES:
+            self.stride, self.sparse = 0 if 2 * self.stride >= series.span else 2 * self.stride, 0
 
     def note_hole(self, kind: Hole, period: Period) -> None:
         self.holes[kind] = _merged([*self.holes.get(kind, []), period])

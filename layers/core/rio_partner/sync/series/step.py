@@ -56,7 +56,7 @@ class Stepper:
         try:
             self._read(step, period, rio_from, now)
         except TooMany:
-            progress.stride = (period[1] - period[0] + 1) // 2
+            progress.shorten_stride(period)
         except TooEarly as error:
             parent.start_margin += error.earliest - rio_from + _START_MARGIN
         except TooLate as error:
@@ -72,7 +72,7 @@ class Stepper:
         return step
 
     def _read(self, step: Step, period: Period, rio_from: int, now: float) -> None:
-        api, progress, length = step.parent.api, step.progress, period[1] - period[0]
+        api, progress = step.parent.api, step.progress
         if progress.refusal:
             self.periods.require_access(api)
         entries, cut_short = self.periods.read(api, period)
@@ -83,8 +83,7 @@ class Stepper:
         if cut_short:
             progress.note_hole("lost", period)
             step.lost.append(period)
-        if length == progress.stride and 3 * len(entries) < self.periods.room:
-            progress.stride = 0 if 2 * length >= self.series.span else 2 * length
+        progress.widen_stride(self.series, period, len(entries) / self.periods.room)
 
 
 def _none_is_usable(entries: list[Entry]) -> bool:
