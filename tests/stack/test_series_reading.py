@@ -163,6 +163,7 @@ def test_records_and_coverage_show_a_series(stack, booked, client):
     assert command("coverage", own, EVENTS, "--json").json() == read(stack, customer, "coverage")
     row = command("coverage", own, EVENTS, "--parent", vehicles[1]).out.splitlines()[-1]
     assert row.split() == [vehicles[1], "2026-09-19", TODAY, "open", "12"]
+    assert "no days for that parent" in command("coverage", own, EVENTS, "--parent", "unknown").err
 
 
 def test_export_writes_a_period_as_a_table_as_geojson_and_as_gpx(stack, booked, client, tmp_path):

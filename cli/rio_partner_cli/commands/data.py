@@ -111,13 +111,16 @@ def coverage(
         terminal.say_json_array(day.model_dump_json() for day in days)
         return
     runs = (list(alike) for _, alike in groupby(days, lambda day: (day.parent, day.state)))
-    terminal.table(
-        ["Parent", "First day", "Last day", "State", "Entries"],
-        (
-            [run[0].parent, str(run[0].day), str(run[-1].day), run[0].state, sum(day.entries for day in run)]
-            for run in runs
-        ),
-    )
+    rows = [
+        [run[0].parent, str(run[0].day), str(run[-1].day), run[0].state, sum(day.entries for day in run)]
+        for run in runs
+    ]
+    if rows:
+        terminal.table(["Parent", "First day", "Last day", "State", "Entries"], rows)
+    elif parent is not None:
+        terminal.note(f"{stream} has no days for that parent. Leave out --parent to see which it has.")
+    else:
+        terminal.note(f"No days. `rio-partner show {integration_id}` gives the stream's state.")
 
 
 def changes(
