@@ -66,16 +66,16 @@ def _backfill(stack: Stack, customer: Customer, stream: str = EVENTS) -> Invocat
             while (status := stack.integrations.get(each).stream(stream)).state in ("never", "running"):
                 jobs.append(worker.invoke(job, stack.clock_ahead))
             require(status.state == "ok", f"{stream} was not synced: {status.last_error}")
-    _verify(stack, customer, stream)
+    _verify(stack, customer, stream, stack.now())
     wall, cpu = sum(job.wall for job in jobs), sum(job.cpu for job in jobs)
     return Invocation(status.records, wall, cpu, jobs[-1].peak_megabytes, "", [])
 
 
-def _verify(stack: Stack, customer: Customer, stream: str) -> None:
-    """Every whole day by its count, and one in fifty by its text."""
+def _verify(stack: Stack, customer: Customer, stream: str, until: float) -> None:
+    """Every whole day before `until` by its count, and one in fifty by its text."""
     store = SeriesStore(stack.stored(customer, stream))
     days = list(store.all_days("entries", "", batches.END_OF_TIME))
-    whole = [day for day in days if days[0].date < day.date < format_time(stack.now())[:10]]
+    whole = [day for day in days if days[0].date < day.date < format_time(until)[:10]]
     vehicles = len(customer.listing("assets"))
     expected = vehicles * len({day.date for day in whole})
     require(0 < expected == sum(day.entries == A_DAY for day in whole), f"{stream} lacks entries.")
@@ -198,7 +198,7 @@ def _cost(stack: Stack) -> Findings:
     for _ in range(24):
         stack.skip_to(stack.now() + HOUR)
         day += usage(triggers.sync_when_due(customer).invocations)
-    _verify(stack, customer, "one_week")
+    _verify(stack, customer, "one_week", stack.now() - DAY)  # An entry that shows hours late may take a day.
     stack.drop(customer)
 
     listing = stack.box.client("s3").list_object_versions(Bucket=stack.box.outputs["DataBucketName"])
