@@ -25,6 +25,7 @@ class Changes:
 
     profile: dict[str, str | None]
     paused: bool | None = None
+    ignored: tuple[str, ...] = ()
 
     def apply_to(self, profile: Profile) -> None:
         for name, value in self.profile.items():
@@ -40,8 +41,11 @@ def sync_request(body: bytes) -> SyncRequest:
 
 
 def booking_changes(body: bytes) -> Changes:
-    """Any other body is ignored, as callers of the first release may send one."""
-    return _changes(ProfileChanges, body) if decode(body).startswith("{") else Changes({})
+    """Any other body or member is ignored and not refused, as callers of earlier releases may send one."""
+    text = decode(body)
+    return (
+        _changes(ProfileChanges, body) if text.startswith("{") else Changes({}, ignored=("@",) * bool(text))
+    )
 
 
 def patch_changes(body: bytes) -> Changes:
@@ -70,7 +74,8 @@ def _changes(model: type[ProfileChanges], body: bytes) -> Changes:
         "metadata": ("metadata", _metadata(request.metadata or {})),
     }
     paused = bool(document["paused"]) if "paused" in given else None
-    return Changes(dict(values[name] for name in given & values.keys()), paused)
+    ignored = tuple(name.encode(errors="replace").decode() for name in document if name not in given)
+    return Changes(dict(values[name] for name in given & values.keys()), paused, ignored)
 
 
 def _metadata(value: dict[str, Any]) -> str:

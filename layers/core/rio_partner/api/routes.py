@@ -96,7 +96,7 @@ def get_integration(integration_id: str) -> Reply:
     return _json(_desks().integrations.detail(integration_id, _desks().data))
 
 
-@router.put("/integrations/<integration_id>", **_answers(202, views.IntegrationView, "Book by hand"))
+@router.put("/integrations/<integration_id>", **_answers(202, views.BookedView, "Book by hand"))
 def book(integration_id: str) -> Reply:
     return _json(_desks().integrations.book(integration_id, bodies.booking_changes(_body())), 202)
 

@@ -97,6 +97,13 @@ class IntegrationView(BaseModel):
         return self.erasing or self.status == "erased"
 
 
+class BookedView(IntegrationView):
+    ignored: list[str] = Field(
+        default=[],
+        description="The members of the request that were not stored, or `@` for a body that is no object.",
+    )
+
+
 class ProgressView(BaseModel):
     read: int = Field(description="Entries that the pass has met, as of its last checkpoint.")
     expected: int | None = Field(description="An estimate: RIO's own count, or else that of the last pass.")
