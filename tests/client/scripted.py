@@ -1,8 +1,10 @@
 """A loopback server that stands in for AWS and a deployed stack, and answers what a test tells it to."""
 
 import json
+import ssl
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
@@ -93,6 +95,8 @@ def integration(status: str = "active", **changes: object) -> dict:
 class Scripted:
     def __init__(self) -> None:
         self.requests: list[Request] = []
+        self.tunnels: list[str] = []
+        self.tls: ssl.SSLContext | None = None
         self.outputs = dict(OUTPUTS)
         self._routes: dict[tuple[str, str], list[Reply | Callable[[Request], Reply]]] = {}
         self.on("POST", "/", self._describe_stack)
@@ -113,6 +117,16 @@ class Scripted:
                     self.send_header(name, value)
                 self.end_headers()
                 self.wfile.write(reply.content())
+
+            def do_CONNECT(self) -> None:
+                """As a company's proxy, which ends TLS itself."""
+                scripted.tunnels.append(self.path)
+                self.send_response(200 if scripted.tls else 407)
+                self.end_headers()
+                with suppress(OSError):
+                    if scripted.tls:
+                        with scripted.tls.wrap_socket(self.connection, server_side=True) as inner:
+                            Handler(inner, self.client_address, self.server)
 
             do_GET = do_POST = do_PUT = do_PATCH = do_DELETE = answer  # noqa: N815
 
@@ -157,9 +171,9 @@ class Scripted:
         )
 
 
-def cloudformation_error(code: str) -> Reply:
+def cloudformation_error(code: str, message: str = "No.") -> Reply:
     return Reply(
-        f"<ErrorResponse><Error><Code>{code}</Code><Message>No.</Message></Error></ErrorResponse>", 400
+        f"<ErrorResponse><Error><Code>{code}</Code><Message>{message}</Message></Error></ErrorResponse>", 400
     )
 
 

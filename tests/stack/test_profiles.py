@@ -162,6 +162,24 @@ def test_a_booking_by_hand_may_say_who_it_is_and_its_first_event_has_the_referen
     assert {detail["reference"] for _, detail in stack.events} == {"K-7"}
 
 
+@pytest.mark.parametrize(
+    ("body", "ignored"),
+    [
+        ({"name": "Ours", "refrence": "K-7", "paused": True, "\ud83d": 1}, ["refrence", "paused", "?"]),
+        (b"reference=K-7", ["@"]),
+        ({"name": None}, []),
+        (b"", []),
+    ],
+)
+def test_a_booking_by_hand_names_what_it_did_not_store(stack, customer, body, ignored):
+    answer = stack.api("PUT", path_of(customer), body)
+    assert (answer.status, answer.json["ignored"], answer.json["reference"]) == (202, ignored, None)
+
+
+def test_the_client_shows_what_a_booking_did_not_store(client, customer):
+    assert client.book(customer.integration_id, refrence="K-7").ignored == ["refrence"]
+
+
 def test_the_name_path_also_reaches_earlier_bookings(stack, customer):
     other = stack.rio.add_customer()
     stack.send(customer, "booked", account_name="Usual", holder={"title": "Wanted"})

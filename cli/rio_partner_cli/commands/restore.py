@@ -25,7 +25,7 @@ GO_ON = "Run the same command again to go on."
 def restore(
     only: Annotated[
         str | None,
-        typer.Argument(metavar="[CUSTOMER]", parser=customer, help="One customer. Default: all of them."),
+        typer.Argument(metavar="CUSTOMER", parser=customer, help="One customer. Default: all of them."),
     ] = None,
     control_table: Annotated[
         str | None, typer.Option(metavar="NAME", help="A retained or restored ControlTable.")
@@ -46,7 +46,7 @@ def restore(
 ) -> None:
     """Bring customers, records and files from retained or restored tables into the stack."""
     from rio_partner.client import AccessDenied
-    from rio_partner.client.account import aws_errors
+    from rio_partner.client.diagnosis import aws_errors
     from rio_partner.models.errors import AwsBusy, NewerFormat
     from rio_partner_cli.operations.restore import sources
     from rio_partner_cli.operations.restore.customers import Order

@@ -33,7 +33,7 @@ def streams(context: typer.Context, stack: StackName = None, as_json: AsJson = F
 
 @app.command()
 def check(
-    file: Annotated[Path | None, typer.Argument(metavar="[FILE]", help=_FILE)] = None, as_json: AsJson = False
+    file: Annotated[Path | None, typer.Argument(metavar="FILE", help=_FILE)] = None, as_json: AsJson = False
 ) -> None:
     """Check a file of declarations, as `sam build` does. Needs no stack."""
     from rio_partner.rio.streams import STREAMS
@@ -72,9 +72,8 @@ def try_stream(
     while parent := line[0].parent:
         line.insert(0, declared[parent])
     client, integration_id = connect_to(stack, customer)
-    trial = Trial(
-        client.bearer(integration_id), client.stack.parameters.get("RioApiBaseUrl", ""), pages, parents
-    )
+    base_url = client.stack.parameters.get("RioApiBaseUrl", "")
+    trial = Trial(client.bearer(integration_id), base_url, pages, parents, client.stack.account.ca_bundle)
     above: list[Entry] = []
     reports = []
     for stream in line:
@@ -121,6 +120,7 @@ def draft(
         return None
 
     drafted = Draft(url, headers, client.stack.parameters.get("RioApiBaseUrl", ""))
+    trial = Trial(client.bearer(integration_id), "", PAGES_TRIED, ca_bundle=client.stack.account.ca_bundle)
     with terminal.waiting("Asking RIO"):
-        drafted.fill(Trial(client.bearer(integration_id), "", PAGES_TRIED), parent_of)
+        drafted.fill(trial, parent_of)
     terminal.say(f"\n{drafted.as_toml()}")  # The blank line is for `>> streams.toml`.

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from rio_partner.client.account import aws_errors
+from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.stack import Stack
 from rio_partner_cli.input.decoding import decode_leniently
 from rio_partner_cli.input.files import SMALL_FILE_BYTES, read_piped

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterator
 from typing import Any, Final, Literal
 
-from rio_partner.client.account import aws_errors
+from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.stack import Stack
 from rio_partner_cli.output.failure import Exit, Failure
 from rio_partner_cli.output.terminal import count

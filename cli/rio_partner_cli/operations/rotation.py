@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from rio_partner.client.account import aws_errors
+from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.stack import Stack
 from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.output.failure import Exit, Failure

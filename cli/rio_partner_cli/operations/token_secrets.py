@@ -2,7 +2,8 @@
 
 import re
 
-from rio_partner.client.account import Account, aws_errors
+from rio_partner.client.account import Account
+from rio_partner.client.diagnosis import aws_errors
 from rio_partner_cli.output.failure import Failure
 
 _STACK_NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]*")

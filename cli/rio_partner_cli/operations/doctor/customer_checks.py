@@ -70,7 +70,8 @@ def _try_rio(client: Client, view: IntegrationView) -> Iterator[Finding]:
         name, stream = declared.name, here.get(declared.name)
         # The API withholds headers' values, so RIO is asked with this machine's copy of the declaration.
         if stream and local.as_view(stream, enabled=True) == declared and not stream.parent:
-            probed = probe(stream, bearer, client.stack.parameters.get("RioApiBaseUrl", ""))
+            base_url = client.stack.parameters.get("RioApiBaseUrl", "")
+            probed = probe(stream, bearer, base_url, client.stack.account.ca_bundle)
         else:
             why = (
                 "It is read for each parent" if declared.parent else f"{DECLARATIONS} here is not as deployed"

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 
 from rio_partner.client import Client
-from rio_partner.client.account import aws_errors
+from rio_partner.client.diagnosis import aws_errors
 from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.operations import dead_letters
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning

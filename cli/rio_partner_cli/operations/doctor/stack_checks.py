@@ -9,7 +9,8 @@ import jmespath
 import requests
 
 from rio_partner.client import AccessDenied, Client
-from rio_partner.client.account import TIMEOUT, aws_errors
+from rio_partner.client.account import TIMEOUT
+from rio_partner.client.diagnosis import aws_errors
 from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.operations import credentials, dead_letters, rotation
 from rio_partner_cli.operations.doctor.finding import FAULTS, Finding, failed, ok, warning

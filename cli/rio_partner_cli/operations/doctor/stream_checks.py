@@ -34,10 +34,10 @@ def declarations(client: Client) -> Iterator[Finding]:
         yield failed("streams", f"{cause}.", remedy)
 
 
-def probe(stream: Stream, bearer: Bearer, api_base_url: str) -> Finding:
+def probe(stream: Stream, bearer: Bearer, api_base_url: str, ca_bundle: str | None = None) -> Finding:
     asked, api = (
         f"GET {stream.api_url(api_base_url)}{stream.path}",
-        recently(Trial(bearer, api_base_url, 1).api(stream)),
+        recently(Trial(bearer, api_base_url, 1, ca_bundle=ca_bundle).api(stream)),
     )
     try:
         page, end = fetch_page(api, start(stream, Head()))

@@ -25,6 +25,7 @@ from rio_partner.rio.parents import Lacking, for_parent
 from rio_partner.rio.policy import action_for
 from rio_partner.rio.transport import Transport
 from rio_partner.sync.wholeness import MAX_READINGS, Missing, why_not_whole
+from rio_partner_cli.operations.streams.route import Route
 
 _ENDINGS = {
     "none": "`paging` is `none`, so the first reply is the only one.",
@@ -59,8 +60,8 @@ class Listing:
 
 
 class _Recording(Transport):
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, ca_bundle: str | None) -> None:
+        super().__init__(Route(ca_bundle))
         self.asked: list[Asked] = []
 
     def send(
@@ -73,9 +74,11 @@ class _Recording(Transport):
 
 
 class Trial:
-    def __init__(self, bearer: Bearer, api_base_url: str, pages: int, kept: int = 3) -> None:
+    def __init__(
+        self, bearer: Bearer, api_base_url: str, pages: int, kept: int = 3, ca_bundle: str | None = None
+    ) -> None:
         """It reads up to `pages` of each list, and keeps `kept` records of each to serve as parents."""
-        self._transport = _Recording()
+        self._transport = _Recording(ca_bundle)
         self._caller = Caller(self._transport, api_base_url, bearer, Deadline.within(Clock(), HOUR))
         self._pages = pages
         self._kept = kept

@@ -16,6 +16,8 @@ from rio_partner.client.errors import (
     StackNotFound,
     StillUnreadable,
     Unavailable,
+    UntrustedCertificate,
+    WrongClock,
 )
 from rio_partner.client.following import Update
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
@@ -43,5 +45,7 @@ __all__ = [
     "StillUnreadable",
     "TokenError",
     "Unavailable",
+    "UntrustedCertificate",
     "Update",
+    "WrongClock",
 ]

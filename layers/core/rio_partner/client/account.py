@@ -1,23 +1,26 @@
-"""The caller's AWS account: its service clients, and its failures in the client's terms."""
+"""The caller's AWS account: its service clients, with the settings that the AWS CLI would use."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import boto3
 import requests
 from botocore import exceptions
 from botocore.config import Config
 from botocore.credentials import Credentials
+from botocore.utils import JSONFileCache
 from requests.adapters import HTTPAdapter
 from urllib3 import BaseHTTPResponse
 from urllib3.util import Retry
 
-from rio_partner.client.errors import AccessDenied, AwsNotConfigured, PartnerError, Unavailable
+from rio_partner.client.diagnosis import LOGIN_ADVICE, aws_errors, blocked, require_readable
+from rio_partner.client.errors import AwsNotConfigured, UntrustedCertificate
 from rio_partner.client.pace import Pace
 from rio_partner.models.hosts import is_local
 
@@ -32,51 +35,38 @@ CONNECT_SECONDS = 5
 # API Gateway gives up after 29 s, and its answer says more than our own timeout would.
 READ_SECONDS = 35
 TIMEOUT = (CONNECT_SECONDS, READ_SECONDS)
-POLICY_ADVICE = (
-    "Attach one of the stack's managed policies: ReaderPolicyArn to read, "
-    "TokenPolicyArn for tokens, OperatorPolicyArn for everything."
-)
-LOGIN_ADVICE = "Set AWS_PROFILE, or run `aws configure` or `aws sso login`."
-
-_DENIED = {"AccessDenied", "AccessDeniedException"}
-_BAD_KEYS = {
-    "ExpiredToken",
-    "ExpiredTokenException",
-    "InvalidClientTokenId",
-    "InvalidSignatureException",
-    "SignatureDoesNotMatch",
-    "UnrecognizedClientException",
-}
 
 
-@contextmanager
-def aws_errors() -> Iterator[None]:
-    """Raise botocore's errors as the client's."""
-    try:
-        yield
-    except exceptions.ClientError as error:
-        code = error.response.get("Error", {}).get("Code")
-        if code in _DENIED:
-            raise AccessDenied(f"{error}\n{POLICY_ADVICE}") from error
-        if code in _BAD_KEYS:
-            raise AwsNotConfigured(f"AWS refused your credentials ({code}). {LOGIN_ADVICE}") from error
-        raise Unavailable(str(error)) from error
-    except exceptions.NoRegionError as error:
-        raise AwsNotConfigured("No AWS region is set. Set AWS_REGION to the stack's region.") from error
-    except (exceptions.ConnectionError, exceptions.HTTPClientError) as error:
-        raise Unavailable(f"{error}. Check the network, the region and AWS_ENDPOINT_URL.") from error
-    except exceptions.ParamValidationError as error:
-        raise PartnerError(str(error)) from error
-    except exceptions.BotoCoreError as error:
-        raise AwsNotConfigured(f"{str(error).rstrip('.')}. {LOGIN_ADVICE}") from error
+class _CliCache(JSONFileCache):
+    """Where the AWS CLI keeps the roles that it has assumed, so that one MFA code serves both."""
+
+    def __init__(self) -> None:
+        super().__init__(os.path.expanduser("~/.aws/cli/cache"))  # noqa: PTH111 - Path raises without a home.
+
+    def __setitem__(self, cache_key: str, value: Any) -> None:
+        with suppress(OSError):  # A home that is read-only costs only the next code.
+            super().__setitem__(cache_key, value)
+
+
+def _usual_session() -> boto3.Session:
+    # boto3 alone reads only AWS_DEFAULT_REGION; every other AWS tool prefers AWS_REGION.
+    session = boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
+    session._session.get_component("credential_provider").get_provider("assume-role").cache = _CliCache()
+    return session
 
 
 class _Session(requests.Session):
     """Takes proxies from the environment, but no login from .netrc, whose `default` entry fits any host."""
 
-    def __init__(self) -> None:
+    def __init__(self, ca_bundle: str | None) -> None:
         super().__init__()
         self.auth = lambda request: request
+        self._ca_bundle = ca_bundle
+
+    def send(self, request: requests.PreparedRequest, **options: Any) -> requests.Response:
+        # As an attribute it would lose to REQUESTS_CA_BUNDLE, which for AWS's tools comes last.
+        options["verify"] = self._ca_bundle or options.get("verify", True)
+        return super().send(request, **options)
 
     def rebuild_auth(self, prepared_request: requests.PreparedRequest, response: requests.Response) -> None:
         prepared_request.headers.pop("Authorization", None)
@@ -86,8 +76,7 @@ class Account:
     def __init__(self, session: boto3.Session | None = None, endpoint_url: str | None = None) -> None:
         self._endpoint_url = endpoint_url
         with aws_errors():
-            # boto3 alone reads only AWS_DEFAULT_REGION; every other AWS tool prefers AWS_REGION.
-            self._session = session or boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
+            self._session = session or _usual_session()
             try:
                 # Only a client knows which endpoint the argument, the environment and the profile name.
                 endpoint = self._session.client("cloudformation", endpoint_url=endpoint_url).meta.endpoint_url
@@ -96,6 +85,10 @@ class Account:
             self.emulator_url = endpoint.rstrip("/") if is_local(endpoint) else None
             self.cloudformation = self._session.client("cloudformation", **self._options())
         self.region = self.cloudformation.meta.region_name
+        named = self._session._session.get_config_variable("ca_bundle")
+        self.ca_bundle: str | None = named or os.environ.get("REQUESTS_CA_BUNDLE")
+        if self.ca_bundle and endpoint.startswith("https:") and not Path(self.ca_bundle).is_dir():
+            require_readable(self.ca_bundle)
 
     @cached_property
     def functions(self) -> LambdaClient:
@@ -131,13 +124,24 @@ class Account:
             try:
                 frozen = credentials.get_frozen_credentials()
             except RuntimeError as error:  # What botocore raises when a refresh yields expired ones.
-                raise AwsNotConfigured(f"Your AWS credentials have expired. {LOGIN_ADVICE}") from error
+                cause = "Your AWS credentials have expired, or this machine's clock is ahead."
+                raise AwsNotConfigured(f"{cause} {LOGIN_ADVICE}") from error
+            except EOFError as error:
+                raise AwsNotConfigured(
+                    "Your AWS profile asks for an MFA code, and none was typed. Run `aws sts "
+                    "get-caller-identity` in a terminal; its code then serves until the role's session ends."
+                ) from error
         return Credentials(frozen.access_key or "", frozen.secret_key or "", frozen.token)
 
     def http(self, retries: int, pace: Pace | None = None) -> requests.Session:
         """A session for what boto3 has no call for: the stack's API, its webhook and presigned links."""
 
         class PacedRetry(Retry):
+            def increment(self, *arguments: Any, **options: Any) -> Self:
+                if isinstance(blocked(sys.exception(), ""), UntrustedCertificate):
+                    raise options["error"]  # Another try would meet the same certificate.
+                return super().increment(*arguments, **options)
+
             def sleep(self, response: BaseHTTPResponse | None = None) -> None:
                 if pace and response:
                     pace.slow_down()
@@ -145,9 +149,8 @@ class Account:
                 if pace:
                     pace.wait_for_turn()
 
-        http = _Session()
+        http = _Session(self.ca_bundle)
         http.trust_env = self.emulator_url is None
-        http.verify = os.environ.get("AWS_CA_BUNDLE") or True
         retry = PacedRetry(
             total=retries,
             # Every route is safe to repeat. A throttled Lambda shows as 500, not 429.

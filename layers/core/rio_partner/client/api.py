@@ -12,7 +12,8 @@ import requests
 from aws_lambda_powertools.utilities.auth import SigV4Signer
 from pydantic import BaseModel, ValidationError
 
-from rio_partner.client.account import LOGIN_ADVICE, POLICY_ADVICE, TIMEOUT
+from rio_partner.client.account import TIMEOUT
+from rio_partner.client.diagnosis import LOGIN_ADVICE, POLICY_ADVICE, blocked, wrong_clock
 from rio_partner.client.errors import (
     AccessDenied,
     BadCredentials,
@@ -137,21 +138,23 @@ def _segment(text: str) -> str:
 
 
 def _unreachable(url: str, error: requests.RequestException) -> Unavailable:
-    return Unavailable(
-        f"No whole answer came from {urlsplit(url).netloc} ({type(error).__name__}). "
-        "Check the network and try again."
+    host = urlsplit(url).netloc
+    return blocked(error, host) or Unavailable(
+        f"No whole answer came from {host} ({type(error).__name__}). Check the network and try again."
     )
 
 
 def _failure(reply: requests.Response) -> PartnerError:
     status = reply.status_code
     # API Gateway's own text is left out: for a bad signature it quotes the session token.
+    if status == 403 and (skewed := wrong_clock(reply.content.decode(errors="replace"))):
+        return skewed
     if status == 403 and _BAD_CREDENTIALS.search(reply.content):
         return BadCredentials(f"Your AWS credentials have expired or are not valid. {LOGIN_ADVICE}")
     if status in {401, 403}:
         return AccessDenied(
             f"The API refused your AWS credentials ({status}). {POLICY_ADVICE} "
-            "If you hold one, check that the credentials have not expired and that your clock is right."
+            "If you hold one, check that the credentials have not expired."
         )
     if status == 414:
         detail = "An id is too long for API Gateway, which takes a path of about 1,500 bytes. Check the id."

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple, TypedDict, Unpack
 import boto3
 
 from rio_partner.aws.token_function import TokenFunction
-from rio_partner.client.account import Account, aws_errors
+from rio_partner.client.account import Account
 from rio_partner.client.api import Api, Body, Query, ViewT, parse, unexpected_reply
 from rio_partner.client.auth import CustomerAuth
+from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.errors import BadRequest, bad_request, refusal
 from rio_partner.client.files import save_verified
 from rio_partner.client.following import Update, updates
@@ -24,6 +25,7 @@ from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.json_text import EXACT, compact, member_text, split_items, valid_json
 from rio_partner.models.token import Token
 from rio_partner.models.views import (
+    BookedView,
     CoverageView,
     DayView,
     DeclarationView,
@@ -89,10 +91,10 @@ class Client:
     def integration(self, integration_id: str) -> IntegrationDetail:
         return parse(IntegrationDetail, self._api.call("GET", *_customer(integration_id)))
 
-    def book(self, integration_id: str, **description: Unpack[Description]) -> IntegrationView:
+    def book(self, integration_id: str, **description: Unpack[Description]) -> BookedView:
         """Book a customer by hand. A terminated or erased one is booked anew."""
         reply = self._api.call("PUT", *_customer(integration_id), body=description or None)
-        return parse(IntegrationView, reply)
+        return parse(BookedView, reply)
 
     def update(self, integration_id: str, **description: Unpack[Description]) -> IntegrationView:
         """Set any of `name`, `reference` and `metadata`. None clears."""

@@ -23,8 +23,16 @@ class BadCredentials(AccessDenied, AwsNotConfigured):
     """The API does not accept the AWS credentials at all. No policy would help."""
 
 
+class WrongClock(BadCredentials):
+    """AWS refuses every signature, because this machine's clock is too far from its own."""
+
+
 class Unavailable(PartnerError):
     """No usable answer came, even after retries. Trying again later is safe."""
+
+
+class UntrustedCertificate(AwsNotConfigured, Unavailable):
+    """A host's certificate is not from a trusted authority, as behind a proxy that inspects TLS."""
 
 
 class DownloadFailed(PartnerError):

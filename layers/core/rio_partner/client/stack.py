@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 
 from botocore.exceptions import ClientError
 
-from rio_partner.client.account import POLICY_ADVICE, Account, aws_errors
+from rio_partner.client.account import Account
+from rio_partner.client.diagnosis import POLICY_ADVICE, aws_errors
 from rio_partner.client.errors import AccessDenied, StackNotFound
 
 

@@ -33,8 +33,8 @@ class Transport:
     is followed unseen.
     """
 
-    def __init__(self) -> None:
-        self._adapter = HTTPAdapter(pool_maxsize=MAX_REQUESTS_AT_ONCE)
+    def __init__(self, adapter: HTTPAdapter | None = None) -> None:
+        self._adapter = adapter or HTTPAdapter(pool_maxsize=MAX_REQUESTS_AT_ONCE)
         self._adapter.poolmanager.pool_classes_by_scheme = connection.POOLS
 
     @contextmanager

@@ -1,0 +1,200 @@
+"""A company's proxy, a role with MFA, and a clock that is wrong."""
+
+import hashlib
+import json
+import ssl
+from datetime import UTC, datetime, timedelta
+from urllib.parse import parse_qsl
+
+import pytest
+from botocore.credentials import AssumeRoleProvider
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+
+from rio_partner.client import AccessDenied, Client, Unavailable, UntrustedCertificate, WrongClock
+from tests.cli.running import run
+from tests.client.scripted import ID, STACK, TOKEN_FUNCTION, Reply, cloudformation_error, page
+
+
+def certificate(path, *hosts):
+    """Signed by itself. The file also holds its key."""
+    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string(f"CN={path.stem}")
+    now, pem = datetime.now(UTC), serialization.Encoding.PEM
+    made = (
+        x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
+        .add_extension(x509.SubjectAlternativeName(map(x509.DNSName, hosts)), critical=False)
+        .sign(key, hashes.SHA256())
+    )
+    secret = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    path.write_bytes(made.public_bytes(pem) + secret)
+    return path
+
+
+@pytest.fixture
+def profile(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    for name in ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"):
+        monkeypatch.delenv(name, raising=False)
+    return tmp_path / "config"
+
+
+@pytest.fixture
+def company(server, profile, tmp_path, monkeypatch):
+    """Every host is reached only through the proxy. Returns the proxy's certificate."""
+    own = certificate(tmp_path / "company.pem", "aws.test", "api.test", "rio.test")
+    server.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    server.tls.load_cert_chain(own)
+    server.outputs["ApiUrl"] = "https://api.test"
+    server.on("GET", "/integrations", page())
+    monkeypatch.setenv("HTTPS_PROXY", server.url)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", "https://aws.test")
+    return own
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_the_bundle_is_chosen_as_by_the_aws_cli(server, company, profile, tmp_path, monkeypatch, place):
+    bundles = [None] * place + [company] + [certificate(tmp_path / "other.pem", "a.test")] * (2 - place)
+    monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(bundles[2]))
+    if bundles[1]:
+        profile.write_text(f"[default]\nca_bundle = {bundles[1]}")
+    if bundles[0]:
+        monkeypatch.setenv("AWS_CA_BUNDLE", str(bundles[0]))
+    assert run("list", "--json").json() == []
+    assert server.tunnels == ["aws.test:443", "api.test:443"]
+
+
+def test_rio_is_tried_through_the_same_proxy(server, company, profile):
+    profile.write_text(f"[default]\nca_bundle = {company}")
+    token = {"access_token": "a", "token_type": "bearer", "expires_at": "2099-01-01T00:00:00Z", "scope": ""}
+    server.on("POST", TOKEN_FUNCTION, Reply(token))
+    server.on("GET", "/v1/zones", Reply({"items": [{"id": "1"}]}))
+    ran = run("streams", "draft", "https://rio.test/v1/zones", ID)
+    assert (ran.code, "[zones]" in ran.out, "rio.test:443" in server.tunnels) == (0, True, True), ran.err
+    ran = run("streams", "draft", "https://unlisted.test/v1/zones", ID)
+    assert (ran.code, "The certificate of RIO is not trusted" in ran.err) == (3, True), ran.err
+
+
+@pytest.mark.parametrize(
+    ("bundle", "cause"), [("", "is not trusted"), ("missing.pem", "cannot be read"), (__file__, "holds no")]
+)
+@pytest.mark.usefixtures("company")
+def test_a_certificate_that_is_not_trusted_is_not_blamed_on_the_network(profile, bundle, cause):
+    profile.write_text(bundle and f"[default]\nca_bundle = {bundle}")
+    ran = run("list")
+    assert (ran.code, cause in ran.err, "`ca_bundle`" in ran.err) == (3, True, True), ran.err
+
+
+def test_the_apis_certificate_is_checked_and_not_asked_for_again(server, company, profile):
+    profile.write_text(f"[default]\nca_bundle = {company}")
+    server.outputs["ApiUrl"] = "https://unlisted.test"
+    with pytest.raises(UntrustedCertificate, match=r"unlisted\.test is not trusted") as raised:
+        Client(STACK).integration(ID)
+    assert isinstance(raised.value, Unavailable)  # As programs of earlier releases catch it.
+    assert server.tunnels.count("unlisted.test:443") == 1
+
+
+@pytest.mark.usefixtures("company")
+def test_a_proxy_that_refuses_is_named_without_its_password(server, monkeypatch):
+    server.tls = None
+    monkeypatch.setenv("HTTPS_PROXY", server.url.replace("//", "//user:MARKED@"))
+    ran = run("list")
+    assert (ran.code, "HTTPS_PROXY" in ran.err, "MARKED" in ran.err) == (6, True, False)
+
+
+ROLE = {"RoleArn": "arn:aws:iam::123456789012:role/ops", "SerialNumber": "arn:aws:iam::123456789012:mfa/me"}
+# The AWS CLI's name for that role's file.
+CACHED = f".aws/cli/cache/{hashlib.sha1(json.dumps(ROLE, sort_keys=True).encode()).hexdigest()}.json"
+
+
+def role_keys(key, hours=1):
+    expiry = (datetime.now(UTC) + timedelta(hours=hours)).isoformat()
+    return {"AccessKeyId": key, "SecretAccessKey": "s", "SessionToken": "t", "Expiration": expiry}
+
+
+@pytest.fixture
+def codes(server, profile, monkeypatch):
+    """What the user will type, in turn. STS takes only 123456."""
+
+    def answer(request):
+        form = dict(parse_qsl(request.body.decode()))
+        if form["Action"] != "AssumeRole":
+            return server._describe_stack(request)
+        if form["TokenCode"] != "123456":
+            return cloudformation_error("AccessDenied", "MultiFactorAuthentication failed.")
+        keys = "".join(f"<{name}>{value}</{name}>" for name, value in role_keys("ASSUMED").items())
+        return Reply(f"<R><AssumeRoleResult><Credentials>{keys}</Credentials></AssumeRoleResult></R>")
+
+    def prompt(*_):
+        if not typed:
+            raise EOFError
+        return typed.pop(0)
+
+    typed = []
+    server.on("POST", "/", answer)
+    server.api("GET", "/integrations", page())
+    profile.write_text(
+        f"[default]\nrole_arn = {ROLE['RoleArn']}\nmfa_serial = {ROLE['SerialNumber']}\nsource_profile = me\n"
+        "[profile me]\naws_access_key_id = dummy\naws_secret_access_key = dummy"
+    )
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    monkeypatch.setattr(AssumeRoleProvider.__init__, "__defaults__", (prompt, None, None))
+    return typed
+
+
+def test_one_code_serves_later_commands_and_the_aws_cli(codes, tmp_path):
+    codes.append("123456")
+    assert [run("list").code, run("list").code] == [0, 0]
+    assert json.loads((tmp_path / CACHED).read_text())["Credentials"]["AccessKeyId"] == "ASSUMED"
+    assert (tmp_path / CACHED).stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize(("hours", "key"), [(1, "FROMTHECLI"), (-1, "ASSUMED")])
+def test_the_aws_clis_session_is_used_until_it_ends(server, codes, tmp_path, hours, key):
+    codes.append("123456")
+    (tmp_path / CACHED).parent.mkdir(parents=True)
+    (tmp_path / CACHED).write_text(json.dumps({"Credentials": role_keys("FROMTHECLI", hours)}))
+    assert run("list").code == 0
+    assert f"Credential={key}/" in server.api_requests()[0].headers["Authorization"]
+
+
+def test_a_cache_that_cannot_be_written_stops_nothing(codes, tmp_path):
+    codes.append("123456")
+    (tmp_path / ".aws").touch()
+    assert run("list").code == 0
+
+
+@pytest.mark.parametrize("typed", [[], ["654321"]])
+def test_a_code_that_is_missing_or_wrong_is_not_blamed_on_a_policy(codes, typed):
+    codes += typed
+    ran = run("list")
+    assert (ran.code, "MFA code" in ran.err, "PolicyArn" in ran.err) == (3, True, False), ran.err
+
+
+SKEWS = {
+    "Signature expired: 20260301T114300Z is now earlier than 20260301T115500Z (20260301T120000Z - 5 min.)": (
+        "clock is 17 minutes behind"
+    ),
+    "Signature not yet current: 20260301T130000Z is still later than 20260301T120500Z "
+    "(20260301T120000Z + 5 min.)": "clock is 60 minutes ahead",
+    "Signature expired": "clock is wrong",
+}
+
+
+@pytest.mark.parametrize(("message", "said"), SKEWS.items())
+def test_a_wrong_clock_is_named_whichever_service_notices(server, message, said):
+    server.api("GET", f"/integrations/{ID}", Reply({"message": message}, 403))
+    server.on(
+        "POST",
+        TOKEN_FUNCTION,
+        Reply({"message": message}, 403, {"x-amzn-ErrorType": "InvalidSignatureException"}),
+    )
+    runs = [run("show", ID), run("token", ID)]
+    with pytest.raises(WrongClock) as raised:
+        Client(STACK).integration(ID)
+    assert isinstance(raised.value, AccessDenied)  # As programs of earlier releases catch it.
+    server.on("POST", "/", cloudformation_error("SignatureDoesNotMatch", message))
+    for ran in [*runs, run("list")]:
+        assert (ran.code, said in ran.err, "aws configure" in ran.err) == (3, True, False), ran.err
