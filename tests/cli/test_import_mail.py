@@ -21,9 +21,9 @@ HTML = f"""<html><head><style>p {{ color: red }} /* {SECOND} */</style></head><b
 </table></body></html>"""
 
 
-def saved(text, subtype="plain", **options):
+def saved(text, subtype="plain", subject="Neue Buchung für Ihre App", **options):
     message = EmailMessage()
-    message["From"], message["Subject"] = "marketplace@example.com", "Neue Buchung für Ihre App"
+    message["From"], message["Subject"] = "marketplace@example.com", subject
     message["Message-ID"] = f"<{SECOND}@example.com>"
     message.set_content(text, subtype=subtype, **options)
     return message
@@ -36,9 +36,9 @@ def with_alternative():
     return message
 
 
-def forwarded():
+def forwarded(**options):
     message = saved("See below.")
-    message.add_attachment(saved(PLAIN, cte="base64"))
+    message.add_attachment(saved(PLAIN, cte="base64", **options))
     return message
 
 
@@ -150,3 +150,60 @@ def test_the_company_in_a_mail_names_only_a_customer_without_a_name(server, know
     mail = saved(f"Firma: Müller KG\nName: A contact\n{PLAIN}", charset="iso-8859-1")
     assert run("import", "-", piped=bytes(mail)).code == 0
     assert [request.body for request in server.api_requests("PATCH")] == sent
+
+
+ENDING_SUBJECTS = [
+    *("Kündigung", "WG: KUENDIGUNG", "Kündigungsbestätigung", "Vertragsende", "Buchung beendet", "Abmeldung"),
+    *("Cancellation notice", "Your integration was removed", "End of subscription", "Résiliation"),
+]
+ENDING_TEXTS = [
+    "Der Kunde hat zum 31.12. gekündigt.",
+    "hiermit kündigen wir\nWenn Sie Fragen haben, rufen Sie an.",
+    "The booking has\nended, so you can no longer fetch data.",
+    "On 3 May the customer cancelled.",
+    "Status: terminated\nHelp: click here",
+]
+
+
+@pytest.mark.parametrize(
+    "mail",
+    [
+        *(saved(WANTED, subject=subject) for subject in ENDING_SUBJECTS),
+        *(f"Hallo,\n\n{text}\n\nIntegration-ID: {WANTED}" for text in ENDING_TEXTS),
+        f"Von: RIO\nBetreff: Kündigung\n\n{WANTED}".encode("cp1252"),
+        f"<h1>K&uuml;ndigung</h1><p>{WANTED}</p>",
+        forwarded(subject="Kündigung"),
+        f"Kündigungen im März\n{WANTED}\n",
+    ],
+    ids=lambda _: "",
+)
+def test_a_mail_that_tells_of_an_ending_is_not_booked_unasked(server, mail):
+    ran = run("import", "-", piped=mail.encode() if isinstance(mail, str) else bytes(mail))
+    assert (ran.code, "end of a booking" in ran.err, server.api_requests()) == (2, True, []), ran.err
+
+
+@pytest.mark.parametrize(
+    "mail",
+    [
+        saved(PLAIN, subject="Ankündigung: neue Buchung, monatlich kündbar"),
+        saved(f"{PLAIN}Kündigungsfrist: 3 Monate\nVertragsende: 31.12.2027\nCancellation period: 30 days"),
+        saved(f"{PLAIN}\nThe customer can\ncancel the booking. Eine Kündigung ist jederzeit möglich."),
+        saved(f"{PLAIN}\nYou may cancel at any time.\n\nUnsubscribe: https://example.com/cancel"),
+        saved(f"{PLAIN}\nPlease delete this mail. Our office is closed on Friday.\n\nNewsletter abbestellen"),
+        f"Stand Ende März\n{WANTED}\n",
+        f"Integration-ID;Gekündigt am\n{WANTED};\n",
+    ],
+    ids=lambda _: "",
+)
+def test_a_bookings_terms_and_a_footer_tell_of_no_ending(server, mail):
+    assert found(mail) == [WANTED]
+
+
+@pytest.mark.parametrize(
+    ("options", "typed", "books"), [([], "n\n", 0), ([], "y\n", 1), (["--yes"], None, 1)]
+)
+def test_the_user_decides_about_a_mail_that_tells_of_an_ending(server, tmp_path, options, typed, books):
+    server.api("PUT", f"/integrations/{WANTED}", Reply(integration()))
+    (tmp_path / "a.eml").write_bytes(bytes(saved(WANTED, subject="Kündigung")))
+    ran = run("import", tmp_path / "a.eml", *options, typed=typed)
+    assert (len(server.api_requests("PUT")), '"Kündigung"' in ran.err) == (books, not options)

@@ -51,7 +51,7 @@ def add(
         client, integration_id = connect_to(stack, customer)
     except NobodyFits:
         raise Failure(f"That is not an integration id, nor a known customer. {ID_ADVICE}") from None
-    view = client.book(integration_id, **options.described(name, reference))
+    view: IntegrationView = client.book(integration_id, **options.described(name, reference))
     if wait:
         # A returning customer's streams still say `ok` from last time. Asking makes them `running`.
         view = waiting.wait(client, client.sync(integration_id), waiting.sync_has_ended, timeout)
@@ -84,6 +84,9 @@ def import_ids(
     parallel: Parallel = MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
+    yes: Annotated[
+        bool, typer.Option("--yes", "-y", help="Book even if the text tells of an ending.")
+    ] = False,
 ) -> None:
     """Book the integration ids in a list, a CSV or Excel file, or a mail."""
     from rio_partner_cli.operations.importing.booking import book_all
@@ -93,6 +96,12 @@ def import_ids(
     found = read_entries(file, Choices(sheet, column, name_column, reference_column, encoding))
     for note in (f"Reading {found.source}.", *found.notes):
         terminal.note(note)
+    if found.ending:
+        terminal.confirm(
+            f'The text says "{found.ending}", so it may tell of the end of a booking, which '
+            "`rio-partner terminate ID` records. Book it all the same?",
+            yes,
+        )
     client = connect(stack, parallel)
     outcomes = []
     with terminal.progress("Checking" if dry_run else "Booking", len(found.entries)) as step:

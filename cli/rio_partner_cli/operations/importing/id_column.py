@@ -8,6 +8,7 @@ from openpyxl.utils import get_column_letter
 from rio_partner.models.ids import ID_ADVICE, INTEGRATION_ID
 from rio_partner.models.names import LONGEST_NAME
 from rio_partner_cli.operations.importing.cells import clean, id_in, resembles_id
+from rio_partner_cli.operations.importing.endings import ending_in_title
 from rio_partner_cli.operations.importing.entries import Choices, Entry, Found
 from rio_partner_cli.operations.importing.headings import NAME, REFERENCE, column_headed
 from rio_partner_cli.operations.importing.sheets import Row, Sheet
@@ -16,6 +17,7 @@ from rio_partner_cli.output.failure import Failure
 # Not every #: that also begins a row number, or a spreadsheet's error.
 _COMMENT = re.compile(r"#(\s|[0-9a-f]{8}-)|```", re.IGNORECASE)
 _ID_HEADING = re.compile(r"(rio)?(integrations?)?(uu|gu)?ids?")
+_CELLS = re.compile(r"[;,|\t]")
 _SHOWN_CHARACTERS = 60
 
 
@@ -57,7 +59,12 @@ def find_ids(sheets: list[Sheet], choices: Choices) -> Found:
         for entry in entries
         if more and entry.row in shifted
     ]
-    return Found(f"column {_label(index, heading)}{place}{below}{more}", entries, notes)
+    # Of several headings, one may be for a date of termination that most rows lack.
+    above = (";".join(filter(None, row.cells)) for row in rows if row.number <= start)
+    ending = ending_in_title(
+        " ".join([sheet.name or "", *(line for line in above if not _CELLS.search(line))])
+    )
+    return Found(f"column {_label(index, heading)}{place}{below}{more}", entries, notes, ending=ending)
 
 
 def has_ids(sheet: Sheet) -> bool:

@@ -6,6 +6,7 @@ from rio_partner.messages.booking import usual_name
 from rio_partner.models.ids import ID_ADVICE
 from rio_partner_cli.operations.importing import labels
 from rio_partner_cli.operations.importing.cells import clean_text
+from rio_partner_cli.operations.importing.endings import ending_in_mail
 from rio_partner_cli.operations.importing.entries import Entry, Found
 from rio_partner_cli.operations.importing.labels import BREAK, ID, MANY, ONE, OTHER, Mention
 from rio_partner_cli.operations.importing.limits import MAX_MAIL_CHARACTERS
@@ -77,7 +78,8 @@ def find_ids(text: str) -> Found:
     entries = [Entry(row, each, name=name) for each, row in rows.items()]
     left = [each for each in mentions if each.integration_id not in rows]
     notes = [f"Left out, since not labelled as an integration id: {_listed(left)}."] if left else []
-    return Found("a mail", sorted(entries, key=lambda entry: entry.row), notes, renames=False)
+    entries.sort(key=lambda entry: entry.row)
+    return Found("a mail", entries, notes, renames=False, ending=ending_in_mail(text))
 
 
 def _require_one(mentions: list[Mention], text: str) -> None:

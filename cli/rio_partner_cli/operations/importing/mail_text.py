@@ -31,7 +31,7 @@ _POLICY = email.policy.default.clone(
 
 
 def of_saved_mail(content: bytes, text: str) -> str | None:
-    """Every plain and HTML part, also of forwarded mail, and the subject. None if this is no saved mail."""
+    """Every plain and HTML part and subject, also of forwarded mail. None if this is no saved mail."""
     text = re.sub("\r(?!\n)", "\n", text.lstrip())
     if not _FIRST_HEADER.match(text) or not _WIRE_HEADER.search(re.split(r"\r?\n\r?\n", text, maxsplit=1)[0]):
         return None
@@ -40,7 +40,8 @@ def of_saved_mail(content: bytes, text: str) -> str | None:
     try:
         message = email.message_from_bytes(_with_plain_breaks(raw), policy=_POLICY)
         parts = [_text_of(part) for part in message.walk()]
-        return f"\n{BREAK}\n".join([*filter(None, parts), f"Subject: {message['Subject'] or ''}"])
+        subjects = [f"Subject: {part['Subject']}" for part in message.walk() if part["Subject"]]
+        return f"\n{BREAK}\n".join([*filter(None, parts), *subjects])
     except (RecursionError, ValueError, IndexError) as error:
         raise Failure("The mail is damaged, or nested too deeply. Paste its text instead.") from error
 
