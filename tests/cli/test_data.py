@@ -1,14 +1,17 @@
 import hashlib
 import json
+import os
+from contextlib import redirect_stdout
 from pathlib import Path, PureWindowsPath
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rio_partner_cli.operations.mirror import local_name
+from rio_partner_cli.main import main
+from rio_partner_cli.operations.file_names import id_name, plain_name
 from tests.cli.running import run
-from tests.client.scripted import ID, Reply, page, problem
+from tests.client.scripted import ID, Reply, integration, page, problem
 
 STREAMS = f"/integrations/{ID}/streams"
 HOSTILE = "[bold]x[/oops]\x1b[2J\x9b\u202e"
@@ -51,8 +54,8 @@ def test_follow_outlasts_an_outage_and_keeps_its_cursor(server, tmp_path):
     assert f"delete {kept}" in ran.err
 
 
-def serve_files(server, names):
-    server.api("GET", f"{STREAMS}/tachograph_files/records", page(*({"id": n, "data": {}} for n in names)))
+def serve_files(server, names, listed=False):
+    records = []
     for file_id, name in names.items():
         content = f"bytes {file_id}".encode()
         server.on("GET", f"/{file_id}", Reply(content))
@@ -60,12 +63,20 @@ def serve_files(server, names):
         server.api(
             "GET", f"/integrations/{ID}/files/{file_id}", Reply(view | {"url": f"{server.url}/{file_id}"})
         )
+        records.append({"id": file_id, "data": {}, "file": view if listed else None})
+    server.api("GET", f"{STREAMS}/tachograph_files/records", page(*records))
+
+
+def files_in(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.read_text() for path in folder.rglob("*") if path.is_file()
+    }
 
 
 def test_files_with_equal_or_hostile_names_all_land_inside_the_folder(server, tmp_path):
     serve_files(server, {"1": "M.DDD", "2": "m.ddd", "3": "../../up.ddd", "4": None})
     assert run("download", ID, tmp_path / "files").code == 0
-    assert {path.relative_to(tmp_path).as_posix(): path.read_text() for path in tmp_path.glob("*/*")} == {
+    assert files_in(tmp_path) == {
         "files/1_M.DDD": "bytes 1",
         "files/2_m.ddd": "bytes 2",
         "files/3_up.ddd": "bytes 3",
@@ -93,11 +104,88 @@ def test_one_bad_file_is_reported_and_does_not_stop_the_rest(server, tmp_path):
     assert "File 1:" in ran.err
 
 
+CARD = "C_20260301_0815_E_Musterhausen_DF00000000000001.DDD"
+
+
+@pytest.mark.parametrize("name", [CARD, "M_M-AB 123 (2)+O'Neil, Mu\u0308ller.DDD", f"C_{'ü' * 123}.DDD"])
+@pytest.mark.parametrize(("options", "prefix"), [([], "1_"), (["--rio-names"], "")])
+def test_rios_whole_name_is_kept(server, tmp_path, name, options, prefix):
+    serve_files(server, {"1": name})
+    run("download", ID, tmp_path, *options)
+    assert files_in(tmp_path) == {prefix + name: "bytes 1"}
+
+
+def test_a_name_that_is_too_long_keeps_its_start_and_its_extension(server, tmp_path):
+    serve_files(server, {"1": f"C_{'ü' * 300}_DF01.DDD"})
+    run("download", ID, tmp_path)
+    assert list(files_in(tmp_path)) == [f"1_C_{'ü' * 105}~{'ü' * 15}_DF01.DDD"]
+
+
+def test_a_file_under_its_earlier_name_is_renamed_and_not_fetched_again(server, tmp_path):
+    serve_files(server, {"1": CARD})
+    (tmp_path / f"1_{CARD[2:]}").write_text("bytes 1")
+    for options, name in [([], f"1_{CARD}"), (["--rio-names"], CARD)]:
+        assert run("download", ID, tmp_path, "--json", *options).json()[0]["result"] == "present"
+        assert files_in(tmp_path) == {name: "bytes 1"}
+
+
+def test_with_rios_names_no_file_takes_the_place_of_another(server, tmp_path):
+    serve_files(server, {"1": "M.DDD", "2": "m.ddd", "3": "notes", "4": "2", "5": "nul.DDD"}, listed=True)
+    (tmp_path / "notes").write_text("the user's")
+    for result in ("downloaded", "present"):
+        files = run("download", ID, tmp_path, "--rio-names", "--json").json()
+        assert {file["result"] for file in files} == {result}
+        assert files_in(tmp_path) == {
+            "M.DDD": "bytes 1",
+            "2/m.ddd": "bytes 2",
+            "3/notes": "bytes 3",
+            "4/2": "bytes 4",
+            "_nul.DDD": "bytes 5",
+            "notes": "the user's",
+        }
+
+
 @settings(derandomize=True, deadline=None)
 @given(st.text(min_size=1), st.text(max_size=400) | st.sampled_from(["..", "CON", "a/b", "c:\\d", "𐐀" * 300]))
 def test_any_id_and_name_give_one_plain_file_name(file_id, name):
-    local = local_name(file_id, name)
-    assert Path(local).name == PureWindowsPath(local).name == local
-    assert local[0].isalnum()
-    assert len(local.encode()) <= 255
-    assert local.casefold() != local_name(file_id + "A", name).casefold()
+    for local in (plain_name(name), plain_name(name, f"{id_name(file_id)}_")):
+        assert Path(local).name == PureWindowsPath(local).name == local.strip(" .") == local
+        assert len(local.encode()) <= 255
+    assert id_name(file_id).casefold() != id_name(file_id + "A").casefold()
+
+
+NOT_ASCII = "Müller ☃ 🚚"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["list"],
+        ["show", ID],
+        ["records", ID, "assets"],
+        ["records", ID, "assets", "1"],
+        ["changes", ID, "assets"],
+    ],
+    ids=" ".join,
+)
+def test_json_survives_a_shell_with_a_legacy_code_page(server, command):
+    record = json.dumps({"id": "1", "deleted": False, "data": {"name": NOT_ASCII}}, ensure_ascii=False)
+    server.api("GET", "/integrations", page(integration(name=NOT_ASCII)))
+    server.api("GET", f"/integrations/{ID}", Reply(integration(name=NOT_ASCII)))
+    server.api("GET", f"{STREAMS}/assets/records/1", Reply(record))
+    for route in ("records", "changes"):
+        server.api("GET", f"{STREAMS}/assets/{route}", page(record, cursor="a"))
+    assert NOT_ASCII in repr(json.loads(run(*command, "--json").out.encode().decode("cp850")))
+
+
+@pytest.mark.parametrize(
+    ("terminal", "expected"), [("cp850", b"M\x81ller \\u2603"), (None, "Müller ☃".encode())]
+)
+def test_a_table_is_piped_in_the_terminals_code_page(server, monkeypatch, terminal, expected):
+    server.api("GET", "/integrations", page(integration(name=NOT_ASCII)))
+    monkeypatch.setattr("os.device_encoding", lambda _: terminal)
+    reading, writing = os.pipe()
+    with os.fdopen(writing, "w") as pipe, redirect_stdout(pipe), pytest.raises(SystemExit):
+        main(["list"])
+    with os.fdopen(reading, "rb") as piped:
+        assert expected in piped.read()

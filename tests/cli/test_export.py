@@ -4,25 +4,40 @@ import json
 import re
 import sys
 import tracemalloc
+import zipfile
+from unittest.mock import patch
 
 import duckdb
+import openpyxl
+import pyarrow.parquet
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rio_partner_cli.operations.export import writers
+from rio_partner.rio.streams import STREAMS
+from rio_partner_cli.operations.export import streams, workbook, writers
 from rio_partner_cli.operations.export.columns import MAX_COLUMNS
-from rio_partner_cli.operations.export.writers import WRITERS, Row
+from rio_partner_cli.operations.export.rows import Row
+from rio_partner_cli.operations.streams.local import as_view
 from rio_partner_cli.output.terminal import json_line
 from tests.cli.running import run
 from tests.client.scripted import ID, OTHER_ID, Reply, integration, page, stream
 from tests.support.template import ROOT
 
+FOR_DUCKDB = ["csv", "jsonl", "parquet"]
 
-def write(path, *records):
+
+def write(path, *records, declared=None):
+    path.parent.mkdir(exist_ok=True)
     rows = (Row(ID, str(number), json_line(text)) for number, text in enumerate(records))
-    WRITERS[path.suffix[1:]](rows, path)
+    streams.WRITERS[path.suffix[1:]](rows, path, declared)
     return path
+
+
+def documented_queries():
+    queries = re.findall(r"^SELECT .*?;", (ROOT / "docs/command.md").read_text(), re.MULTILINE | re.DOTALL)
+    assert len(queries) == len(FOR_DUCKDB)
+    return queries
 
 
 def query(path, columns):
@@ -33,7 +48,7 @@ def read_csv(path):
     return list(csv.DictReader(io.StringIO(path.read_bytes().decode("utf-8-sig"), newline="")))
 
 
-@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize("suffix", FOR_DUCKDB)
 def test_duckdb_reads_every_format(tmp_path, suffix):
     path = write(tmp_path / f"a.{suffix}", '{"name": "Müller, \\"A\\"\\nB"}', '{\n"other": [1]\n}')
     rows = query(path, "integration_id::text, record_id::text, data::json->>'name'")
@@ -49,11 +64,66 @@ BRANDS = ["x\\ud83d", "😀 \\ud83d \\uDE00"]
 
 def test_the_documented_queries_work_on_awkward_records(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "exported").mkdir()
-    for suffix in WRITERS:
+    for suffix in FOR_DUCKDB:
         write(tmp_path / f"exported/assets.{suffix}", *AWKWARD)
-    queries = re.findall(r"^SELECT .*?;", (ROOT / "docs/command.md").read_text(), re.MULTILINE | re.DOTALL)
-    assert [sorted(duckdb.sql(text).fetchall()) for text in queries] == [[(brand, 1) for brand in BRANDS]] * 2
+    for text in documented_queries():
+        assert sorted(duckdb.sql(text).select("brand").fetchall()) == [(brand,) for brand in BRANDS]
+
+
+@pytest.mark.parametrize(
+    "monday",
+    [
+        ['{"brand": "A", "fuel_level": 80}'],
+        ['{"brand": "A", "fuel_level": null}'],
+        ['{"brand": "A", "fuel_level": "n/a"}'],
+        ['{"brand": "A", "fuel_level": 9007199254740993}'],
+        ['{"brand": 7, "extra": true}'],
+        ['{"brand": "A", "fuel_level": 80}'] * 21_000,  # DuckDB guesses types from fewer.
+        [json.dumps({"brand": "A", "note": "x" * 3_000_000})],
+        [],
+    ],
+    ids=lambda _: "",
+)
+def test_the_documented_queries_are_right_whatever_came_first(tmp_path, monkeypatch, monday):
+    monkeypatch.chdir(tmp_path)
+    for suffix in FOR_DUCKDB:
+        write(tmp_path / f"exported-1/assets.{suffix}", *monday)
+        write(tmp_path / f"exported-2/assets.{suffix}", '{"fuel_level": 42.6, "brand": "=B"}')
+    for text in documented_queries():
+        assert float(dict(duckdb.sql(text).select("brand, fuel_level").fetchall())["=B"]) == 42.6
+
+
+def test_whole_numbers_on_monday_do_not_round_tuesdays(tmp_path):
+    for day, level in enumerate(["80", "42.6"]):
+        write(tmp_path / f"{day}.parquet", f'{{"fuel_level": {level}}}')
+    assert query(tmp_path / "*.parquet", "fuel_level") == [(80,), (42.6,)]
+
+
+names = st.sampled_from(["a", "A", "a_2", "b", "a__b", "data", "integration_name"])
+values = st.recursive(st.sampled_from([None, 1, 1.5, True, "x"]), lambda inner: st.dictionaries(names, inner))
+
+
+@settings(max_examples=40)
+@given(st.lists(st.dictionaries(names, values), max_size=4), st.randoms())
+def test_the_order_of_records_and_of_their_fields_changes_no_column(tmp_path_factory, records, random):
+    def read(order, **options):
+        path = tmp_path_factory.getbasetemp() / "ordered.parquet"
+        with patch("rio_partner_cli.operations.export.columns.MAX_COLUMNS", 4):
+            write(path, *(json.dumps(records[each], **options) for each in order))
+        table = pyarrow.parquet.read_table(path).drop_columns(["record_id", "data"])
+        return table.schema, dict(zip(order, table.to_pylist(), strict=True))
+
+    assert read(random.sample(range(len(records)), len(records))) == read(range(len(records)), sort_keys=True)
+
+
+def test_a_field_that_is_null_has_a_column_unless_it_is_an_object_elsewhere(tmp_path):
+    path = write(tmp_path / "a.csv", '{"vin": null, "place": null}', '{"place": {"town": "Ulm"}}')
+    assert list(read_csv(path)[0])[2:5] == ["place__town", "vin", "data"]
+
+
+def test_a_series_without_entries_has_its_parent_and_time_columns(tmp_path):
+    path = write(tmp_path / "a.parquet", declared=as_view(STREAMS["vehicle_events"], enabled=True))
+    assert query(path, "parent_id, entry_time") == []
 
 
 def test_json_lines_are_valid_json(tmp_path):
@@ -64,7 +134,7 @@ def test_json_lines_are_valid_json(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_half_a_surrogate_pair_may_be_in_a_key(tmp_path, suffix):
-    WRITERS[suffix]([Row(ID, "k\ud83d", AWKWARD[0])], tmp_path / f"a.{suffix}")
+    streams.WRITERS[suffix]([Row(ID, "k\ud83d", AWKWARD[0])], tmp_path / f"a.{suffix}", None)
     assert query(tmp_path / f"a.{suffix}", "record_id, data::json->>'brand'") == [("k\\ud83d", BRANDS[0])]
 
 
@@ -76,7 +146,9 @@ def test_a_stream_without_records_still_has_its_columns(tmp_path, suffix):
 @pytest.mark.parametrize(
     ("first", "last", "expected"),
     [
-        ("1", "9223372036854775807", [1, 9223372036854775807]),
+        ("1", "9007199254740992", [1.0, 9007199254740992.0]),
+        ("1", "48.137154000000002", [1.0, 48.137154]),
+        ("1", "1234567890123456800", ["1", "1234567890123456800"]),
         ("1", "48.137154", [1.0, 48.137154]),
         ("true", "null", [True, None]),
         ("1", "9223372036854775809", ["1", "9223372036854775809"]),
@@ -101,9 +173,9 @@ def test_fields_whose_names_collide_keep_a_column_each(tmp_path):
 
 
 def test_endless_fields_do_not_make_endless_columns(tmp_path):
-    record = {f"k{number}": number for number in range(MAX_COLUMNS + 50)}
+    record = {"by_id": {f"k{number}": number for number in range(3 * MAX_COLUMNS)}, "vin": "kept"}
     [row] = read_csv(write(tmp_path / "a.csv", json.dumps(record)))
-    assert (len(row), json.loads(row["data"])) == (MAX_COLUMNS + 5, record)
+    assert (len(row), row["vin"], json.loads(row["data"])) == (MAX_COLUMNS + 5, "kept", record)
 
 
 def test_a_formula_becomes_text_while_a_negative_number_stays_a_number(tmp_path):
@@ -127,13 +199,14 @@ def test_no_cell_starts_a_formula_whichever_separator_the_spreadsheet_assumes(tm
     assert json.loads(read_csv(path)[0]["data"]) == record
 
 
-@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize("suffix", [*FOR_DUCKDB, "xlsx"])
 def test_memory_does_not_grow_with_the_number_of_records(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(writers, "_ROW_GROUP_ROWS", 100)
 
     def peak(count):
         tracemalloc.start()
-        WRITERS[suffix]((Row(ID, "1", f'{{"a": "{n:01000}"}}') for n in range(count)), tmp_path / "out")
+        rows = (Row(ID, "1", f'{{"a": "{n:01000}"}}') for n in range(count))
+        streams.WRITERS[suffix](rows, tmp_path / "out", None)
         _, highest = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return highest
@@ -163,7 +236,7 @@ def test_a_folder_gets_a_file_per_stream_and_doubtful_data_is_pointed_out(tmp_pa
 
 
 @pytest.mark.usefixtures("two_customers")
-@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize("suffix", [*FOR_DUCKDB, "xlsx"])
 def test_a_failed_export_leaves_the_previous_file(server, tmp_path, suffix):
     server.api("GET", f"/integrations/{OTHER_ID}/streams/assets/records", Reply(status=503))
     target = tmp_path / f"assets.{suffix}"
@@ -176,7 +249,7 @@ def test_a_failed_export_leaves_the_previous_file(server, tmp_path, suffix):
     ("arguments", "advice"),
     [
         (["a.csv"], "--stream"),
-        (["a.xlsx"], ".parquet"),
+        (["a.xls"], ".xlsx"),
         (["a.csv", "--format", "jsonl"], "contradicts"),
         (["out", "--stream", "../x"], "assets, tachograph_files"),
     ],
@@ -192,7 +265,7 @@ def test_parquet_without_its_extra_says_what_to_install(server, tmp_path, monkey
     assert "pip install pyarrow" in run("export", tmp_path, "--format", "parquet").err
 
 
-@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize("suffix", FOR_DUCKDB)
 def test_name_and_reference_come_last_and_displace_no_field(server, tmp_path, suffix):
     server.api("GET", "/integrations", page(integration(name='=1+1,"Ü"', reference="K-7")))
     record = {"id": "1", "data": {"name": "Truck", "reference": "R", "integration_name": "Theirs"}}
@@ -202,6 +275,74 @@ def test_name_and_reference_come_last_and_displace_no_field(server, tmp_path, su
     table = duckdb.sql(f"SELECT * FROM '{tmp_path}/a.{suffix}'")
     [row] = table.fetchall()
     assert row[-2:] == ("'" * (suffix == "csv") + '=1+1,"Ü"', "K-7")
-    fields = [] if suffix == "jsonl" else list(record["data"])
+    fields = [] if suffix == "jsonl" else sorted(record["data"])
     last = ["integration_name_2" if fields else "integration_name", "integration_reference"]
     assert table.columns == ["integration_id", "record_id", *fields, "data", *last]
+
+
+def workbook_of(server, path, *records):
+    server.api("GET", "/integrations", page(integration(name="Müller; Söhne")))
+    items = (f'{{"id": "00{number}", "data": {text}}}' for number, text in enumerate(records))
+    server.api("GET", f"/integrations/{ID}/streams/assets/records", page(*items))
+    ran = run("export", path, "--stream", "assets")
+    assert (ran.code, list(path.parent.iterdir())) == (0, [path])
+    return openpyxl.load_workbook(path), ran.err
+
+
+CELLS = {
+    "48.137": (48.137, "n"),
+    "-80": (-80, "n"),
+    "123456789012345": (123456789012345, "n"),
+    "1234567890123456": ("1234567890123456", "s"),
+    "1E400": ("1E400", "s"),
+    "true": (True, "b"),
+    "null": (None, "n"),
+    **{
+        json.dumps(text): (text, "s")
+        for text in [
+            "48.137",
+            "007",
+            "=1+1",
+            "{=A1}",
+            "+49 89",
+            "#N/A",
+            "1.3.26",
+            " a\nb ",
+            "<r>&</r>",
+            "http://a.test",
+        ]
+    },
+}
+
+
+def test_a_workbook_has_numbers_as_numbers_and_text_as_text_below_a_frozen_header(server, tmp_path):
+    book, warnings = workbook_of(server, tmp_path / "a.xlsx", *(f'{{"=v": {text}}}' for text in CELLS))
+    header, *rows = book["assets"].rows
+    assert [cell.value for cell in header[:4]] == ["integration_id", "record_id", "=v", "data"]
+    assert [(row[2].value, row[2].data_type) for row in rows] == list(CELLS.values())
+    assert (rows[0][1].value, rows[0][4].value, header[2].data_type) == ("000", "Müller; Söhne", "s")
+    assert (book["assets"].freeze_panes, warnings) == ("A2", "")
+
+
+def test_characters_that_xml_forbids_leave_a_workbook_readable(server, tmp_path):
+    workbook_of(server, tmp_path / "a.xlsx", r'{"a\u0000": "\u001b\uffff_x0041_\ud83d"}')
+    sheet = zipfile.ZipFile(tmp_path / "a.xlsx").read("xl/worksheets/sheet1.xml")
+    assert rb"<t>_x001B__xFFFF__x005F_x0041_\ud83d</t>" in sheet
+
+
+@pytest.mark.parametrize(("records", "lengths"), [(0, [1]), (2, [3]), (5, [3, 3, 2])])
+def test_rows_beyond_a_sheet_go_on_in_the_next(server, tmp_path, monkeypatch, records, lengths):
+    monkeypatch.setattr(workbook, "_SHEET_ROWS", 2)
+    book, warnings = workbook_of(server, tmp_path / "a.xlsx", *["{}"] * records)
+    assert [(sheet.max_row, sheet.freeze_panes) for sheet in book] == [(each, "A2") for each in lengths]
+    ids = [cell.value for sheet in book for cell in sheet["B"][1:]]
+    assert (ids, "has 3 sheets" in warnings) == ([f"00{each}" for each in range(records)], records == 5)
+
+
+def test_text_beyond_a_cell_is_cut_visibly_and_reported(server, tmp_path):
+    book, warnings = workbook_of(
+        server, tmp_path / "a.xlsx", json.dumps({"a": "😀" * 16_384, "b": "x" * 32_767})
+    )
+    cut, whole = (cell.value for cell in book["assets"][2][2:4])
+    assert (cut, whole) == ("😀" * 16_380 + " [cut]", "x" * 32_767)
+    assert "2 cells" in warnings

@@ -180,7 +180,7 @@ def test_what_was_set_aside_is_shown(stack, console):
 def test_a_file_comes_under_a_safe_name_and_leaves_nothing_behind(stack, console, tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     customer = stack.rio.add_customer(files=0, drivers=0, assets=1)
-    file_id = customer.add_file(name='../"x"\r\nSet-Cookie: a=b.DDD', content=b"\x76\x01\x00\xff")
+    customer.add_file(name='../"x"\r\nSet-Cookie: a=b.DDD', content=b"\x76\x01\x00\xff")
     (vehicle,) = customer.records("assets").values()
 
     files = (
@@ -194,7 +194,7 @@ def test_a_file_comes_under_a_safe_name_and_leaves_nothing_behind(stack, console
         b"\x76\x01\x00\xff",
         "application/octet-stream",
     )
-    assert download.headers["Content-Disposition"] == f"attachment; filename={file_id}_x_Set-Cookie_a_b.DDD"
+    assert download.headers["Content-Disposition"] == 'attachment; filename="_x_Set-Cookie_ a=b.DDD"'
     assert list(tmp_path.iterdir()) == []
     stack.fetch = lambda url: b"damaged!"
     failed = console.get(download.url)

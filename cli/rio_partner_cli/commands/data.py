@@ -38,7 +38,7 @@ def records(
     customer: Customer,
     stream: StreamName,
     record_id: Annotated[
-        str | None, typer.Argument(metavar="[RECORD]", help="Print only the record with this id, as JSON.")
+        str | None, typer.Argument(metavar="RECORD", help="Print only the record with this id, as JSON.")
     ] = None,
     field: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="A column of the table, such as a.b. Repeatable.")
@@ -67,7 +67,7 @@ def records(
     client, integration_id = connect_to(stack, customer)
     if record_id is not None:
         record = client.record(integration_id, stream, record_id)
-        terminal.say(terminal.json_line(record_text.record_json(record)))
+        terminal.say_json_line(record_text.record_json(record))
         return
     # Without a period, a table's few rows are quicker to come by as records.
     declared = deployed(client).get(stream) if start or end or (as_json and not limit) else None
@@ -153,7 +153,7 @@ def changes(
                     cursor = batch.cursor
                     if cursor_file:
                         with replacing(cursor_file) as draft:
-                            draft.write_text(f"{cursor}\n")
+                            draft.write(f"{cursor}\n".encode())
             except Unavailable as error:
                 if not follow:
                     raise
@@ -177,6 +177,9 @@ def download(
     parallel: Parallel = MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
+    rio_names: Annotated[
+        bool, typer.Option("--rio-names", help="Name the files exactly as RIO does, with no id in front.")
+    ] = False,
 ) -> None:
     """Mirror a customer's tachograph files into a folder."""
     from rio_partner_cli.operations.mirror import mirror
@@ -186,7 +189,7 @@ def download(
         stored = {record.id: record.file for record in client.records(integration_id, stream)}
     files = []
     with terminal.progress("Downloading", len(stored)) as step:
-        for file in mirror(client, integration_id, stream, stored, folder):
+        for file in mirror(client, integration_id, stream, stored, folder, rio_names=rio_names):
             files.append(file)
             step()
 
@@ -212,7 +215,7 @@ def export(
         list[str] | None, typer.Option(metavar="NAME", help="Repeatable. Default: every stream.")
     ] = None,
     file_format: Annotated[
-        Literal["csv", "jsonl", "parquet", "geojson", "gpx"] | None,
+        Literal["csv", "xlsx", "jsonl", "parquet", "geojson", "gpx"] | None,
         typer.Option("--format", help="For a folder. Default: csv."),
     ] = None,
     parallel: Parallel = MAX_PARALLEL,
@@ -222,7 +225,7 @@ def export(
     start: Start = None,
     end: End = None,
 ) -> None:
-    """Write records as CSV, JSON Lines, Parquet, GeoJSON or GPX, one file per stream."""
+    """Write records as CSV, Excel, JSON Lines, Parquet, GeoJSON or GPX, one file per stream."""
     from rio_partner_cli.operations.export.streams import (
         Selection,
         choose_format,

@@ -1,7 +1,5 @@
 """A folder that holds a verified copy of each of a customer's files."""
 
-import hashlib
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -9,14 +7,10 @@ from pathlib import Path
 from typing import Literal
 
 from rio_partner.client import Client, DownloadFailed, NotFound
-from rio_partner.client.files import is_copy_of
+from rio_partner.client.files import is_copy_of, remove_abandoned
 from rio_partner.client.parallel import mapped
 from rio_partner.models.views import FileFacts
-
-# Any other id is replaced by a hash that is one character longer than these can be.
-_PLAIN_ID = re.compile(r"[0-9a-z][0-9a-z-]{0,39}")
-# At up to four bytes a character, and with the id, this stays under the usual limit of 255 bytes.
-_NAME_CHARACTERS = 50
+from rio_partner_cli.operations.file_names import as_compared, id_name, plain_name, shortened_name
 
 
 @dataclass(frozen=True)
@@ -27,29 +21,49 @@ class Mirrored:
     problem: str | None = None
 
 
-def local_name(file_id: str, rio_name: str | None) -> str:
-    """The id leads, so no two files share a name and none is hidden or a device, on any file system."""
-    unique = file_id if _PLAIN_ID.fullmatch(file_id) else hashlib.sha256(file_id.encode()).hexdigest()[:41]
-    readable = re.sub(r"[^\w.-]+", "_", rio_name or "")[-_NAME_CHARACTERS:].strip("._")
-    return f"{unique}_{readable or 'file'}"
-
-
 def mirror(
-    client: Client, integration_id: str, stream: str, stored: Mapping[str, FileFacts | None], folder: Path
+    client: Client,
+    integration_id: str,
+    stream: str,
+    stored: Mapping[str, FileFacts | None],
+    folder: Path,
+    *,
+    rio_names: bool,
 ) -> Iterator[Mirrored]:
     """`stored` is by file id. A stack of the first release lists no facts, and is asked about each file."""
+    # The file whose turn it is to have a name in the folder. An id's is kept free for a subfolder.
+    owners: dict[str, str | None] = dict.fromkeys(map(id_name, stored))
+    for file_id, listed in stored.items() if rio_names else ():
+        if listed:
+            owners.setdefault(as_compared(plain_name(listed.file_name)), file_id)
+
+    def place(file_id: str, facts: FileFacts) -> Path:
+        own = id_name(file_id)
+        if not rio_names:
+            return folder / plain_name(facts.file_name, f"{own}_")
+        name = plain_name(facts.file_name)
+        path, apart = folder / name, folder / own / name
+        # Without the id, nothing shows that another file of this name is ours to replace.
+        is_free = owners.setdefault(as_compared(name), file_id) == file_id and not path.exists()
+        return path if not apart.exists() and (is_free or is_copy_of(facts, path)) else apart
 
     def copy(file_id: str) -> Mirrored:
         with_link = cache(lambda: client.file(integration_id, file_id, stream))
         try:
             facts = stored[file_id] or with_link()
-            path = folder / local_name(file_id, facts.file_name)
+            path = place(file_id, facts)
             if is_copy_of(facts, path):
                 return Mirrored(file_id, "present", str(path))
+            path.parent.mkdir(exist_ok=True)
+            name = facts.file_name
+            for earlier in (shortened_name(file_id, name), plain_name(name, f"{id_name(file_id)}_")):
+                if is_copy_of(facts, folder / earlier):
+                    return Mirrored(file_id, "present", str((folder / earlier).replace(path)))
             client.save(with_link(), path)
         except (NotFound, DownloadFailed) as error:
             return Mirrored(file_id, "failed", problem=str(error))
         return Mirrored(file_id, "downloaded", str(path))
 
     folder.mkdir(parents=True, exist_ok=True)
+    remove_abandoned(folder)
     return mapped(copy, stored, client.parallel)

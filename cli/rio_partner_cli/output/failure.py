@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+_FILE_REMEDY = " Check its permissions, and close it if a program such as Excel has it open."
+
 
 class Exit(IntEnum):
     INCOMPLETE = 1
@@ -26,7 +28,8 @@ def explain(error: Exception) -> Failure | None:
         return error
     if isinstance(error, OSError):
         path = error.filename2 or error.filename
-        return Failure(f"{path}: {error.strerror}." if path else str(error), Exit.INCOMPLETE)
+        remedy = _FILE_REMEDY if isinstance(error, PermissionError) else ""
+        return Failure(f"{path}: {error.strerror}.{remedy}" if path else str(error), Exit.INCOMPLETE)
 
     from rio_partner import client
     from rio_partner.models.errors import TokenUnavailable, UnknownIntegration

@@ -14,18 +14,18 @@ def as_text(value: Value) -> str:
     return value if isinstance(value, str) else compact(value)
 
 
-def fields_of(record: str) -> dict[FieldPath, Value]:
+def fields_of(record: str) -> dict[FieldPath, Value | None]:
     parsed = EXACT.decode(record)
     return dict(_flatten(parsed, ())) if isinstance(parsed, dict) else {}
 
 
-def _flatten(value: object, path: FieldPath) -> Iterator[tuple[FieldPath, Value]]:
+def _flatten(value: object, path: FieldPath) -> Iterator[tuple[FieldPath, Value | None]]:
     if isinstance(value, dict) and len(path) < MAX_DEPTH:
         for name, member in value.items():
             yield from _flatten(member, (*path, name))
-    elif isinstance(value, Number | bool):
+    elif isinstance(value, Number | bool | None):
         yield path, value
-    elif value is not None:
+    else:
         yield path, encodable(value if isinstance(value, str) else compact(value))
 
 

@@ -51,7 +51,7 @@ def print_changes(batch: ChangeBatch, as_json: bool) -> None:
             f'{{{_ids(change)},"deleted":{json.dumps(change.deleted)},"data":{change.text}}}'
             for change in batch.changes
         )
-        terminal.say(terminal.json_line(f'{{"items":[{items}],"next_cursor":{json.dumps(batch.cursor)}}}'))
+        terminal.say_json_line(f'{{"items":[{items}],"next_cursor":{json.dumps(batch.cursor)}}}')
         return
     for change in batch.changes:
         line = f"deleted  {change.id}" if change.deleted else f"changed  {change.id}  {change.text}"
@@ -59,7 +59,8 @@ def print_changes(batch: ChangeBatch, as_json: bool) -> None:
 
 
 def _simple_fields(record: Record) -> dict[str, str]:
-    texts = {".".join(path): as_text(value) for path, value in fields_of(record.text).items()}
+    fields = fields_of(record.text).items()
+    texts = {".".join(path): as_text(value) for path, value in fields if value is not None}
     return {
         name: text if len(text) <= _CELL_CHARACTERS else f"{text[: _CELL_CHARACTERS - 3]}..."
         for name, text in texts.items()

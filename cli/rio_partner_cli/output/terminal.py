@@ -3,11 +3,14 @@
 Customers' data and webhook bodies pass through here, so nothing is read as markup or as a control sequence.
 """
 
+import io
 import json
+import os
 import re
+import stat
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
 import typer
@@ -22,6 +25,7 @@ from rio_partner_cli.output.failure import Failure
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # Inside a JSON string these are always escaped, so the raw ones are layout.
 _JSON_LAYOUT = re.compile(r"[\t\r\n][ \t\r\n]*")
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
 _COLOURS = {
     **dict.fromkeys(["active", "ok", "read", "booked", "updated", "restored"], "green"),
     **dict.fromkeys(["pending", "running", "not_granted", "warning", "skipped"], "yellow"),
@@ -29,6 +33,17 @@ _COLOURS = {
 }
 # A pipe has no width, and what reads it wants each row on one line.
 _PIPE_WIDTH = 10_000
+
+
+def choose_encoding() -> None:
+    """A file or another program gets UTF-8. A shell decodes a pipe as its terminal does."""
+    if not isinstance(sys.stdout, io.TextIOWrapper):
+        return
+    encoding = sys.stdout.encoding if sys.stdout.isatty() else None
+    with suppress(OSError):
+        if stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode):
+            encoding = os.device_encoding(sys.stderr.fileno())
+    sys.stdout.reconfigure(encoding=encoding or "utf-8", errors="backslashreplace")
 
 
 def printable(text: str) -> str:
@@ -51,14 +66,18 @@ def say(text: str) -> None:
 
 
 def say_json(value: object) -> None:
-    say(json.dumps(value, indent=2, ensure_ascii=False))
+    say(_for_any_code_page(json.dumps(value, indent=2, ensure_ascii=False)))
+
+
+def say_json_line(text: str) -> None:
+    say(_for_any_code_page(json_line(text)))
 
 
 def say_json_array(items: Iterable[str]) -> None:
     """Print JSON texts as they arrive, as one array."""
     lead = "["
     for item in items:
-        sys.stdout.write(f"{lead}\n{json_line(item)}")
+        sys.stdout.write(f"{lead}\n{_for_any_code_page(json_line(item))}")
         lead = ","
     say("[]" if lead == "[" else "\n]")
 
@@ -136,6 +155,13 @@ def waiting(activity: str) -> Iterator[Callable[[str], None]]:
     """Show a spinner while the block runs, and yield the function that changes its text."""
     with Console(stderr=True).status(Text(printable(activity))) as spinner:
         yield lambda text: spinner.update(Text(printable(text)))
+
+
+def _for_any_code_page(json_text: str) -> str:
+    """Escapes all but ASCII, since a shell may decode a pipe as it likes. A Unicode terminal needs none."""
+    if sys.stdout.isatty() and sys.stdout.encoding == "utf-8":
+        return json_text
+    return _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], json_text)
 
 
 def _print(grid: Table, as_note: bool = False) -> None:

@@ -20,7 +20,8 @@ from rio_partner_cli.console.rules.documents import fields_to_show, laid_out
 from rio_partner_cli.console.rules.matching import Query
 from rio_partner_cli.operations.export.streams import rows_of
 from rio_partner_cli.operations.export.writers import write_csv
-from rio_partner_cli.operations.mirror import local_name
+from rio_partner_cli.operations.file_names import id_name, plain_name
+from rio_partner_cli.operations.streams.local import deployed
 
 pages = Blueprint("records", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
 
@@ -86,25 +87,24 @@ def record(integration_id: str, stream: str) -> str:
 @pages.get("/record.json")
 def record_json(integration_id: str, stream: str) -> Response:
     found = _record(integration_id, stream)
-    name = local_name(record_key(found.id), "record.json")
+    name = f"{id_name(found.id)}_record.json"
     return _download(name, "application/json", lambda path: path.write_bytes(found.text.encode()))
 
 
 @pages.get("/file")
 def file(integration_id: str, stream: str) -> Response:
     """By way of this process, which checks the hash. The stack's own link is a credential."""
-    file_id = _record_id()
-    stored = client().file(integration_id, file_id, stream)
-    name = local_name(record_key(file_id), stored.file_name)
+    stored = client().file(integration_id, _record_id(), stream)
+    name = plain_name(stored.file_name)
     return _download(name, "application/octet-stream", lambda path: client().save(stored, path))
 
 
 @pages.get("/records.csv")
 def csv(integration_id: str, stream: str) -> Response:
     view = client().integration(integration_id)
-    name = local_name(view.integration_id[:8], f"{stream}.csv")
+    name = plain_name(f"{view.integration_id[:8]}_{stream}.csv")
     rows = rows_of(view, client().records(integration_id, stream))
-    return _download(name, "text/csv", lambda path: write_csv(rows, path))
+    return _download(name, "text/csv", lambda path: write_csv(rows, path, deployed(client()).get(stream)))
 
 
 def _render(template: str, view: IntegrationView, stream: str, **facts: object) -> str:

@@ -1,83 +1,90 @@
-"""Records as columns. A column gets a type only if every one of its values survives that type."""
+"""Records as columns, whose names, order and types do not depend on the order of the records."""
 
-from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from rio_partner.models.json_text import Number
-from rio_partner_cli.output.fields import FieldPath, Value, encodable, fields_of
+from rio_partner_cli.output.fields import FieldPath, Value, encodable
 
-Kind = Literal["boolean", "integer", "float", "text"]
+Kind = Literal["empty", "boolean", "number", "text"]
 
 FIXED_COLUMNS = ("integration_id", "record_id", "data")
-# The last two only where a stream has them.
-LAST_COLUMNS = ("integration_name", "integration_reference", "parent_id", "entry_time")
 # Objects keyed by ids would otherwise add columns without end. The `data` column holds the rest.
 MAX_COLUMNS = 500
 
 
-@dataclass
-class Column:
+class Column(NamedTuple):
     name: str
-    kinds: set[Kind]
-    """Those that hold every value seen so far."""
-
-    @property
-    def kind(self) -> Kind:
-        preferred: tuple[Kind, ...] = ("boolean", "integer", "float", "text")
-        return next(kind for kind in preferred if kind in self.kinds)
+    kind: Kind = "text"
 
 
-class Columns:
+class Survey:
+    """Which fields the records have, and with which kinds of values."""
+
     def __init__(self) -> None:
-        self.by_path: dict[FieldPath, Column] = {}
+        self._kinds: dict[FieldPath, set[Kind]] = {}
         self.overflowed = False
-        self.last = list(LAST_COLUMNS[:2])
-        self._taken = set(FIXED_COLUMNS)
 
-    def learn(self, record: str) -> None:
-        for path, value in fields_of(record).items():
-            if path not in self.by_path:
-                if len(self.by_path) == MAX_COLUMNS:
-                    self.overflowed = True
-                    continue
-                self.by_path[path] = Column(self._free_name(path), _kinds(value))
-            self.by_path[path].kinds &= _kinds(value)
+    def learn(self, fields: dict[FieldPath, Value | None]) -> None:
+        for path, value in fields.items():
+            self._kinds.setdefault(path, set()).add(kind_of(value))
+        if len(self._kinds) > 2 * MAX_COLUMNS:
+            self._keep_outermost()
 
-    def values(self, record: str) -> list[Value | None]:
-        fields = fields_of(record)
-        return [fields.get(path) for path in self.by_path]
+    def columns(self, last: list[str]) -> tuple[dict[FieldPath, Column], list[Column]]:
+        """One for each field, in alphabetical order, and then those for `last`, which displace no field."""
+        self._keep_outermost()
+        objects = {path[:depth] for path in self._kinds for depth in range(1, len(path))}
+        kinds = {path: found - {"empty"} for path, found in self._kinds.items()}
+        paths = sorted((path for path in kinds if kinds[path] or path not in objects), key=_alphabetical)
+        names = _distinct([*map(_name, paths), *last])
+        fields = {
+            path: Column(name, "text" if len(kinds[path]) > 1 else min(kinds[path], default="empty"))
+            for path, name in zip(paths, names, strict=False)
+        }
+        return fields, [*map(Column, names[len(paths) :])]
 
-    def name_last_columns(self) -> list[str]:
-        """Once every record has been seen, so that a field of the same name keeps it."""
-        return [self._free_name((name,)) for name in self.last]
-
-    def _free_name(self, path: FieldPath) -> str:
-        # Two underscores need no quoting in SQL, and SQL does not tell `VIN` from `vin`.
-        wanted = name = encodable("__".join(path)).strip() or "_"
-        repeat = 1
-        while name.casefold() in self._taken:
-            repeat += 1
-            name = f"{wanted}_{repeat}"
-        self._taken.add(name.casefold())
-        return name
+    def _keep_outermost(self) -> None:
+        if len(self._kinds) > MAX_COLUMNS:
+            kept = sorted(self._kinds, key=lambda path: (len(path), path))[:MAX_COLUMNS]
+            self._kinds, self.overflowed = {path: self._kinds[path] for path in kept}, True
 
 
-def _kinds(value: Value) -> set[Kind]:
-    kinds: set[Kind] = {"text"}
-    if isinstance(value, bool):
-        kinds.add("boolean")
-    elif isinstance(value, Number):
-        text = value.text
-        if len(text) <= 20 and text.lstrip("-").isdigit() and -(2**63) <= int(text) < 2**63:
-            kinds.add("integer")
-        if _survives_as_float(text):
-            kinds.add("float")
-    return kinds
+def kind_of(value: Value | None) -> Kind:
+    """JSON has one kind of number. A column of integers would round the next export's 42.6."""
+    if isinstance(value, Number):
+        return "number" if _fits_a_double(value.text) else "text"
+    return "empty" if value is None else "boolean" if isinstance(value, bool) else "text"
 
 
-def _survives_as_float(number: str) -> bool:
+def _fits_a_double(number: str) -> bool:
+    if number.lstrip("-").isdigit():
+        return len(number) <= 17 and abs(int(number)) <= 2**53
+    double = float(number)
     try:
-        return Decimal(repr(float(number))) == Decimal(number)
+        # Programs print a double with as few digits as will do, or else with 17.
+        return any(Decimal(number) == Decimal(format(double, digits)) for digits in ("", ".17g"))
     except InvalidOperation:
         return False
+
+
+def _name(path: FieldPath) -> str:
+    """Two underscores need no quoting in SQL."""
+    return encodable("__".join(path)).strip() or "_"
+
+
+def _alphabetical(path: FieldPath) -> tuple[str, str, FieldPath]:
+    return _name(path).casefold(), _name(path).swapcase(), path
+
+
+def _distinct(wanted: list[str]) -> list[str]:
+    """SQL does not tell `VIN` from `vin`. A numbered name takes none that another field wants."""
+    taken, reserved, names = set(FIXED_COLUMNS), {name.casefold() for name in wanted}, []
+    for plain in wanted:
+        name, repeat = plain, 1
+        while name.casefold() in taken or (repeat > 1 and name.casefold() in reserved):
+            repeat += 1
+            name = f"{plain}_{repeat}"
+        taken.add(name.casefold())
+        names.append(name)
+    return names

@@ -6,18 +6,25 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from rio_partner.client import Client, Record
-from rio_partner.client.files import replacing
+from rio_partner.client.files import remove_abandoned
 from rio_partner.client.parallel import chained
-from rio_partner.models.stream import Coordinates
 from rio_partner.models.views import DeclarationView, IntegrationView
-from rio_partner_cli.operations.export.places import MAP_WRITERS
-from rio_partner_cli.operations.export.writers import WRITERS, Row
+from rio_partner_cli.operations.export.places import write_geojson, write_gpx
+from rio_partner_cli.operations.export.rows import Row
+from rio_partner_cli.operations.export.workbook import write_xlsx
+from rio_partner_cli.operations.export.writers import write_csv, write_jsonl, write_parquet
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
 from rio_partner_cli.output.record_text import time_text
 
-_NOT_FOLDERS = {"json", "ndjson", "tsv", "txt", "xls", "xlsx"}
-_FORMATS = [*WRITERS, *MAP_WRITERS]
+_MAP_WRITERS = {"geojson": write_geojson, "gpx": write_gpx}
+WRITERS = {
+    "csv": write_csv,
+    "xlsx": write_xlsx,
+    "jsonl": write_jsonl,
+    "parquet": write_parquet,
+} | _MAP_WRITERS
+_NOT_FOLDERS = {"json", "ndjson", "tsv", "txt", "xls"}
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ class Selection:
         """What the stream lacks for it."""
         if (self.start or self.end) and not (stream and stream.series):
             return "is not a time series, so it takes neither --from nor --to"
-        if file_format in MAP_WRITERS and not (stream and stream.position):
+        if file_format in _MAP_WRITERS and not (stream and stream.position):
             return f"declares no `position`, which .{file_format} needs"
         return None
 
@@ -54,12 +61,10 @@ class Exported:
 def choose_format(target: Path, wanted: str | None) -> str:
     suffix = _suffix(target)
     if suffix in _NOT_FOLDERS:
-        raise Failure(
-            f"Cannot write .{suffix}. Name a folder, or a .csv, .jsonl, .parquet, .geojson or .gpx file."
-        )
-    if suffix in _FORMATS and wanted not in {None, suffix}:
+        raise Failure(f"Cannot write .{suffix}. Name a folder, or a file ending in .{', .'.join(WRITERS)}.")
+    if suffix in WRITERS and wanted not in {None, suffix}:
         raise Failure(f"--format {wanted} contradicts the name {target.name}. Leave one out.")
-    chosen = suffix if suffix in _FORMATS else wanted or "csv"
+    chosen = suffix if suffix in WRITERS else wanted or "csv"
     if chosen == "parquet" and find_spec("pyarrow") is None:
         raise Failure("Parquet needs the `parquet` extra. Run `pip install pyarrow`, or use csv or jsonl.")
     return chosen
@@ -84,7 +89,7 @@ def choose_paths(
     streams = wanted or [name for name in enabled if not faults[name]] or list(enabled)
     if unfit := next((name for name in streams if faults[name]), None):
         raise Failure(f"{unfit} {faults[unfit]}. `rio-partner streams` lists the streams.")
-    if _suffix(target) not in _FORMATS:
+    if _suffix(target) not in WRITERS:
         return {stream: target / f"{stream}.{file_format}" for stream in streams}
     if len(streams) > 1:
         raise Failure("A file holds one stream. Choose it with --stream, or name a folder to get them all.")
@@ -100,7 +105,7 @@ def export_stream(
     declared: DeclarationView | None,
     selection: Selection,
 ) -> Exported:
-    records = without = 0
+    records = 0
     views = {view.integration_id: view.streams[stream] for view in customers if stream in view.streams}
 
     def rows() -> Iterator[Row]:
@@ -118,15 +123,9 @@ def export_stream(
             step()
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    expected = sum(view.records for view in views.values())
-    with terminal.progress(stream, expected) as step, replacing(path) as draft:
-        if declared and declared.position and file_format in MAP_WRITERS:
-            without = MAP_WRITERS[file_format](rows(), draft, Coordinates(**declared.position))
-        else:
-            WRITERS[file_format](rows(), draft)
-    if without:
-        fate = "left out" if file_format == "gpx" else "written without a point"
-        terminal.warn(f"{without:,} of {stream} had no usable position, and were {fate}.")
+    remove_abandoned(path.parent)
+    with terminal.progress(stream, sum(view.records for view in views.values())) as step:
+        WRITERS[file_format](rows(), path, declared)
     incomplete = [
         integration_id
         for integration_id, view in views.items()
