@@ -1,6 +1,5 @@
 """The rio-partner command: its table of contents, and the one place where errors become exit codes."""
 
-import io
 import sys
 from collections.abc import Callable, Sequence
 from typing import Annotated
@@ -20,6 +19,8 @@ from rio_partner_cli.commands import (
     upkeep,
     webhooks,
 )
+from rio_partner_cli.commands.plain_help import keep_help_plain
+from rio_partner_cli.commands.signals import unwinding_on_signals
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import explain
 
@@ -98,14 +99,14 @@ _group(
 app.add_typer(streams.app, name="streams", rich_help_panel="Their data")
 app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Upkeep")
 app.add_typer(notify.app, name="notify", rich_help_panel="Upkeep")
+keep_help_plain(app, streams.app, webhooks.app, notify.app)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # JSON is UTF-8, also where Windows would give a pipe a legacy code page.
-        sys.stdout.reconfigure(encoding="utf-8")
+    terminal.choose_encoding()
     try:
-        app(arguments, prog_name="rio-partner")
+        with unwinding_on_signals():
+            app(arguments, prog_name="rio-partner")
     except Exception as error:
         failure = explain(error)
         if failure is None:

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from typing import get_args
@@ -42,6 +43,22 @@ def test_help_imports_nothing_heavy(arguments):
 def test_every_command_takes_stack_and_json(command):
     ran = run(*command, "--stack", "any", "--json", "--help")
     assert ran.code == 0, ran.err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [[], ["demo"], ["sandbox"], ["webhooks"], ["notify"], *STACK_COMMANDS]
+    + [["streams", *each] for each in ([], ["check"], ["try"], ["draft"])],
+    ids=" ".join,
+)
+def test_help_shows_nothing_that_is_not_to_be_typed(command):
+    shown = run(*command, "--help").out
+    assert re.search(r"Usage: [a-z -]+ \[OPTIONS\]( [A-Z]+| \[[A-Z]+\](\.\.\.)?)* *\n", shown), shown
+    assert not re.search(r"<bool>|<int|\[\[|\{", shown)
+
+
+def test_the_usage_line_tells_optional_arguments_from_required_ones():
+    assert "records [OPTIONS] CUSTOMER STREAM [RECORD]\n" in run("records").err
 
 
 def test_the_version_is_the_one_that_the_stack_shows():

@@ -5,11 +5,13 @@ import socket
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import pytest
 import requests
 
+from rio_partner_cli.commands import console as console_command
 from tests.cli.running import run
 from tests.client.scripted import ID, STACK, Reply, integration, page
 from tests.console.visiting import ORIGIN, Visitor
@@ -70,7 +72,7 @@ def test_the_cookie_of_an_earlier_console_is_worth_nothing(scripted):
 
 @pytest.mark.parametrize(
     "host",
-    ["localhost:8123", "127.0.0.1", "127.0.0.1:8124", "127.0.0.1:8123.example", "rebound.example:8123", ""],
+    ["localhost.example:8123", "a.localhost:8123", "127.0.0.1:8123.example", "rebound.example:8123", ""],
 )
 def test_another_host_gets_nothing_and_does_not_use_the_link_up(server, host):
     visitor = Visitor(STACK)
@@ -80,6 +82,19 @@ def test_another_host_gets_nothing_and_does_not_use_the_link_up(server, host):
     for path in ("/", "/static/theme.css"):
         assert visitor.get(path, headers=forwarded).content.startswith(b"The console answers only at")
     assert server.requests == []
+
+
+@pytest.mark.parametrize("near_end", ["localhost:8123", "localhost:9000", "127.0.0.1:9000", "[::1]:9000"])
+def test_the_console_works_at_the_near_end_of_a_tunnel(server, near_end):
+    server.api("GET", "/deliveries", page())
+    server.api("GET", "/integrations", page())
+    server.api("GET", f"/integrations/{ID}", Reply(integration()))
+    server.api("PATCH", f"/integrations/{ID}", Reply(integration()))
+    visitor, origin = Visitor(STACK), f"http://{near_end}"
+    assert visitor.get(visitor.link.replace(ORIGIN, origin)).texts("h1") == ["Customers"]
+    for sender, status in [(ORIGIN, 403), ("http://localhost:9001", 403), (origin, 303)]:
+        answer = visitor.browser.post(f"{origin}/customers/{ID}/pause", headers={"Origin": sender})
+        assert answer.status_code == status
 
 
 @pytest.mark.parametrize(
@@ -132,6 +147,7 @@ def test_the_command_serves_loopback_prints_only_its_link_and_logs_no_address(
     browser.write_text(f'#!/bin/sh\necho "$1" > "{opened}.part" && mv "{opened}.part" "{opened}"\n')
     browser.chmod(0o755)
     monkeypatch.setenv("BROWSER", str(browser))
+    not_over_ssh(monkeypatch)
     command = [sys.executable, "-c", "from rio_partner_cli.main import main; main()", "console"]
     with subprocess.Popen(
         command + ["--no-browser"] * (not opens), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
@@ -154,8 +170,38 @@ def test_the_command_serves_loopback_prints_only_its_link_and_logs_no_address(
     assert (out, err, console.returncode) == ("", "The link works once. Ctrl-C stops the console.\n", 143)
 
 
-def test_a_misspelt_stack_or_a_taken_port_is_said_in_the_terminal(server, monkeypatch):
-    monkeypatch.setattr("rio_partner_cli.commands.console.unwind_on_signals", lambda: None)
+def not_over_ssh(monkeypatch):
+    for name in ("SSH_CONNECTION", "SSH_CLIENT", "SSH_TTY"):
+        monkeypatch.delenv(name, raising=False)
+
+
+@pytest.mark.parametrize(
+    ("browser", "over_ssh", "opens"),
+    [
+        ("firefox", False, True),
+        ("firefox", True, False),
+        ("www-browser", False, False),
+        ("/bin/w3m", False, False),
+    ],
+)
+def test_no_text_browser_and_none_on_the_far_machine_uses_up_the_link(
+    server, monkeypatch, browser, over_ssh, opens
+):
+    opened = []
+    not_over_ssh(monkeypatch)
+    if over_ssh:
+        monkeypatch.setenv("SSH_CONNECTION", "192.0.2.1 50000 192.0.2.2 22")
+    monkeypatch.setattr("webbrowser.get", lambda: SimpleNamespace(name=browser, open=opened.append))
+    monkeypatch.setattr(
+        console_command, "Thread", lambda target, args, **_: SimpleNamespace(start=lambda: target(*args))
+    )
+    monkeypatch.setattr(console_command, "time", SimpleNamespace(sleep=sys.exit))
+    ran = run("console")
+    assert opened == ran.out.split() * opens
+    assert (f"ssh -L {urlsplit(ran.out).port}:127.0.0.1:" in ran.err) == over_ssh
+
+
+def test_a_misspelt_stack_or_a_taken_port_is_said_in_the_terminal(server):
     misspelt = run("console", "--no-browser", "--stack", "typo")
     with socket.create_server(("127.0.0.1", 0)) as taken:
         refused = run("console", "--no-browser", "--port", taken.getsockname()[1])

@@ -1,16 +1,21 @@
 """`console`: the stack in a browser."""
 
 import json
+import os
+import re
 import time
 import webbrowser
+from contextlib import suppress
 from threading import Thread
 from typing import Annotated
+from urllib.parse import urlsplit
 
 import typer
 
 from rio_partner_cli.commands.options import AsJson, StackName, required
-from rio_partner_cli.commands.signals import unwind_on_signals
 from rio_partner_cli.output import terminal
+
+_TEXT_BROWSER = re.compile(r"(^|/)(www-browser|e?links2?|lynx|w3m)( |$)")
 
 
 def console(
@@ -33,12 +38,25 @@ def console(
         raise
     except PartnerError as error:  # It may be mended while the console runs.
         terminal.warn(str(error))
-    unwind_on_signals()
     with serving(connection, port) as link:
         terminal.say(json.dumps({"url": link}) if as_json else link)
         terminal.note("The link works once. Ctrl-C stops the console.")
-        if not no_browser:
+        if any(map(os.environ.get, ("SSH_CONNECTION", "SSH_CLIENT", "SSH_TTY"))):
+            port = urlsplit(link).port or 80
+            terminal.note(
+                f"Over SSH, forward the port with `ssh -L {port}:127.0.0.1:{port} HOST`, and open the link "
+                "on your own machine. If you forward from another port, put that one into the link."
+            )
+        elif not no_browser:
             # Some browsers keep their caller waiting.
-            Thread(target=webbrowser.open, args=[link], daemon=True).start()
+            Thread(target=_open_in_a_window, args=[link], daemon=True).start()
         while True:
             time.sleep(3600)
+
+
+def _open_in_a_window(link: str) -> None:
+    """Without a display, Python picks a text browser, which would use up the link."""
+    with suppress(webbrowser.Error):
+        browser = webbrowser.get()
+        if not _TEXT_BROWSER.search(browser.name):
+            browser.open(link)

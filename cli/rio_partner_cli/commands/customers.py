@@ -76,7 +76,7 @@ def show(customer: Customer, stack: StackName = None, as_json: AsJson = False) -
 def events(
     customer: Annotated[
         str | None,
-        typer.Argument(metavar="[CUSTOMER]", parser=options.customer, help="Default: all of them."),
+        typer.Argument(metavar="CUSTOMER", parser=options.customer, help="Default: all of them."),
     ] = None,
     limit: Annotated[int, typer.Option(min=1, metavar="N", help="At most this many.")] = 50,
     stack: StackName = None,

@@ -14,7 +14,7 @@ from rio_partner_cli.output.failure import Exit, Failure
 
 
 def registration(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Describes your application.")] = Path(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Describes your application.")] = Path(
         "registration.toml"
     ),
     init: Annotated[bool, typer.Option("--init", help="Write an empty FILE to fill in.")] = False,
@@ -57,7 +57,7 @@ def configure(stack: StackName = None, as_json: AsJson = False) -> None:
 def doctor(
     customer: Annotated[
         str | None,
-        typer.Argument(metavar="[CUSTOMER]", parser=options.customer, help="Also try RIO as this customer."),
+        typer.Argument(metavar="CUSTOMER", parser=options.customer, help="Also try RIO as this customer."),
     ] = None,
     stack: StackName = None,
     as_json: AsJson = False,

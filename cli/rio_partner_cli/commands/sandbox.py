@@ -9,10 +9,9 @@ from typing import Annotated
 
 import typer
 
-from rio_partner_cli.commands.signals import unwind_on_signals
 from rio_partner_cli.output.failure import Exit, Failure
 
-Seed = Annotated[int, typer.Option(help="Decides the simulated customers and their fleets.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Decides the simulated customers and their fleets.")]
 
 
 def demo(seed: Seed = 1) -> None:
@@ -39,7 +38,7 @@ def sandbox(
         typer.Option("--parameter", "-p", metavar="NAME=VALUE", help="A stack parameter. May be repeated."),
     ] = None,
     customers: Annotated[
-        int, typer.Option(min=1, max=1000, help="How many customers book at the start.")
+        int, typer.Option(min=1, max=1000, metavar="N", help="How many customers book at the start.")
     ] = 3,
     drift: Annotated[
         int, typer.Option(min=0, max=86_400, metavar="SECONDS", help="How often fleets change; 0 is never.")
@@ -112,7 +111,6 @@ def _name_and_value(text: str, option: str, example: str) -> tuple[str, str]:
 def _orderly_end() -> Iterator[None]:
     from rio_partner_cli.sandbox import SandboxError
 
-    unwind_on_signals()
     try:
         yield
     except SandboxError as error:

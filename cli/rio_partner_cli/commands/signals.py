@@ -1,12 +1,19 @@
-"""For the commands that stay up."""
+"""Lets a command tidy up when it is told to stop."""
 
 import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
 
-def unwind_on_signals() -> None:
-    """Lets a signal unwind the `with` blocks, so that all is gone by the time the command exits."""
-    for ending in signal.Signals:
-        # One that is ignored, as under nohup, stays ignored.
-        if ending.name in ("SIGTERM", "SIGHUP") and signal.getsignal(ending) == signal.SIG_DFL:
-            signal.signal(ending, lambda number, _: sys.exit(128 + number))
+@contextmanager
+def unwinding_on_signals() -> Iterator[None]:
+    """A signal then unwinds the `with` blocks, as Ctrl-C does."""
+    with ExitStack() as restoring:
+        for ending in signal.Signals if threading.current_thread() is threading.main_thread() else ():
+            # One that is ignored, as under nohup, stays ignored.
+            if ending.name in ("SIGTERM", "SIGHUP") and signal.getsignal(ending) == signal.SIG_DFL:
+                signal.signal(ending, lambda number, _: sys.exit(128 + number))
+                restoring.callback(signal.signal, ending, signal.SIG_DFL)
+        yield

@@ -65,7 +65,7 @@ def show(
 @app.command()
 def replay(
     delivery_ids: Annotated[
-        list[str] | None, typer.Argument(metavar="[DELIVERY]...", help="Default: every unread delivery.")
+        list[str] | None, typer.Argument(metavar="DELIVERY", help="Default: every unread delivery.")
     ] = None,
     yes: Yes = False,
     stack: StackName = None,

@@ -1,5 +1,6 @@
 """Who gets an answer, and what a browser may do with it."""
 
+import re
 import secrets
 import threading
 
@@ -8,6 +9,8 @@ from flask.typing import ResponseReturnValue
 
 HOST = "127.0.0.1"
 
+# With any port, since a tunnel's near end has its own. Another name that resolves here is DNS rebinding.
+_LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?")
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
@@ -27,8 +30,7 @@ _MAX_FORM_BYTES = 64 * 1024
 class Gate:
     def __init__(self, port: int) -> None:
         self._port = port
-        self._host = f"{HOST}:{port}".removesuffix(":80")
-        self._origin = f"http://{self._host}"
+        self._origin = f"http://{HOST}:{port}".removesuffix(":80")
         self._token = secrets.token_urlsafe(32)
         self._unused = threading.Semaphore()
         self.link = f"{self._origin}/enter?token={self._token}"
@@ -46,13 +48,14 @@ class Gate:
         app.add_url_rule("/enter", "enter", self._enter)
 
     def _check(self) -> ResponseReturnValue | None:
-        if request.headers.get("Host") != self._host:  # Another name that resolves here is DNS rebinding.
-            return Response(f"The console answers only at {self._origin}/\n", 403, mimetype="text/plain")
+        if not _LOOPBACK.fullmatch(host := request.headers.get("Host", "")):
+            advice = f"The console answers only at {self._origin}/, or through a tunnel from localhost."
+            return Response(f"{advice}\n", 403, mimetype="text/plain")
         if request.endpoint in ("enter", "static"):
             return None
         if not is_admitted():
             return locked()
-        if request.method not in ("GET", "HEAD") and request.headers.get("Origin") != self._origin:
+        if request.method not in ("GET", "HEAD") and request.headers.get("Origin") != f"http://{host}":
             abort(403, "That request did not come from a page of the console, so nothing was changed.")
         return None
 
