@@ -58,7 +58,7 @@ def test_the_bundle_is_chosen_as_by_the_aws_cli(server, company, profile, tmp_pa
     bundles = [None] * place + [company] + [certificate(tmp_path / "other.pem", "a.test")] * (2 - place)
     monkeypatch.setenv("REQUESTS_CA_BUNDLE", str(bundles[2]))
     if bundles[1]:
-        profile.write_text(f"[default]\nca_bundle = {bundles[1]}")
+        profile.write_text(f"[default]\nca_bundle = ~/{bundles[1].name}")
     if bundles[0]:
         monkeypatch.setenv("AWS_CA_BUNDLE", str(bundles[0]))
     assert run("list", "--json").json() == []
@@ -160,13 +160,20 @@ def test_the_aws_clis_session_is_used_until_it_ends(server, codes, tmp_path, hou
     assert f"Credential={key}/" in server.api_requests()[0].headers["Authorization"]
 
 
+def test_a_damaged_cache_costs_only_a_code(codes, tmp_path):
+    codes.append("123456")
+    (tmp_path / CACHED).parent.mkdir(parents=True)
+    (tmp_path / CACHED).touch()
+    assert [run("list").code, run("list").code] == [0, 0]
+
+
 def test_a_cache_that_cannot_be_written_stops_nothing(codes, tmp_path):
     codes.append("123456")
     (tmp_path / ".aws").touch()
     assert run("list").code == 0
 
 
-@pytest.mark.parametrize("typed", [[], ["654321"]])
+@pytest.mark.parametrize("typed", [[], [""], ["654321"]])
 def test_a_code_that_is_missing_or_wrong_is_not_blamed_on_a_policy(codes, typed):
     codes += typed
     ran = run("list")

@@ -125,7 +125,9 @@ def test_a_file_under_its_earlier_name_is_renamed_and_not_fetched_again(server, 
     serve_files(server, {"1": CARD})
     (tmp_path / f"1_{CARD[2:]}").write_text("bytes 1")
     for options, name in [([], f"1_{CARD}"), (["--rio-names"], CARD)]:
-        assert run("download", ID, tmp_path, "--json", *options).json()[0]["result"] == "present"
+        [before] = tmp_path.iterdir()
+        [file] = run("download", ID, tmp_path, "--json", *options).json()
+        assert (file["result"], file["renamed_from"]) == ("present", str(before))
         assert files_in(tmp_path) == {name: "bytes 1"}
 
 
@@ -133,8 +135,8 @@ def test_with_rios_names_no_file_takes_the_place_of_another(server, tmp_path):
     serve_files(server, {"1": "M.DDD", "2": "m.ddd", "3": "notes", "4": "2", "5": "nul.DDD"}, listed=True)
     (tmp_path / "notes").write_text("the user's")
     for result in ("downloaded", "present"):
-        files = run("download", ID, tmp_path, "--rio-names", "--json").json()
-        assert {file["result"] for file in files} == {result}
+        ran = run("download", ID, tmp_path, "--rio-names", "--json")
+        assert ({file["result"] for file in ran.json()}, "name of 3 files" in ran.err) == ({result}, True)
         assert files_in(tmp_path) == {
             "M.DDD": "bytes 1",
             "2/m.ddd": "bytes 2",

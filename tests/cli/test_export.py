@@ -79,6 +79,7 @@ def test_the_documented_queries_work_on_awkward_records(tmp_path, monkeypatch):
         ['{"brand": "A", "fuel_level": 9007199254740993}'],
         ['{"brand": 7, "extra": true}'],
         ['{"brand": "A", "fuel_level": 80}'] * 21_000,  # DuckDB guesses types from fewer.
+        ["{}"] * 21_000 + ['{"brand": "a, b"}'],
         [json.dumps({"brand": "A", "note": "x" * 3_000_000})],
         [],
     ],

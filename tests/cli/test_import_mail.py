@@ -160,6 +160,9 @@ ENDING_TEXTS = [
     "Der Kunde hat zum 31.12. gekündigt.",
     "hiermit kündigen wir\nWenn Sie Fragen haben, rufen Sie an.",
     "The booking has\nended, so you can no longer fetch data.",
+    "Could you please cancel our subscription as soon as possible?",
+    "Wir möchten den Vertrag zum 31. Dezember beenden.",
+    "Wir bestätigen Ihre Kündigung.",
     "On 3 May the customer cancelled.",
     "Status: terminated\nHelp: click here",
 ]
@@ -190,7 +193,12 @@ def test_a_mail_that_tells_of_an_ending_is_not_booked_unasked(server, mail):
         saved(f"{PLAIN}\nThe customer can\ncancel the booking. Eine Kündigung ist jederzeit möglich."),
         saved(f"{PLAIN}\nYou may cancel at any time.\n\nUnsubscribe: https://example.com/cancel"),
         saved(f"{PLAIN}\nPlease delete this mail. Our office is closed on Friday.\n\nNewsletter abbestellen"),
-        f"Stand Ende März\n{WANTED}\n",
+        saved(f"{PLAIN}\nThe booking can be cancelled. To cancel, go to RIO.\n\nVerträge hier kündigen"),
+        saved(
+            f"{PLAIN}Kündigung: monatlich\n\nIhr fachkundiger Partner",
+            subject="New booking: West End Removals",
+        ),
+        f"Kunden (ungekündigt), Stand Ende März\n{WANTED}\n",
         f"Integration-ID;Gekündigt am\n{WANTED};\n",
     ],
     ids=lambda _: "",

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import signal
 import stat
 import struct
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -96,6 +98,20 @@ def test_a_file_that_is_anothers_or_is_mounted_is_written_in_place(old, monkeypa
     before = old.stat().st_ino
     monkeypatch.setattr(call, failing(code))
     assert replace(old).st_ino == before
+
+
+def test_overwriting_in_place_is_finished_despite_a_signal(old, monkeypatch):
+    os.link(old, old.with_name("shared"))
+    copies = iter([lambda *_: signal.raise_signal(signal.SIGTERM), shutil.copyfileobj])
+    monkeypatch.setattr("shutil.copyfileobj", lambda *files: next(copies)(*files))
+    assert (run(*COMMANDS["a.csv"]).code, ID in old.read_text()) == (143, True)
+
+
+def test_overwriting_in_place_needs_room_first(old, monkeypatch):
+    old.write_text("old")
+    os.link(old, old.with_name("shared"))
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=10))
+    assert ("a.csv: No space" in run(*COMMANDS["a.csv"]).err, old.read_text()) == (True, "old")
 
 
 def test_a_full_disk_leaves_the_old_file(old, monkeypatch):

@@ -178,7 +178,7 @@ def download(
     stack: StackName = None,
     as_json: AsJson = False,
     rio_names: Annotated[
-        bool, typer.Option("--rio-names", help="Name the files exactly as RIO does, with no id in front.")
+        bool, typer.Option("--rio-names", help="Put no id in front of RIO's file names.")
     ] = False,
 ) -> None:
     """Mirror a customer's tachograph files into a folder."""
@@ -199,6 +199,12 @@ def download(
     else:
         downloaded = terminal.count(results.count("downloaded"), "file")
         terminal.say(f"{downloaded} downloaded to {folder}; {results.count('present')} already there.")
+    if renamed := sum(bool(file.renamed_from) for file in files):
+        terminal.note(f"Renamed {terminal.count(renamed, 'file')} that the folder held under another name.")
+    if apart := [file.path for file in files if file.path and Path(file.path).parent != folder]:
+        terminal.warn(
+            f"Other content has the name of {terminal.count(len(apart), 'file')}, such as {apart[0]}."
+        )
     if failed := [f"File {file.file_id}: {file.problem}" for file in files if file.problem]:
         raise Failure("\n".join([f"{terminal.count(len(failed), 'file')} failed.", *failed]), Exit.INCOMPLETE)
 
@@ -216,7 +222,11 @@ def export(
     ] = None,
     file_format: Annotated[
         Literal["csv", "xlsx", "jsonl", "parquet", "geojson", "gpx"] | None,
-        typer.Option("--format", help="For a folder. Default: csv."),
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            help="For a folder: csv (the default), xlsx, jsonl, parquet, geojson or gpx.",
+        ),
     ] = None,
     parallel: Parallel = MAX_PARALLEL,
     stack: StackName = None,

@@ -19,6 +19,7 @@ class Mirrored:
     result: Literal["downloaded", "present", "failed"]
     path: str | None = None
     problem: str | None = None
+    renamed_from: str | None = None
 
 
 def mirror(
@@ -58,7 +59,8 @@ def mirror(
             name = facts.file_name
             for earlier in (shortened_name(file_id, name), plain_name(name, f"{id_name(file_id)}_")):
                 if is_copy_of(facts, folder / earlier):
-                    return Mirrored(file_id, "present", str((folder / earlier).replace(path)))
+                    (folder / earlier).replace(path)
+                    return Mirrored(file_id, "present", str(path), renamed_from=str(folder / earlier))
             client.save(with_link(), path)
         except (NotFound, DownloadFailed) as error:
             return Mirrored(file_id, "failed", problem=str(error))

@@ -1,62 +1,64 @@
-"""Whether a text tells of the end of a booking. A booking's terms and a mail's footer do not."""
+"""Whether a text tells of the end of a booking.
+
+A booking's terms and a mail's footer speak of cancelling too. So while any such word counts in a title, the
+text below must say that it has happened, or ask for it.
+"""
 
 import re
-from itertools import chain, takewhile
+from itertools import chain
 
-from rio_partner.messages.vocabulary import BOOKING_ENDS, ENDING_STEM, ENDS, SUBJECTS, words_of
-
-_SUBJECT = re.compile(r"^[ \t>*]*+(?:subject|betreff)\*? ?:(.*)", re.IGNORECASE | re.MULTILINE)
-# A line may be wrapped within a sentence, so it ends one only before an empty line or a label.
-_SENTENCE_END = re.compile(r"[.!?|\f]\s|\n(?=[ \t>]*+(?:\n|[\w -]{1,30}:))")
-# "You can cancel" tells of no ending, and "It was cancelled, so you can ..." does.
-_CONDITIONS = words_of("""
-    can could how if should unless until falls kann kannst können könnte sofern sollte sollten wenn
-""")
-_OFFERS = words_of("any anytime click newsletter possible jederzeit klicken möglich")
-_TERM_OR_ADDRESS = re.compile(
-    r"\b(?=\w*(?:frist|bedingung|recht|belehrung|an(?:ge)?k(?:ü|ue?)ndig|(?:bar|able)\b))\w+"
-    r"|\b\w++ (?:period|fee|policy|terms)|(?<!\S)(?=\S*(?://|@))\S+",
-    re.IGNORECASE,
+_KUENDIG = "k(?:ü|ue?)ndig"
+_ENDING = rf"(?:vertrags|sonder)?(?:{_KUENDIG}ung|beendigung)|stornierung|cancell?ation|termination"
+_ENDED = (
+    rf"ge{_KUENDIG}t|storniert|abbestellt|abgemeldet|beendet|deaktiviert|deinstalliert|cancell?ed|terminated"
+    "|unsubscribed|uninstalled|deactivated|revoked|widerrufen"
 )
-_ANY_END = words_of("end ende")
-# A booking names the end of its term, and a footer offers to stop the mails.
-_IN_ANY_MAIL = _ANY_END | words_of("unsubscribe abbestellen abmelden")
+_TO_END = rf"{_KUENDIG}en?|stornieren?|beenden|cancel|terminate"
+_WISH = "please|hereby|(?:want|wish|like|decided) to|bitte|hiermit|möchten?|wir|ich"
+_GONE = "removed|deleted|ended|expired|entfernt|gelöscht|abgelaufen"
+_BOOKING = "booking|integration|app|subscription|contract|service|buchung|abo(?:nnement)?|vertrag"
+_NO_TERM = r"(?!\w*(?:frist|bedingung|recht)| (?:period|fee|policy|terms))"
 
-Words = dict[str, frozenset[str]]  # Each as it is written, and as the vocabulary has it.
+
+def _words(*alternatives: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{'|'.join(alternatives)})\b", re.IGNORECASE | re.MULTILINE)
+
+
+_IN_A_TITLE = _words(
+    rf"(?:{_ENDING}){_NO_TERM}\w{{0,20}}|{_ENDED}|{_TO_END}|{_GONE}|endet|ends|läuft aus",
+    r"storno\w{0,20}|abmeldung|abbestellung|deaktivierung|deactivation|widerruf|r[eé]siliation|unsubscribe",
+    rf"end of (?:\w+ )?(?:{_BOOKING})|(?:{_BOOKING})s?-?ende",
+)
+_HAS_HAPPENED = _words(
+    rf"{_ENDED}|(?:{_BOOKING})\b.{{1,40}}?\b(?:{_GONE})",
+    rf"(?:ihre|unsere|your|our|notice of) (?:{_ENDING}){_NO_TERM}",
+)
+_ASKED_FOR = _words(
+    rf"(?:{_WISH})\b.{{1,80}}?\b(?:{_TO_END})",
+    rf"(?:{_TO_END})(?= (?:wir|ich)\b)",
+)
+_IF, _CAN = _words("if|unless|until|should|wenn|falls|sofern|sollten?"), _words("can|may be|kann|können")
+
+_TITLE = re.compile(
+    rf"^[ \t>*#]*+(?:(?:subject|betreff)\*? ?:(.*)|((?:{_ENDING})[\w ]{{0,40}}+)[*!]*$)", re.I | re.M
+)
+# A line may be wrapped within a sentence, so it ends one only before an empty line or a label.
+_SENTENCE_END = re.compile(r"(?<!\b\d)(?<!\b\d\d)[.!?|\f]\s|\n(?=[ \t>]*+(?:\n|[\w -]{1,30}:))")
 
 
 def ending_in_mail(text: str) -> str | None:
-    """The first word that says so."""
-    subjects = map(ending_in_title, _SUBJECT.findall(text))
-    return next(filter(None, chain(subjects, map(_in_sentence, _SENTENCE_END.split(text)))), None)
+    """The first words that say so."""
+    titles = (ending_in_title(subject or heading) for subject, heading in _TITLE.findall(text))
+    return next(filter(None, chain(titles, map(_in_sentence, _SENTENCE_END.split(text)))), None)
 
 
 def ending_in_title(title: str) -> str | None:
-    words = _words(title)
-    return _first_ending(words, ignored=frozenset() if _has(words, SUBJECTS) else _ANY_END)
+    found = _IN_A_TITLE.search(title)
+    return found[0] if found else None
 
 
 def _in_sentence(sentence: str) -> str | None:
-    words = _words(sentence)
-    if _has(words, _OFFERS):
-        return None
-    is_about_booking = _has(words, SUBJECTS)
-    stated = takewhile(lambda word: not words[word] & _CONDITIONS, words)
-    # Vehicles and mails are deleted too, but only a booking is cancelled.
-    telling = {word: words[word] for word in stated if is_about_booking or words[word] & BOOKING_ENDS}
-    return _first_ending(telling, ignored=_IN_ANY_MAIL)
-
-
-def _words(text: str) -> Words:
-    return {word: words_of(word) for word in re.findall(r"[^\W\d_]{1,60}", _TERM_OR_ADDRESS.sub(" ", text))}
-
-
-def _has(words: Words, wanted: frozenset[str]) -> bool:
-    return any(parts & wanted for parts in words.values())
-
-
-def _first_ending(words: Words, ignored: frozenset[str]) -> str | None:
-    for word, parts in words.items():
-        if any(part in ENDS or ENDING_STEM.search(part) for part in parts - ignored):
-            return word
-    return None
+    """What follows "if" or "can" has not happened."""
+    stated = _IF.split(" ".join(word for word in sentence.split() if "/" not in word), maxsplit=1)[0]
+    found = _HAS_HAPPENED.search(_CAN.split(stated, maxsplit=1)[0]) or _ASKED_FOR.search(stated)
+    return found[0].split()[-1] if found else None

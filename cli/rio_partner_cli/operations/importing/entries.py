@@ -27,4 +27,4 @@ class Found:
     entries: list[Entry]
     notes: list[str]
     renames: bool = True  # Otherwise a name goes only to a customer who has none.
-    ending: str | None = None  # A word which suggests that these bookings have ended.
+    ending: str | None = None  # Words which suggest that these bookings have ended.

@@ -17,7 +17,7 @@ from rio_partner_cli.output.failure import Failure
 # Not every #: that also begins a row number, or a spreadsheet's error.
 _COMMENT = re.compile(r"#(\s|[0-9a-f]{8}-)|```", re.IGNORECASE)
 _ID_HEADING = re.compile(r"(rio)?(integrations?)?(uu|gu)?ids?")
-_CELLS = re.compile(r"[;,|\t]")
+_CELLS = re.compile(r"[;|\t]|,\S")
 _SHOWN_CHARACTERS = 60
 
 

@@ -37,11 +37,21 @@ READ_SECONDS = 35
 TIMEOUT = (CONNECT_SECONDS, READ_SECONDS)
 
 
+def _expanded(path: str) -> str:
+    return os.path.expanduser(path)  # noqa: PTH111 - Path raises where there is no home, as in Lambda.
+
+
 class _CliCache(JSONFileCache):
     """Where the AWS CLI keeps the roles that it has assumed, so that one MFA code serves both."""
 
     def __init__(self) -> None:
-        super().__init__(os.path.expanduser("~/.aws/cli/cache"))  # noqa: PTH111 - Path raises without a home.
+        super().__init__(_expanded("~/.aws/cli/cache"))
+
+    def __contains__(self, cache_key: str) -> bool:
+        try:
+            return "Credentials" in self[cache_key]
+        except (KeyError, TypeError):  # A damaged file is written anew.
+            return False
 
     def __setitem__(self, cache_key: str, value: Any) -> None:
         with suppress(OSError):  # A home that is read-only costs only the next code.
@@ -85,8 +95,10 @@ class Account:
             self.emulator_url = endpoint.rstrip("/") if is_local(endpoint) else None
             self.cloudformation = self._session.client("cloudformation", **self._options())
         self.region = self.cloudformation.meta.region_name
-        named = self._session._session.get_config_variable("ca_bundle")
-        self.ca_bundle: str | None = named or os.environ.get("REQUESTS_CA_BUNDLE")
+        named = self._session._session.get_config_variable("ca_bundle") or os.environ.get(
+            "REQUESTS_CA_BUNDLE"
+        )
+        self.ca_bundle: str | None = named and _expanded(named)
         if self.ca_bundle and endpoint.startswith("https:") and not Path(self.ca_bundle).is_dir():
             require_readable(self.ca_bundle)
 
@@ -123,13 +135,14 @@ class Account:
                 raise exceptions.NoCredentialsError
             try:
                 frozen = credentials.get_frozen_credentials()
-            except RuntimeError as error:  # What botocore raises when a refresh yields expired ones.
+            # The first is what botocore raises when a refresh yields expired ones.
+            except (RuntimeError, exceptions.RefreshWithMFAUnsupportedError) as error:
                 cause = "Your AWS credentials have expired, or this machine's clock is ahead."
                 raise AwsNotConfigured(f"{cause} {LOGIN_ADVICE}") from error
-            except EOFError as error:
+            except (EOFError, exceptions.ParamValidationError) as error:
                 raise AwsNotConfigured(
-                    "Your AWS profile asks for an MFA code, and none was typed. Run `aws sts "
-                    "get-caller-identity` in a terminal; its code then serves until the role's session ends."
+                    "Your AWS profile's role could not be assumed. If it has `mfa_serial`, type the whole "
+                    "MFA code. For a script, first run `aws sts get-caller-identity` in a terminal."
                 ) from error
         return Credentials(frozen.access_key or "", frozen.secret_key or "", frozen.token)
 

@@ -42,16 +42,28 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     with draft:
         yield draft
         old = path.stat() if path.exists() else None
-        # A new file would lack the old one's other names, and on Windows its permissions.
-        if not old or (stat.S_ISREG(old.st_mode) and old.st_nlink == 1 and os.name != "nt"):
-            try:
-                _swap(draft, path.resolve(), old)
-                return
-            except OSError as error:
-                if not old or error.errno not in _CANNOT_SWAP:
-                    raise
+        try:
+            # A new file would lack the old one's other names, and on Windows its permissions.
+            if old and (not stat.S_ISREG(old.st_mode) or old.st_nlink > 1 or os.name == "nt"):
+                _overwrite(draft, path)
+            else:
+                _swap(draft, Path(os.path.realpath(path)), old)
+        except OSError as error:
+            error.filename, error.filename2 = str(path), None
+            raise
+
+
+def _overwrite(draft: IO[bytes], path: Path) -> None:
+    """The old content is gone with the first byte, so it starts only with room, and ends despite Ctrl-C."""
+    if path.is_file() and draft.seek(0, os.SEEK_END) - path.stat().st_size > shutil.disk_usage(path).free:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    try:
         with path.open("wb") as output:
             _copy(draft, output)
+    except (KeyboardInterrupt, SystemExit):
+        if path.is_file():
+            _overwrite(draft, path)
+        raise
 
 
 def _swap(draft: IO[bytes], path: Path, old: os.stat_result | None) -> None:
@@ -67,6 +79,10 @@ def _swap(draft: IO[bytes], path: Path, old: os.stat_result | None) -> None:
                 os.utime(twin)
             _copy(draft, output)
         twin.replace(path)
+    except OSError as error:
+        if not old or error.errno not in _CANNOT_SWAP:
+            raise
+        _overwrite(draft, path)
     finally:
         if twin.exists():
             twin.unlink()
