@@ -30,7 +30,7 @@ def test_a_huge_file_is_refused(server, tmp_path, command, limit):
 
 
 def test_too_much_on_standard_input_is_refused(server, monkeypatch):
-    monkeypatch.setattr("rio_partner_cli.operations.credentials.are_set", lambda _: False)
+    monkeypatch.setattr("rio_partner_cli.operations.secrets.credentials.are_set", lambda _: False)
     assert "limit of 25 MB" in refusal(server, "import", "-", piped=bytes(25 * 2**20 + 1))
     assert "limit of 64 KB" in refusal(server, "configure", piped=b"x" * 70_000)
     assert "not valid JSON" in refusal(server, "configure", piped=b'{"a":' + b"[" * 50_000)

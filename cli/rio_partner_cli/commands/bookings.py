@@ -23,8 +23,8 @@ from rio_partner_cli.commands.options import (
     connect,
     connect_to,
 )
-from rio_partner_cli.operations import waiting
-from rio_partner_cli.operations.lookup import NobodyFits
+from rio_partner_cli.operations.customers import waiting
+from rio_partner_cli.operations.customers.lookup import NobodyFits
 from rio_partner_cli.output import integrations, terminal
 from rio_partner_cli.output.failure import Exit, Failure
 

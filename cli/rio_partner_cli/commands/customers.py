@@ -21,8 +21,8 @@ from rio_partner_cli.commands.options import (
     connect,
     connect_to,
 )
-from rio_partner_cli.operations import waiting
-from rio_partner_cli.operations.lookup import identify
+from rio_partner_cli.operations.customers import waiting
+from rio_partner_cli.operations.customers.lookup import identify
 from rio_partner_cli.output import activity, integrations, terminal
 from rio_partner_cli.output.failure import Failure
 

@@ -21,7 +21,7 @@ from rio_partner_cli.commands.options import (
 )
 from rio_partner_cli.input.decoding import decode_leniently
 from rio_partner_cli.input.files import SMALL_FILE_BYTES, read_file
-from rio_partner_cli.operations.lookup import identify
+from rio_partner_cli.operations.customers.lookup import identify
 from rio_partner_cli.output import record_text, terminal
 from rio_partner_cli.output.failure import Exit, Failure
 
@@ -182,7 +182,7 @@ def download(
     ] = False,
 ) -> None:
     """Mirror a customer's tachograph files into a folder."""
-    from rio_partner_cli.operations.mirror import mirror
+    from rio_partner_cli.operations.download.mirror import mirror
 
     client, integration_id = connect_to(stack, customer, parallel=parallel)
     with terminal.waiting("Listing files"):

@@ -11,7 +11,7 @@ app = typer.Typer(help="See and rotate the secret that signs notifications.", no
 @app.command()
 def secret(stack: StackName = None, as_json: AsJson = False) -> None:
     """Print the signing secret, for your receiver."""
-    from rio_partner_cli.operations.rotation import signing_secret
+    from rio_partner_cli.operations.secrets.rotation import signing_secret
 
     _print(signing_secret(connect(stack).stack).current(), as_json)
 
@@ -19,7 +19,7 @@ def secret(stack: StackName = None, as_json: AsJson = False) -> None:
 @app.command()
 def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
     """Make a new secret. Both sign until you retire the old one."""
-    from rio_partner_cli.operations.rotation import signing_secret
+    from rio_partner_cli.operations.secrets.rotation import signing_secret
 
     _print(signing_secret(connect(stack).stack).rotate(), as_json)
     terminal.note("Give your receiver this secret. Once it uses it, run `rio-partner notify retire`.")
@@ -28,7 +28,7 @@ def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
 @app.command()
 def retire(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
     """Stop signing with the secret from before the last rotation."""
-    from rio_partner_cli.operations.rotation import signing_secret
+    from rio_partner_cli.operations.secrets.rotation import signing_secret
 
     signing = signing_secret(connect(stack).stack)
     if version := signing.previous_version():

@@ -8,7 +8,7 @@ import typer
 
 from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import AsJson, StackName, connect
-from rio_partner_cli.operations.lookup import identify
+from rio_partner_cli.operations.customers.lookup import identify
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
 
@@ -41,7 +41,7 @@ def registration(
 
 def configure(stack: StackName = None, as_json: AsJson = False) -> None:
     """Store RIO's client id and secret, from a prompt or standard input."""
-    from rio_partner_cli.operations import credentials
+    from rio_partner_cli.operations.secrets import credentials
 
     deployed = connect(stack).stack
     replacing = credentials.are_set(deployed)

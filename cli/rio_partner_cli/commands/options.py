@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rio_partner_cli.operations.lookup import identify
+from rio_partner_cli.operations.customers.lookup import identify
 from rio_partner_cli.output.failure import Failure
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import typer
 
 from rio_partner.models.ids import parse_integration_id
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect, customer
-from rio_partner_cli.operations import lookup
+from rio_partner_cli.operations.customers import lookup
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
 

@@ -9,7 +9,7 @@ from rio_partner_cli.output.failure import Exit, Failure
 
 def redrive(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
     """Empty the dead-letter queue: retry its jobs, send its events again, and drop its notices."""
-    from rio_partner_cli.operations import dead_letters
+    from rio_partner_cli.operations.queues import dead_letters
 
     deployed = connect(stack).stack
     done = Counter(
@@ -38,7 +38,7 @@ def remove_tokens(yes: Yes = False, stack: StackName = None, as_json: AsJson = F
     """Delete a stack's token secrets, which outlive it and go on costing money."""
     from rio_partner.client import AccessDenied
     from rio_partner.client.account import Account
-    from rio_partner_cli.operations import token_secrets
+    from rio_partner_cli.operations.secrets import token_secrets
 
     name = required(stack)
     account = Account()

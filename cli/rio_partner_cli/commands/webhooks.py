@@ -121,7 +121,7 @@ def discard(
 @app.command()
 def url(stack: StackName = None, as_json: AsJson = False) -> None:
     """Print the callback URL, with its secret."""
-    from rio_partner_cli.operations.rotation import callback_url
+    from rio_partner_cli.operations.secrets.rotation import callback_url
 
     _print_url(callback_url(connect(stack).stack).current(), as_json)
 
@@ -129,7 +129,7 @@ def url(stack: StackName = None, as_json: AsJson = False) -> None:
 @app.command()
 def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
     """Make a new secret. The old one stays valid until you retire it."""
-    from rio_partner_cli.operations.rotation import callback_url
+    from rio_partner_cli.operations.secrets.rotation import callback_url
 
     _print_url(callback_url(connect(stack).stack).rotate(), as_json)
     terminal.note("Give RIO this URL. Once RIO uses it, run `rio-partner webhooks retire`.")
@@ -138,7 +138,7 @@ def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
 @app.command()
 def retire(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
     """Stop accepting the secret from before the last rotation."""
-    from rio_partner_cli.operations.rotation import callback_url
+    from rio_partner_cli.operations.secrets.rotation import callback_url
 
     secret = callback_url(connect(stack).stack)
     if version := secret.previous_version():

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from rio_partner.client import Client
 from rio_partner.client.diagnosis import aws_errors
 from rio_partner.models.parameters import how_to_set
-from rio_partner_cli.operations import dead_letters
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
-from rio_partner_cli.operations.rotation import signing_secret
+from rio_partner_cli.operations.queues import dead_letters
+from rio_partner_cli.operations.secrets.rotation import signing_secret
 from rio_partner_cli.output.terminal import count
 
 _CHECK = "notifications"

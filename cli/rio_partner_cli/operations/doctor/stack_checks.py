@@ -12,8 +12,9 @@ from rio_partner.client import AccessDenied, Client
 from rio_partner.client.account import TIMEOUT
 from rio_partner.client.diagnosis import aws_errors
 from rio_partner.models.parameters import how_to_set
-from rio_partner_cli.operations import credentials, dead_letters, rotation
 from rio_partner_cli.operations.doctor.finding import FAULTS, Finding, failed, ok, warning
+from rio_partner_cli.operations.queues import dead_letters
+from rio_partner_cli.operations.secrets import credentials, rotation
 from rio_partner_cli.output.integrations import SYNCABLE, by_code, described
 from rio_partner_cli.output.terminal import count, moment
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from rio_partner.client import Client
-from rio_partner_cli.operations import rotation
 from rio_partner_cli.operations.registration.application import Application
+from rio_partner_cli.operations.secrets import rotation
 from rio_partner_cli.operations.streams import local
 
 

@@ -10,7 +10,7 @@ from rio_partner.client import Client, DownloadFailed, NotFound
 from rio_partner.client.files import is_copy_of, remove_abandoned
 from rio_partner.client.parallel import mapped
 from rio_partner.models.views import FileFacts
-from rio_partner_cli.operations.file_names import as_compared, id_name, plain_name, shortened_name
+from rio_partner_cli.operations.download.file_names import as_compared, id_name, plain_name, shortened_name
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Copying a customer's files into a folder on this machine."""
