@@ -166,6 +166,36 @@ def test_records_and_coverage_show_a_series(stack, booked, client):
     assert "no days for that parent" in command("coverage", own, EVENTS, "--parent", "unknown").err
 
 
+def test_coverage_is_narrowed_to_some_parents_and_days_or_counted_by_parent(stack, client):
+    stack.declare(f'[{EVENTS}]\nseries = {{ available = "2d", late = "1h" }}')
+    customer, vehicles = fleet(stack, 2, positions_a_day=2)
+    customer.put("assets", {"id": "a,b c+d"})
+    customer.history.without_service.add(vehicles[0])
+    own, wanted = stack.book(customer).integration_id, [vehicles[1], "a,b c+d"]
+    paged = Client(NAME, page_size=1)
+
+    found = paged.coverage(own, EVENTS, parent=[*wanted, "unknown"], start=YESTERDAY, end=TODAY)
+    assert sorted((each.parent, str(each.day), each.entries) for each in found) == sorted(
+        (each, YESTERDAY, 2) for each in wanted
+    )
+    noon = {"start": f"{YESTERDAY}T12:00:00Z", "end": f"{TODAY}T00:00:01Z"}
+    assert [str(each.day) for each in client.coverage(own, EVENTS, parent=wanted[1], **noon)] == [
+        YESTERDAY,
+        TODAY,
+    ]
+    assert list(client.coverage(own, EVENTS, parent=[])) == []
+    counted = [
+        (each.parent, str(each.first_day), str(each.last_day), each.days)
+        for each in paged.coverage_by_parent(own, EVENTS)
+    ]
+    assert sorted(counted) == sorted(
+        [
+            (vehicles[0], "2026-09-19", TODAY, {"unavailable": 3}),
+            *((each, "2026-09-19", TODAY, {"complete": 2, "open": 1}) for each in wanted),
+        ]
+    )
+
+
 def test_export_writes_a_period_as_a_table_as_geojson_and_as_gpx(stack, booked, client, tmp_path):
     customer, vehicles = booked
     happen(customer, vehicles[0], START - 9, metadata={"position": {"latitude": 0, "longitude": 0}})

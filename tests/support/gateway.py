@@ -4,7 +4,7 @@ import io
 import threading
 from contextlib import contextmanager
 from unittest import mock
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 import requests
 
@@ -33,7 +33,7 @@ def connected(stack):
     def by_the_handler(request, path, query):
         if len(f"arn:aws:execute-api:eu-west-1:123456789012:abcdefghij/v1/{request.method}{path}") > 1600:
             return 414, '{"message": "Request URI too long"}'
-        answer = stack.api(request.method, path, request.body or b"", **dict(parse_qsl(query)))
+        answer = stack.api(request.method, path, request.body or b"", **parse_qs(query))
         return answer.status, answer.text
 
     def send(_, request, **__):

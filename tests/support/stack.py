@@ -152,7 +152,7 @@ class Stack(contextlib.ExitStack):
         return self._http("webhook", method, f"/webhook/{path}", body, proxy=path, **request)
 
     def api(self, method, path, body=b"", **query):
-        return self._http("api", method, path, body, query={name: str(v) for name, v in query.items()})
+        return self._http("api", method, path, body, query=query)
 
     def token(self, customer, **event):
         return self.invoke("token", {"integration_id": customer.integration_id, **event})
@@ -160,13 +160,14 @@ class Stack(contextlib.ExitStack):
     def _http(self, function, method, path, body, proxy=None, headers=None, query=None, address="192.0.2.1"):
         self.sleep(0.001)
         body = body if isinstance(body, bytes) else json.dumps(body).encode()
+        query = {name: v if isinstance(v, list) else [str(v)] for name, v in (query or {}).items()}
         event = {
             "httpMethod": method,
             "path": path,
             "pathParameters": {"proxy": proxy} if proxy else None,
             "headers": headers or {"Content-Type": "application/json"},
-            "queryStringParameters": query or None,
-            "multiValueQueryStringParameters": {name: [v] for name, v in query.items()} if query else None,
+            "queryStringParameters": {name: values[-1] for name, values in query.items()} or None,
+            "multiValueQueryStringParameters": query or None,
             "requestContext": {
                 "requestId": str(uuid.uuid4()),
                 "stage": "v1",

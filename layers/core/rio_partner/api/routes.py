@@ -32,6 +32,7 @@ Cursor = Annotated[str | None, Query(max_length=2000, description="The `next_cur
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Reference = Annotated[str | None, Query(max_length=LONGEST_NAME, description="Exactly this reference.")]
 Parent = Annotated[str | None, Query(description="Only the records of the parent with this id.")]
+Parents = Annotated[list[str] | None, Query(description="Only the parent with this id. Repeatable.")]
 Start = Annotated[str | None, Query(alias="from", description="Included. A date, or a time in RFC 3339.")]
 End = Annotated[str | None, Query(alias="to", description="Not included.")]
 Reply = Response[Any]
@@ -193,9 +194,25 @@ def list_batches(
 
 @router.get(f"{STREAM}/coverage", **_answers(200, views.Page[views.CoverageView], "List each day's state"))
 def list_coverage(
-    integration_id: str, stream: str, parent: Parent = None, cursor: Cursor = None, limit: Limit = 100
+    integration_id: str,
+    stream: str,
+    parent: Parents = None,
+    start: Start = None,
+    end: End = None,
+    cursor: Cursor = None,
+    limit: Limit = 100,
 ) -> Reply:
-    return _json(_series(integration_id, stream).coverage(parent, cursor, limit))
+    return _json(_series(integration_id, stream).coverage(parent or [], start, end, cursor, limit))
+
+
+@router.get(
+    f"{STREAM}/coverage/parents",
+    **_answers(200, views.Page[views.ParentCoverageView], "Count each parent's days by state"),
+)
+def list_covered_parents(
+    integration_id: str, stream: str, cursor: Cursor = None, limit: Limit = 100
+) -> Reply:
+    return _json(_series(integration_id, stream).coverage_by_parent(cursor, limit))
 
 
 @router.get(

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -15,6 +16,7 @@ from rio_partner.models import batches
 from rio_partner.models.batches import END_OF_TIME, Day, Shelf, day_name
 from rio_partner.models.coverage import day_of
 from rio_partner.models.progress import Head
+from rio_partner.models.views import DayState
 
 # Each is a request to S3, and a call has 29 seconds. A page that needs more ends early.
 _MAX_BATCHES_READ = 40
@@ -96,31 +98,53 @@ class SeriesReading:
 
         return self._page(rows() if self.oldest != END_OF_TIME else (), cursors, limit, position)
 
-    def coverage(self, parent: str | None, cursor: str | None, limit: int) -> str:
-        cursors = self.cursors(f"coverage {parent!a}")
-        after = cursors.open(cursor) or ""
-        progress = self.store.parents() if self.oldest != END_OF_TIME else {}
-        oldest = parse_time(self._oldest_stored(self.store.records.head())) or 0
+    def coverage(
+        self, parents: list[str], start: str | None, end: str | None, cursor: str | None, limit: int
+    ) -> str:
+        cursors = self.cursors(f"coverage {','.join(map(ascii, sorted(parents))) or None}")
+        after, (first, last) = cursors.open(cursor) or "", self._period(start, end)
 
-        def cells() -> Iterator[tuple[str, str, int]]:
-            names = {day_name("", key): key for key in progress if parent in (None, key)}
-            for name in sorted(name for name in names if name >= after[: len(name)]):
-                each = progress[names[name]]
-                last = self.now if self.available and not each.left else each.read_to
-                for day in range(day_of(max(each.since, oldest)), int(last) + 1, DAY):
-                    if (position := f"{name}{format_time(day)[:10]}") > after:
-                        yield position, names[name], day
+        def cells() -> Iterator[tuple[str, str, str, DayState]]:
+            for name, parent, days, states in self._covered(parents, after):
+                for date, state in zip(map(_date, days), states, strict=True):
+                    if name + date > after and first[:10] <= date and f"{date}T00:00:00.000Z" < last:
+                        yield name + date, parent, date, state
 
         def rows() -> Iterator[Row]:
-            wanted = {day_name(cell[0][-10:], cell[1]): cell for cell in islice(cells(), limit + 1)}
+            wanted = {day_name(cell[2], cell[1]): cell for cell in islice(cells(), limit + 1)}
             stored = {day.name: day for day in self.store.days("entries", list(wanted))}
-            for name, (position, key, day) in wanted.items():
+            for name, (position, parent, date, state) in wanted.items():
                 entries = self._count(stored[name]) if name in stored else 0
-                state = progress[key].state(day, self.now, self.available)
-                view = {"parent": key or None, "day": name[:10], "entries": entries, "state": state}
+                view = {"parent": parent or None, "day": date, "entries": entries, "state": state}
                 yield position, json.dumps(view)
 
         return self._page(rows(), cursors, limit)
+
+    def coverage_by_parent(self, cursor: str | None, limit: int) -> str:
+        """It counts no entries, and so reads one document for a fleet of any size."""
+        cursors = self.cursors("coverage by parent")
+        after = cursors.open(cursor) or ""
+
+        def rows() -> Iterator[Row]:
+            for name, parent, days, states in self._covered([], after):
+                if days and name > after:
+                    period = {"first_day": _date(days[0]), "last_day": _date(days[-1])}
+                    yield name, json.dumps({"parent": parent or None, **period, "days": Counter(states)})
+
+        return self._page(rows(), cursors, limit)
+
+    def _covered(
+        self, parents: list[str], after: str
+    ) -> Iterator[tuple[str, str, range, Iterator[DayState]]]:
+        """For each parent, from the one that `after` is in: its position, id, days and their states."""
+        progress = self.store.parents() if self.oldest != END_OF_TIME else {}
+        oldest = parse_time(self._oldest_stored(self.store.records.head())) or 0
+        names = {day_name("", key): key for key in parents or progress if key in progress}
+        for name in sorted(name for name in names if name >= after[: len(name)]):
+            each = progress[names[name]]
+            last = self.now if self.available and not each.left else each.read_to
+            days = range(day_of(max(each.since, oldest)), int(last) + 1, DAY)
+            yield name, names[name], days, each.states(days, self.now, self.available)
 
     def _oldest_stored(self, head: Head) -> str:
         """`keep` may have been shorter."""
@@ -148,7 +172,7 @@ class SeriesReading:
             found: Iterable[Day] = self.store.all_days(shelf, start, f"{end[:10]}~")
         else:
             moments = range(int(parse_time(start[:10]) or 0), int(parse_time(end) or 0) + 1, DAY)
-            names = (day_name(format_time(moment)[:10], parent) for moment in moments)
+            names = (day_name(_date(moment), parent) for moment in moments)
             found = self.store.days(shelf, [name for name in names if name >= after])
         return (day for day in found if any(each.first < last and each.last >= first for each in day.batches))
 
@@ -178,6 +202,10 @@ def _item(line: bytes, more: str = "") -> str:
     if len(item) > MAX_PAGE_BYTES // 12 and weight(item) > MAX_PAGE_BYTES:
         return f'{{{more}"too_large":true,{batches.cut(line)[0][1:].decode()}null}}'
     return item
+
+
+def _date(moment: float) -> str:
+    return format_time(moment)[:10]
 
 
 def _moment(name: str, text: str | None) -> str | None:

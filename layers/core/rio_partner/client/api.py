@@ -29,7 +29,7 @@ from rio_partner.clock import Clock
 from rio_partner.models.attention import evident
 from rio_partner.models.views import IntegrationView, Problem
 
-Query = Mapping[str, str | int | None]
+Query = Mapping[str, str | int | list[str] | None]
 Body = Mapping[str, object]
 ViewT = TypeVar("ViewT", bound=BaseModel)
 
@@ -120,7 +120,7 @@ def _sign(signer: SigV4Signer, request: requests.PreparedRequest) -> requests.Pr
 def _encoded(query: Query) -> str:
     """A space as %20, since API Gateway and the signature do not agree on what a plus is."""
     given = {name: value for name, value in query.items() if value is not None}
-    return urlencode(given, quote_via=quote, errors="replace")
+    return urlencode(given, doseq=True, quote_via=quote, errors="replace")
 
 
 def _as_json(body: Body) -> bytes:

@@ -19,7 +19,7 @@ from rio_partner.client.files import save_verified
 from rio_partner.client.following import Update, updates
 from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
-from rio_partner.client.series import Batches, Moment
+from rio_partner.client.series import Batches, Moment, checked_time
 from rio_partner.client.stack import Stack
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.json_text import EXACT, compact, member_text, split_items, valid_json
@@ -37,6 +37,7 @@ from rio_partner.models.views import (
     FileView,
     IntegrationDetail,
     IntegrationView,
+    ParentCoverageView,
     Problem,
     Status,
     SyncRequest,
@@ -189,11 +190,23 @@ class Client:
         )
 
     def coverage(
-        self, integration_id: str, stream: str, *, parent: str | None = None
+        self,
+        integration_id: str,
+        stream: str,
+        *,
+        parent: str | list[str] | None = None,
+        start: Moment = None,
+        end: Moment = None,
     ) -> Iterator[CoverageView]:
         """For each parent and UTC day of a time series: how many entries it has, and whether that is all."""
         path = (*_customer(integration_id), "streams", stream, "coverage")
-        return self._views(CoverageView, path, {"parent": parent})
+        query: Query = {"parent": parent, "from": checked_time(start), "to": checked_time(end)}
+        return iter(()) if parent == [] else self._views(CoverageView, path, query)
+
+    def coverage_by_parent(self, integration_id: str, stream: str) -> Iterator[ParentCoverageView]:
+        """How many of each parent's days are in each state. Quicker than `coverage` for a large fleet."""
+        path = (*_customer(integration_id), "streams", stream, "coverage", "parents")
+        return self._views(ParentCoverageView, path, {})
 
     def follow(self, state: MutableMapping[str, str]) -> Iterator[Update]:
         """Bring a copy of every customer's streams up to now, erasures included. Start with `{}`.

@@ -23,7 +23,7 @@ class Batches:
     download: Callable[[str], Iterable[bytes]]
 
     def read(self, parent: str | None, start: Moment, end: Moment, parallel: int) -> Iterator[Record]:
-        first, last = _time(start), _time(end)
+        first, last = checked_time(start), checked_time(end)
         days = self.days({"parent": parent, "from": first, "to": last, "limit": 100})
         readings = (self._day(day, first or "", last or END_OF_TIME) for day in days)
         return chained(readings, parallel, lambda each: len(each.text))
@@ -64,7 +64,7 @@ class Batches:
         return lines[: batch.entries]
 
 
-def _time(moment: Moment) -> str | None:
+def checked_time(moment: Moment) -> str | None:
     """One without a zone is in UTC."""
     time = batches.as_time(moment.isoformat() if isinstance(moment, date) else moment)
     if moment is not None and time is None:

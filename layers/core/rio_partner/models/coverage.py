@@ -5,7 +5,7 @@ An entry may show late, so each period is read when it is new, again at a few ag
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Literal
 
 from pydantic import BaseModel
@@ -107,15 +107,17 @@ class ParentProgress(BaseModel):
         self.since = older.since
         return between.get("lost")
 
-    def state(self, day: int, now: float, available: float | None) -> DayState:
+    def states(self, days: range, now: float, available: float | None) -> Iterator[DayState]:
         """Without `available`, nothing more is expected of the series."""
         ahead = self._given_up(int(now - available), now) if available and not self.left else {}
         holes = [*self._all_holes(), *ahead.items()]
-        kinds = {kind for kind, (start, end) in holes if start < day + DAY and end > day}
-        settled = day + DAY <= self.settled_to
-        if "unavailable" in kinds or (self.refusal and not settled):
-            return "unavailable"
-        return "lost" if "lost" in kinds else "complete" if settled and not kinds else "open"
+        for day in days:
+            kinds = {kind for kind, (start, end) in holes if start < day + DAY and end > day}
+            settled = day + DAY <= self.settled_to
+            if "unavailable" in kinds or (self.refusal and not settled):
+                yield "unavailable"
+            else:
+                yield "lost" if "lost" in kinds else "complete" if settled and not kinds else "open"
 
     def _all_holes(self) -> list[tuple[Hole, Period]]:
         return [(kind, period) for kind, periods in self.holes.items() for period in periods]

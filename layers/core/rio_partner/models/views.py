@@ -170,6 +170,13 @@ class CoverageView(BaseModel):
     state: DayState
 
 
+class ParentCoverageView(BaseModel):
+    parent: str | None
+    first_day: date = Field(description="In UTC.")
+    last_day: date
+    days: dict[DayState, int] = Field(description="How many are in each state. One with none is left out.")
+
+
 class BatchView(BaseModel):
     url: str = Field(description="Gzipped JSON Lines of entries. Valid for five minutes.")
     entries: int = Field(description="Only so many lines count.")
