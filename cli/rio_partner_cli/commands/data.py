@@ -82,7 +82,7 @@ def records(
     if as_json:
         terminal.say_json_array(map(record_text.record_json, islice(found, limit)))
     elif shown := list(islice(found, limit or TABLE_ROWS)):
-        record_text.print_records(shown, field or [])
+        record_text.print_records(stream, shown, field or [])
         if next(found, None):
             terminal.note(f"These are the first {len(shown)}. For more, use --limit, --json or `export`.")
     elif start or end:

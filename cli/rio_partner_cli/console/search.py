@@ -3,20 +3,18 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import islice
 
 from rio_partner.client import Record, RecordPage, Unavailable
 from rio_partner.models.json_text import EXACT
 from rio_partner.models.views import FileFacts
-from rio_partner_cli.console.rules.documents import fields_in
 from rio_partner_cli.console.rules.matching import Query
+from rio_partner_cli.output.columns import clipped, row_of
+from rio_partner_cli.output.fields import fields_in
 
 PER_PAGE = 50
 MOST_SEARCHED = 20_000
 SEARCH_SECONDS = 8
 _SEARCH_PAGE = 1000
-_FIELDS_KEPT = 100
-_CHARACTERS_KEPT = 200
 
 Read = Callable[[str | None, int], RecordPage]
 """From a cursor and a limit."""
@@ -24,8 +22,6 @@ Read = Callable[[str | None, int], RecordPage]
 
 @dataclass(frozen=True)
 class Row:
-    """As much of a record as a table can show."""
-
     id: str
     fields: dict[str, str]
     file: FileFacts | None
@@ -65,9 +61,4 @@ def search(read: Read, cursor: str | None, query: Query) -> Stretch:
 
 
 def _row(record: Record, match: tuple[str, str] | None = None) -> Row:
-    fields = islice(fields_in(EXACT.decode(record.text)), _FIELDS_KEPT)
-    return Row(record.id, dict(map(_clipped, fields)), record.file, match and _clipped(match))
-
-
-def _clipped(named: tuple[str, str]) -> tuple[str, str]:
-    return named[0][:_CHARACTERS_KEPT], named[1][:_CHARACTERS_KEPT]
+    return Row(record.id, row_of(record.text), record.file, match and clipped(match))

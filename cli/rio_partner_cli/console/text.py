@@ -11,10 +11,11 @@ from rich.filesize import decimal
 from rio_partner.models.ids import INTEGRATION_ID
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.output import integrations, terminal
+from rio_partner_cli.output.columns import shortened
+from rio_partner_cli.output.fields import field_name
 
 _STREAM_TITLES = {"assets": "Vehicles"}
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-][\d:]+)")
-_CELL_CHARACTERS = 48
 
 
 def visible(value: object) -> object:
@@ -40,12 +41,6 @@ def uuid_in(text: str) -> str | None:
     return found[0] if found else None
 
 
-def field_name(path: str) -> str:
-    """With spaces at which a long one can be broken."""
-    numbered = re.sub(r"\[(\d{1,9})\]", lambda index: f" {int(index[1]) + 1}", path)
-    return numbered.removeprefix("_embedded.").replace(".", " / ")
-
-
 def day(when: date) -> str:
     return f"{when.day} {when:%b}"
 
@@ -55,8 +50,7 @@ def cell(value: str) -> str:
     if _TIMESTAMP.fullmatch(value):
         with suppress(ValueError, OverflowError, OSError):
             return moment(datetime.fromisoformat(value))
-    text = terminal.one_line(value[: _CELL_CHARACTERS + 1])
-    return text if len(text) <= _CELL_CHARACTERS else f"{text[: _CELL_CHARACTERS - 1]}…"
+    return terminal.one_line(shortened(value))
 
 
 def moment(time: datetime) -> str:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from rio_partner.clock import format_time
+from rio_partner.models.json_text import EXACT
 from rio_partner_cli.output import terminal
-from rio_partner_cli.output.fields import as_text, fields_of
+from rio_partner_cli.output.columns import row_of, shortened, telling_columns
+from rio_partner_cli.output.fields import as_text, fields_in, fields_of
 
 if TYPE_CHECKING:
     from rio_partner.client import ChangeBatch, Record
-
-_FIELDS = 8
-_CELL_CHARACTERS = 40
 
 
 def record_json(record: Record) -> str:
@@ -30,12 +30,13 @@ def time_text(record: Record) -> str | None:
     return format_time(record.time.timestamp()) if record.time else None
 
 
-def print_records(records: list[Record], fields: list[str]) -> None:
-    rows = [_simple_fields(record) for record in records]
-    fields = fields or _telling_fields(records, rows)
+def print_records(stream: str, records: list[Record], fields: list[str]) -> None:
+    rows = [_chosen(record) if fields else row_of(record.text) for record in records]
+    cells = [{path: shortened(text) for path, text in row.items()} for row in rows]
+    fields = fields or _fitting(telling_columns(stream, rows), records, cells)
     terminal.table(
         [*_lead(records[0]), *fields],
-        ([*_lead(each).values(), *map(row.get, fields)] for each, row in zip(records, rows, strict=True)),
+        ([*_lead(each).values(), *map(row.get, fields)] for each, row in zip(records, cells, strict=True)),
     )
 
 
@@ -58,25 +59,20 @@ def print_changes(batch: ChangeBatch, as_json: bool) -> None:
         terminal.say(terminal.json_line(line))
 
 
-def _simple_fields(record: Record) -> dict[str, str]:
-    fields = fields_of(record.text).items()
-    texts = {".".join(path): as_text(value) for path, value in fields if value is not None}
-    return {
-        name: text if len(text) <= _CELL_CHARACTERS else f"{text[: _CELL_CHARACTERS - 3]}..."
-        for name, text in texts.items()
-    }
+def _chosen(record: Record) -> dict[str, str]:
+    """A column that is asked for may be a whole list, or lie inside one."""
+    lists = {".".join(path): as_text(value) for path, value in fields_of(record.text).items() if value}
+    return lists | dict(fields_in(EXACT.decode(record.text)))
 
 
-def _telling_fields(records: list[Record], rows: list[dict[str, str]]) -> list[str]:
-    """The first fields that fit, and neither repeat the id nor read the same in every row."""
+def _fitting(paths: Iterable[str], records: list[Record], cells: list[dict[str, str]]) -> list[str]:
+    """Those that the terminal has room for, and that do not repeat the id."""
     leads = [list(_lead(record).values()) for record in records]
-    room = terminal.width() - max(len("  ".join(lead)) for lead in leads)
-    telling = []
-    for name in dict.fromkeys(name for row in rows for name in row):
-        values = [row.get(name) for row in rows]
-        needed = 2 + max(len(text or "") for text in [name, *values])
-        repeats = all(value in lead for value, lead in zip(values, leads, strict=True))
-        if needed <= room and not repeats and (len(rows) == 1 or len(set(values)) > 1):
-            telling.append(name)
+    room, fitting = terminal.width() - max(len("  ".join(lead)) for lead in leads), []
+    for path in paths:
+        values = [row.get(path) for row in cells]
+        needed = 2 + max(len(text or "") for text in [path, *values])
+        if needed <= room and not all(value in lead for value, lead in zip(values, leads, strict=True)):
+            fitting.append(path)
             room -= needed
-    return telling[:_FIELDS]
+    return fitting

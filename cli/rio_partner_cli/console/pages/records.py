@@ -15,13 +15,13 @@ from rio_partner_cli.console import search
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
-from rio_partner_cli.console.rules.columns import telling_columns
 from rio_partner_cli.console.rules.documents import fields_to_show, laid_out
 from rio_partner_cli.console.rules.matching import Query
 from rio_partner_cli.operations.download.file_names import id_name, plain_name
 from rio_partner_cli.operations.export.streams import rows_of
 from rio_partner_cli.operations.export.writers import write_csv
 from rio_partner_cli.operations.streams.local import deployed
+from rio_partner_cli.output.columns import telling_columns
 
 pages = Blueprint("records", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
 

@@ -6,30 +6,13 @@ from collections.abc import Iterator
 from itertools import islice
 
 from rio_partner.models.json_text import compact
+from rio_partner_cli.output.fields import fields_in
 
 LONGEST_SHOWN = 200_000
 MOST_FIELDS_SHOWN = 300
 _DEEPEST_INDENT = 20
 _TOKEN = re.compile(r""""(?:[^"\\]++|\\.)*+"|\{\s*\}|\[\s*\]|[\[\]{},:]|[^\s\[\]{},:]+""", re.DOTALL)
 NESTING = {"{": 1, "[": 1, "}": -1, "]": -1}
-
-_LONGEST_PATH = 400
-
-
-def fields_in(value: object) -> Iterator[tuple[str, str]]:
-    """Each text, number and truth value in parsed JSON, with its path. Lists are entered too."""
-    waiting = [("", value)]
-    while waiting:
-        path, value = waiting.pop()
-        if isinstance(value, dict):
-            steps = [(f".{name}" if path else name, part) for name, part in value.items()]
-        elif isinstance(value, list):
-            steps = [(f"[{index}]", part) for index, part in enumerate(value)]
-        else:
-            steps = []
-            if value is not None:
-                yield path, value if isinstance(value, str) else compact(value)
-        waiting += [((path + step)[:_LONGEST_PATH], part) for step, part in reversed(steps)]
 
 
 def fields_to_show(value: object) -> list[tuple[str, str]]:

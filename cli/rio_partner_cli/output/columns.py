@@ -1,11 +1,16 @@
-"""The few fields by which a person tells a stream's records apart."""
+"""Records as a table, in the command and in the console: the few fields by which people tell them apart."""
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 
 from rio_partner.models.ids import INTEGRATION_ID
-from rio_partner_cli.console.text import field_name
+from rio_partner.models.json_text import EXACT
+from rio_partner_cli.output.fields import field_name, fields_in
 
 _COLUMNS = 6
+_FIELDS_KEPT = 100
+_CHARACTERS_KEPT = 200
+_CELL_CHARACTERS = 48
 # RIO's fields are observed or assumed, so one that no record has gives way to another.
 _KNOWN = {
     "assets": {
@@ -33,7 +38,34 @@ _KNOWN = {
         "created_at": "Created",
     },
     "tachograph_files": {"file_name": "File", "file_type": "Type", "time_created": "Created"},
+    "vehicle_events": {
+        "event_type": "Event",
+        "metadata.address": "Address",
+        "metadata.speed_in_km_per_hour": "km/h",
+        "metadata.mileage_in_km": "Mileage",
+        "metadata.position.latitude": "Latitude",
+        "metadata.position.longitude": "Longitude",
+    },
 }
+
+
+def row_of(record: str) -> dict[str, str]:
+    """As much of a record as a table can show, by path."""
+    return dict(map(clipped, islice(fields_in(EXACT.decode(record)), _FIELDS_KEPT)))
+
+
+def clipped(field: tuple[str, str]) -> tuple[str, str]:
+    return field[0][:_CHARACTERS_KEPT], field[1][:_CHARACTERS_KEPT]
+
+
+def shortened(text: str) -> str:
+    return text if len(text) <= _CELL_CHARACTERS else f"{text[: _CELL_CHARACTERS - 3]}..."
+
+
+def names_of(stream: str, rows: Sequence[Mapping[str, str]]) -> list[list[str]]:
+    """What each record is called, best first."""
+    columns = telling_columns(stream, rows)
+    return [[row[path] for path in columns if row.get(path, "").strip()] for row in rows]
 
 
 def telling_columns(stream: str, rows: Sequence[Mapping[str, str]]) -> dict[str, str]:
