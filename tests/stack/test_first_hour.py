@@ -48,7 +48,7 @@ def test_try_shows_what_a_sync_would_do_and_stores_nothing(stack, customer, tmp_
         "Keys: r000, r001",
         'as stored: {"id":"r000"}',
         "store 7 records",
-        "set aside 1 record",
+        "skip 1 record",
         "leave out 1 record",
     ):
         assert words in ran.out

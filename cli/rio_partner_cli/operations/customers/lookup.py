@@ -42,8 +42,17 @@ def identify(client: Client, text: str, *, exact: bool = False) -> str:
             holders = _with_reference(client, text)
         except PartnerError:  # An id needs no API, which TokenPolicyArn does not open.
             return whole
-        return choose(holders, text) if holders and not _is_known(client, whole) else whole
+        return choose(holders, text) if holders and not known(client, whole) else whole
     return choose(_with_reference(client, text) or _candidates(client.integrations()), text, exact=exact)
+
+
+def known(client: Client, integration_id: str) -> IntegrationView | None:
+    from rio_partner.client import NotFound
+
+    try:
+        return client.integration(integration_id)
+    except NotFound:
+        return None
 
 
 def choose(candidates: Sequence[Candidate], text: str, *, exact: bool = False) -> str:
@@ -69,16 +78,6 @@ def choose(candidates: Sequence[Candidate], text: str, *, exact: bool = False) -
 
 def _with_reference(client: Client, text: str) -> list[Candidate]:
     return _candidates(client.integrations(reference=text)) if len(text) <= LONGEST_NAME else []
-
-
-def _is_known(client: Client, integration_id: str) -> bool:
-    from rio_partner.client import NotFound
-
-    try:
-        client.integration(integration_id)
-    except NotFound:
-        return False
-    return True
 
 
 def _candidates(views: Iterable[IntegrationView]) -> list[Candidate]:

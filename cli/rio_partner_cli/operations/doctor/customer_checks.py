@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 
-from rio_partner.client import Client, NotFound
+from rio_partner.client import Client
 from rio_partner.models import errors
 from rio_partner.models.remedies import remedy_in
 from rio_partner.models.stream import DECLARATIONS, Stream
 from rio_partner.models.token import Token
-from rio_partner.models.views import Concern, DeclarationView, IntegrationView, StreamView
+from rio_partner.models.views import Concern, DeclarationView, IntegrationView
+from rio_partner_cli.operations.customers import lookup
 from rio_partner_cli.operations.doctor.finding import FAULTS, Finding, failed, ok, warning
 from rio_partner_cli.operations.doctor.stream_checks import probe
 from rio_partner_cli.operations.streams import local
@@ -30,9 +31,7 @@ _TOKEN_REMEDIES: dict[type[errors.TokenError], str] = {
 
 
 def customer(client: Client, integration_id: str) -> Iterator[Finding]:
-    try:
-        view = client.integration(integration_id)
-    except NotFound:
+    if (view := lookup.known(client, integration_id)) is None:
         yield failed("customer", "The stack does not know this id.", _booking(integration_id))
         return
     yield from _try_rio(client, view)
@@ -122,13 +121,13 @@ def _about(concern: Concern, view: IntegrationView) -> Finding:
 
 def _remarks(name: str, view: IntegrationView, *, granted: bool) -> Iterator[Finding]:
     """What one page from this machine cannot show."""
-    stream: StreamView = view.streams[name]
+    stream = view.streams[name]
     if stream.state == "not_granted" and granted:
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))
     if stream.set_aside:
         yield warning(
             name,
-            f"{count(stream.set_aside, 'record')} came without the key.",
+            f"{count(stream.set_aside, 'record')} came without the key, so the sync skipped them.",
             f"See them with `rio-partner records {view.integration_id} {name} --set-aside`.",
         )
     if stream.skipped_parents:

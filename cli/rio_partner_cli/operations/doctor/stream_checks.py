@@ -35,19 +35,12 @@ def declarations(client: Client) -> Iterator[Finding]:
 
 
 def probe(stream: Stream, bearer: Bearer, api_base_url: str, ca_bundle: str | None = None) -> Finding:
-    asked, api = (
-        f"GET {stream.api_url(api_base_url)}{stream.path}",
-        recently(Trial(bearer, api_base_url, 1, ca_bundle=ca_bundle).api(stream)),
-    )
+    asked = f"GET {stream.api_url(api_base_url)}{stream.path}"
+    api = recently(Trial(bearer, api_base_url, 1, ca_bundle=ca_bundle).api(stream))
     try:
         page, end = fetch_page(api, start(stream, Head()))
-        if (
-            stream.paging == "discover"
-            and not stream.series
-            and end.guess
-            and end.guess.after
-            and not end.ended
-        ):
+        is_guessed = stream.paging == "discover" and not stream.series
+        if is_guessed and end.guess and end.guess.after and not end.ended:
             end = fetch_page(api, end)[1]
     except errors.NotGranted:
         scope = f"the scope {stream.scope}" if stream.scope else "access to this API"
@@ -83,7 +76,8 @@ def _paging(stream: Stream, page: Page, end: Position) -> Finding:
     if last.after_refused and is_round(length) and not last.end_stated:
         return warning(
             stream.name,
-            f"{found}, a round number, and nothing shows how the list is paged. It may be cut off there.",
+            f"The first page has exactly {length:,} records{total}, a usual page size, and no next link or "
+            "other paging field. The list may be cut off there.",
             "Compare the count with RIO's own application. If that has more, declare `paging`; "
             "`rio-partner streams draft` tries the usual kinds.",
         )

@@ -1,8 +1,8 @@
 """A folder that holds a verified copy of each of a customer's files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Literal
 
@@ -38,7 +38,7 @@ def mirror(
         if listed:
             owners.setdefault(as_compared(plain_name(listed.file_name)), file_id)
 
-    def place(file_id: str, facts: FileFacts) -> Path:
+    def place(file_id: str, facts: FileFacts, is_copy: Callable[[Path], bool]) -> Path:
         own = id_name(file_id)
         if not rio_names:
             return folder / plain_name(facts.file_name, f"{own}_")
@@ -46,19 +46,20 @@ def mirror(
         path, apart = folder / name, folder / own / name
         # Without the id, nothing shows that another file of this name is ours to replace.
         is_free = owners.setdefault(as_compared(name), file_id) == file_id and not path.exists()
-        return path if not apart.exists() and (is_free or is_copy_of(facts, path)) else apart
+        return path if not apart.exists() and (is_free or is_copy(path)) else apart
 
     def copy(file_id: str) -> Mirrored:
         with_link = cache(lambda: client.file(integration_id, file_id, stream))
         try:
             facts = stored[file_id] or with_link()
-            path = place(file_id, facts)
-            if is_copy_of(facts, path):
+            is_copy = cache(partial(is_copy_of, facts))  # It reads all of the file.
+            path = place(file_id, facts, is_copy)
+            if is_copy(path):
                 return Mirrored(file_id, "present", str(path))
             path.parent.mkdir(exist_ok=True)
             name = facts.file_name
             for earlier in (shortened_name(file_id, name), plain_name(name, f"{id_name(file_id)}_")):
-                if is_copy_of(facts, folder / earlier):
+                if is_copy(folder / earlier):
                     (folder / earlier).replace(path)
                     return Mirrored(file_id, "present", str(path), renamed_from=str(folder / earlier))
             client.save(with_link(), path)

@@ -55,7 +55,7 @@ class Exported:
     path: str
     records: int
     incomplete: list[str]
-    """The customers whose stream has had no whole pass, or is failing."""
+    """The customers whose stream has had no complete sync, or is failing."""
 
 
 def choose_format(target: Path, wanted: str | None) -> str:

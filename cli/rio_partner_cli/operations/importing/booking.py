@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from rio_partner.client import Client, Description, NotFound
+from rio_partner.client import Client, Description
 from rio_partner.client.parallel import mapped
 from rio_partner.models.views import IntegrationView
+from rio_partner_cli.operations.customers import lookup
 from rio_partner_cli.operations.importing.entries import Entry, Found
 
 Result = Literal["booked", "would_book", "updated", "would_update", "unchanged", "skipped", "repeated", "bad"]
@@ -29,10 +30,7 @@ def book_all(client: Client, found: Found, *, rebook: bool, dry_run: bool) -> It
     def settle(entry: Entry, integration_id: str) -> tuple[Result, str]:
         if (first := firsts[integration_id]) is not entry:
             return "repeated", f"Also in row {first.row}."
-        try:
-            known = client.integration(integration_id)
-        except NotFound:
-            known = None
+        known = lookup.known(client, integration_id)
         news = _news(entry, known, renames=found.renames)
         if known and known.status in {"pending", "active"}:
             if not news:

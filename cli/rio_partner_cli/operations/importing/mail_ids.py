@@ -45,7 +45,7 @@ def count_ids(text: str) -> int:
 
 
 def is_mail(text: str, *, has_list: bool) -> bool:
-    """With `has_list` it would pass for a list too, which books every id. Then it takes a sign of a mail."""
+    """With `has_list` it would pass for a list too, which books every id. Then it must look like a mail."""
     text = _unwrapped(text)
     if not has_list:
         return bool(labels.WHOLE_ID.search(text))

@@ -15,7 +15,7 @@ from rio_partner.models.errors import LeaseLost
 from rio_partner.models.integration import Integration
 from rio_partner.models.progress import Head
 from rio_partner_cli.operations.restore import profiles, rows, standing
-from rio_partner_cli.operations.restore.hold import Busy, Hold, Stopped
+from rio_partner_cli.operations.restore.hold import Busy, Hold
 from rio_partner_cli.operations.restore.objects import Copier
 from rio_partner_cli.operations.restore.series import SeriesCopy
 from rio_partner_cli.operations.restore.store import Store
@@ -58,9 +58,8 @@ def restore_customers(
         copier = Copier(order.source, order.target, copies, order.dry_run)
 
         def restore(integration_id: str) -> Tally:
-            return _Customer(
-                order, order.source.integrations.get(integration_id), copier, stop, step
-            ).restore()
+            old = order.source.integrations.get(integration_id)
+            return _Customer(order, old, copier, stop, step).restore()
 
         try:
             for done in as_completed([pool.submit(restore, each) for each in ids]):
@@ -78,9 +77,8 @@ class _Customer:
         self._old = old
         self._id = old.integration_id
         self._copier = copier
-        self._stop = stop
         self._step = step
-        self._hold = Hold(order.target, old, stop)
+        self._hold = Hold(order.target, old, stop, dry_run=order.dry_run)
         self._tally = Tally(self._id)
 
     def restore(self) -> Tally:
@@ -135,10 +133,7 @@ class _Customer:
         if standing.is_erased(self._old):
             return
         if not (order := self._order).dry_run:
-            profiles.restore_profile(
-                order.source, order.target, self._id, self._hold, overwrite=order.overwrite
-            )
-            profiles.restore_activity(order.source, order.target, self._id, self._hold)
+            profiles.restore(order.source, order.target, self._id, self._hold, overwrite=order.overwrite)
         for name in self._old.streams:
             self._restore_stream(name, current)
         if self._tally.records and self._tally.result == "unchanged":
@@ -173,18 +168,18 @@ class _Customer:
         wrote, lost = False, 0
         comparison = rows.Comparison(source, target, order.overwrite, newer, bool(source_head.watermark))
         for changes in comparison.batches(tally, self._step):
-            self._go_on()
+            self._hold.renew()
             found = self._copier.bring(target, [change.new for change in changes])
-            whole = list(compress(changes, found))
-            lost += len(changes) - len(whole)
-            if writer and whole:
+            complete = list(compress(changes, found))
+            lost += len(changes) - len(complete)
+            if writer and complete:
                 if not wrote:
                     self._hold.renew(self._end_cursors)
                     rows.begin_writing(writer, source_head)
-                writer.write(whole)
+                writer.write(complete)
                 wrote = True
-            tally.records += len(whole)
-            tally.files += sum(change.new.file is not None for change in whole)
+            tally.records += len(complete)
+            tally.files += sum(change.new.file is not None for change in complete)
         if writer:
             rows.recount(writer, wrote=wrote)
         return lost
@@ -193,9 +188,9 @@ class _Customer:
         """An entry never changes, so there is nothing to overwrite, and every cursor stays good."""
         oldest = format_time(self._order.target.now() - keep)
         copy = SeriesCopy(SeriesStore(source), SeriesWriter(target, self._hold.fence), self._copier, oldest)
-        self._go_on(lambda item: standing.begin_series(item, target.stream, keep))
+        self._hold.renew(lambda item: standing.begin_series(item, target.stream, keep))
         for added in copy.additions():
-            self._go_on()
+            self._hold.renew()
             if (added or copy.mended) and not self._order.dry_run:
                 copy.commit(added)
             for _ in (line for each in added for line in each.lines):
@@ -204,12 +199,6 @@ class _Customer:
         if not self._order.dry_run:
             copy.bring_coverage()
         return copy.lost
-
-    def _go_on(self, change: Callable[[Integration], object] = lambda _: None) -> None:
-        if self._stop.is_set():
-            raise Stopped
-        if not self._order.dry_run:
-            self._hold.renew(change)
 
     def _end_cursors(self, current: Integration) -> None:
         current.restored_at = self._order.target.now()

@@ -27,10 +27,11 @@ class Busy(Exception):
 
 
 class Hold:
-    def __init__(self, target: Store, old: Integration, stop: threading.Event) -> None:
+    def __init__(self, target: Store, old: Integration, stop: threading.Event, *, dry_run: bool) -> None:
         self._target = target
         self._old = old
         self._stop = stop
+        self._dry_run = dry_run  # Which takes no lease, and so has none to renew.
         self.owner = _OWNER + secrets.token_hex(6)
         self.fence = Fence(target.integrations.fence(old.integration_id, self.owner))
 
@@ -60,16 +61,16 @@ class Hold:
                 change(current)
             return held
 
-        if not self._target.integrations.update(self._old.integration_id, renew).result:
+        if not (self._dry_run or self._target.integrations.update(self._old.integration_id, renew).result):
             raise LeaseLost
 
-    def release(self) -> Integration:
+    def release(self) -> None:
         def release(current: Integration) -> None:
             if current.lease and current.lease.owner == self.owner:
                 # A worker looks at once, and works out what is due under the stack's own parameters.
                 current.lease, current.due_at, current.queued_at = None, self._target.now(), None
 
-        return self._update(release)
+        self._update(release)
 
     def _acquire(self, current: Integration) -> None:
         # That of another restore is taken over, so that a run after a crash need not wait.

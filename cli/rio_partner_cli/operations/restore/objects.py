@@ -1,13 +1,16 @@
 """Copies files and large records from bucket to bucket, inside S3."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, wait
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from rio_partner.aws.records import Records
 from rio_partner.models.record import Row
 from rio_partner_cli.operations.restore.store import Store
+
+ItemT = TypeVar("ItemT")
+ResultT = TypeVar("ResultT")
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,10 @@ class Copier:
                 sizes[records.spilled_key(row.spilled_as)] = row.spilled_size
             return all(self._copy(key, size) for key, size in sizes.items())
 
-        copies = [self.pool.submit(bring_all, row) for row in rows]
+        return self.side_by_side(bring_all, rows)
+
+    def side_by_side(self, work: Callable[[ItemT], ResultT], items: Iterable[ItemT]) -> list[ResultT]:
+        copies = [self.pool.submit(work, item) for item in items]
         wait(copies)  # Even if one fails: no copy may outlive the lease, or it could undo an erasure.
         return [copy.result() for copy in copies]
 

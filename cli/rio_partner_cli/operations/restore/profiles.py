@@ -12,9 +12,7 @@ from rio_partner_cli.operations.restore.hold import Hold
 from rio_partner_cli.operations.restore.store import Store
 
 
-def restore_profile(
-    source: Store, target: Store, integration_id: str, hold: Hold, *, overwrite: bool
-) -> None:
+def restore(source: Store, target: Store, integration_id: str, hold: Hold, *, overwrite: bool) -> None:
     """What has been set in the stack stands, unless `overwrite`. The later booking stands in any case."""
     old = source.integrations.profiles.get(integration_id)
     booking = source.integrations.profiles.booking(integration_id)
@@ -35,9 +33,10 @@ def restore_profile(
             current.bookings_unread = True  # The stack's WebhookNamePath may be another.
 
     target.integrations.amend(integration_id, merge)
+    _restore_activity(source, target, integration_id, hold)
 
 
-def restore_activity(source: Store, target: Store, integration_id: str, hold: Hold) -> None:
+def _restore_activity(source: Store, target: Store, integration_id: str, hold: Hold) -> None:
     theirs, ours = source.integrations.activity, target.integrations.activity
     present = {keys.from_wire(item) for item in ours.items(integration_id)}
     missing = (

@@ -18,7 +18,7 @@ class Comparison:
     source: Records
     target: Records
     overwrite: bool
-    synced_since: bool  # The stack has read the whole list later than the source did.
+    synced_since: bool  # The stack's last full listing is later than the source's.
     windowed: bool
 
     def batches(self, tally: Tally, step: Callable[[], None]) -> Iterator[list[Change]]:
@@ -37,13 +37,13 @@ class Comparison:
                     step()
 
     def _stack_knows_better(self, change: Change) -> bool:
-        """A record that a later reading lacked has been deleted, unless the list is an archive."""
-        is_whole_list = change.new.aside or not (self.windowed or change.new.file)
-        return change.old is not None or (self.synced_since and is_whole_list)
+        """A record that a later full listing lacked has been deleted, unless the list is an archive."""
+        is_listed_in_full = change.new.aside or not (self.windowed or change.new.file)
+        return change.old is not None or (self.synced_since and is_listed_in_full)
 
 
 def begin_writing(writer: RecordWriter, source: Head) -> None:
-    """A pass under way would miscount, so it is given up. The next applies `drop` to what is brought."""
+    """A sync under way would miscount, so it is given up. The next applies `drop` to what is brought."""
     if not writer.head.writes:  # The rows will be as the source's declaration made them.
         writer.note(**source.model_dump(include={"declared", "source", "redeclared", "source_changed"}))
     elif source.source and writer.head.source not in ("", source.source):

@@ -1,7 +1,6 @@
 """Adds a backup's entries to a time series. They pass through this machine, to be compared."""
 
 from collections.abc import Iterator
-from concurrent.futures import wait
 from dataclasses import dataclass
 from itertools import islice
 
@@ -32,17 +31,7 @@ class SeriesCopy:
             days = self.source.all_days(shelf, max(self.oldest[:10], expired), END_OF_TIME)
             while some := list(islice(days, _DAYS_AT_ONCE)):
                 for number in range(max(len(day.batches) for day in some)):
-                    ours = {
-                        day.name: day for day in self.writer.store.days(shelf, [day.name for day in some])
-                    }
-                    copies = [
-                        self.copier.pool.submit(self._add, day, number, ours.get(day.name))
-                        for day in some
-                        if number < len(day.batches)
-                    ]
-                    wait(copies)  # Even if one fails: no copy may outlive the lease.
-                    self.lost += sum(copy.result()[1] for copy in copies)
-                    yield [added for copy in copies if (added := copy.result()[0])]
+                    yield self._add_batches([day for day in some if number < len(day.batches)], number)
 
     def commit(self, added: list[Added]) -> None:
         """The next sync applies the stack's own `drop` to what is brought."""
@@ -63,6 +52,12 @@ class SeriesCopy:
     def _head(self) -> SeriesHead:
         return (self.writer.head.series or SeriesHead()).model_copy(deep=True)
 
+    def _add_batches(self, days: list[Day], number: int) -> list[Added]:
+        ours = {day.name: day for day in self.writer.store.days(days[0].shelf, [day.name for day in days])}
+        copies = self.copier.side_by_side(lambda day: self._add(day, number, ours.get(day.name)), days)
+        self.lost += sum(lost for _, lost in copies)
+        return [added for added, _ in copies if added]
+
     def _add(self, theirs: Day, number: int, ours: Day | None) -> tuple[Added | None, int]:
         """Also returns how many of its lines the bucket lacks."""
         batch = theirs.batches[number]
@@ -73,11 +68,8 @@ class SeriesCopy:
         try:
             if day.batches[number : number + 1] == (batch,) and len(lines) >= batch.entries:
                 self._mend(day, number, lines[: batch.entries])
-            added = (
-                store.add(day, fresh, batch.keyed_by, common_key, dry_run=self.copier.dry_run)
-                if fresh
-                else None
-            )
+            dry_run = self.copier.dry_run
+            added = store.add(day, fresh, batch.keyed_by, common_key, dry_run=dry_run) if fresh else None
         except BatchLost:
             return None, batch.entries
         return added, max(0, batch.entries - len(lines))
@@ -85,8 +77,7 @@ class SeriesCopy:
     def _mend(self, day: Day, number: int, lines: list[bytes]) -> None:
         """The stack's table may count on this very batch, and its bucket lack it."""
         store = self.writer.store
-        if not self.copier.dry_run and not store.bucket.read(
-            key := store.batch_key(day.shelf, day.name, number)
-        ):
+        key = store.batch_key(day.shelf, day.name, number)
+        if not self.copier.dry_run and not store.bucket.read(key):
             store.put(key, lines)
             self.mended = True

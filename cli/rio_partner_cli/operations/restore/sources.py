@@ -1,7 +1,7 @@
 """Opens both sides of a restore, and refuses a source that cannot be right."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from botocore.exceptions import ClientError, ParamValidationError
 
@@ -13,6 +13,7 @@ from rio_partner_cli.operations.restore.store import Store
 from rio_partner_cli.output.failure import Exit, Failure
 
 _OUTPUTS = ("ControlTableName", "RecordsTableName", "DataBucketName")
+_UNKNOWN = ("ResourceNotFoundException", "ValidationException", "NoSuchBucket", "InvalidBucketName")
 
 
 def open_target(stack: Stack) -> Store:
@@ -34,45 +35,30 @@ def open_source(
         ("--control-table", source.control, target.control, False),
         ("--records-table", source.records_table, target.records_table, True),
     ):
-        if (name := _name_of(table)) is None:
-            raise Failure(f"There is no table {table.name!r}. {_candidates(account, target)}")
-        if name == own.name:
-            raise Failure(f"{option} is the stack's own table. Name a retained one, or a restored backup.")
-        if not _looks_like(table, of_records=of_records):
-            raise Failure(f"{table.name!r} is not what {option} takes. {_candidates(account, target)}")
-    if not _has_bucket(source):
-        raise Failure(f"There is no bucket {bucket!r}. {_candidates(account, target)}")
-    return source
-
-
-def _has_bucket(source: Store) -> bool:
-    with _unless_unknown("NoSuchBucket", "InvalidBucketName"):
-        source.s3.list_object_versions(Bucket=source.bucket_name, MaxKeys=1)
-        return True
-    return False
-
-
-def _name_of(table: Table) -> str | None:
-    """It may have been given by its ARN."""
-    with _unless_unknown("ResourceNotFoundException", "ValidationException"):
-        described = table.client.describe_table(TableName=table.name)["Table"]
+        with _named(f"There is no table {table.name!r}.", account, target):
+            described = table.client.describe_table(TableName=table.name)["Table"]
         if described["TableStatus"] == "CREATING":
             raise Failure(
                 f"DynamoDB is still filling {table.name!r}. Wait until it is active.", Exit.TRY_AGAIN
             )
-        return described["TableName"]
-    return None
+        if described["TableName"] == own.name:  # It may have been given by its ARN.
+            raise Failure(f"{option} is the stack's own table. Name a retained one, or a restored backup.")
+        if not _looks_like(table, of_records=of_records):
+            raise Failure(f"{table.name!r} is not what {option} takes. {_candidates(account, target)}")
+    with _named(f"There is no bucket {bucket!r}.", account, target):
+        source.s3.list_object_versions(Bucket=bucket, MaxKeys=1)
+    return source
 
 
 @contextmanager
-def _unless_unknown(*codes: str) -> Iterator[None]:
-    """Ends the block if the SDK or AWS finds that a name is none, or that nothing has it."""
+def _named(complaint: str, account: Account, target: Store) -> Iterator[None]:
+    """Complains if the SDK or AWS finds that a name is none, or that nothing has it."""
     try:
-        with suppress(ParamValidationError):
-            yield
-    except ClientError as error:
-        if error_code(error) not in codes:
+        yield
+    except (ParamValidationError, ClientError) as error:
+        if isinstance(error, ClientError) and error_code(error) not in _UNKNOWN:
             raise
+        raise Failure(f"{complaint} {_candidates(account, target)}") from None
 
 
 def _looks_like(table: Table, *, of_records: bool) -> bool:

@@ -119,7 +119,7 @@ class Draft:
             )
         elif key is None:
             self._notes["key"] = (
-                "No member tells the records apart, so their content must. Name one, or several."
+                "No field tells the records apart, so their content must. Name one, or several."
             )
         elif key != "id":
             self._notes["key"] = "It differs in every record of this page. Check that it always does."
@@ -152,13 +152,13 @@ class Draft:
             self._notes["paging"] = "The list has only one page, so this could not be tried. Check it."
             return untried
         if more or is_round(len(page.entries)):
-            hint = listed(more) if more else "Its round length"
+            hint = listed(more) if more else f"A page of exactly {len(page.entries):,} records"
             self._notes["paging"] = (
                 f"{hint} suggests more pages, but none could be fetched. See RIO's documents."
             )
             return "discover"  # Under which a sync fails rather than take a part for the whole.
         if page.shape == "list":
-            self._notes["paging"] = "No sign of paging was found. A longer list may still have pages."
+            self._notes["paging"] = "The reply has no paging field. A longer list may still have pages."
         return {"type": "none"}
 
     def _attempts(self, trial: Trial, table: dict[str, Any], *, leads: bool) -> Iterator[Listing]:

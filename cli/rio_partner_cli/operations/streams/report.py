@@ -79,7 +79,7 @@ def _lines(part: Report) -> list[str]:
     lines.append(f"A sync would store {count(part['records'], 'record')}.")
     if part["set_aside"]:
         lack = "a usable time or the key" if part["without_time"] else "the key"
-        lines.append(f"It would set aside {count(part['set_aside'], 'record')} without {lack}.")
+        lines.append(f"It would skip {count(part['set_aside'], 'record')} without {lack}.")
     if part["repeated"]:
         lines.append(
             f"It would leave out {count(part['repeated'], 'record')} whose key came before. Check `key`."

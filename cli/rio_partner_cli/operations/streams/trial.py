@@ -129,8 +129,8 @@ class Trial:
         if listing.keyless and not listing.keys:
             raise BadReply(advice.no_key(stream, advice.likely_key(listing.first_page)))
         if listing.end.ended and not stream.series:
-            last_reading = Pass(started_at=0, serves=0, records_before=0, lap=MAX_READINGS)
-            listing.problem = why_not_whole(stream, listing.end, Missing(), last_reading, learned)
+            last_listing = Pass(started_at=0, serves=0, records_before=0, lap=MAX_READINGS)
+            listing.problem = why_not_whole(stream, listing.end, Missing(), last_listing, learned)
 
     def _count(self, stream: Stream, page: Page, listing: Listing) -> None:
         """A page may begin with the last record of the one before."""
