@@ -23,6 +23,7 @@ from rio_partner_cli.commands.options import (
     connect,
     connect_to,
 )
+from rio_partner_cli.commands.results import with_progress
 from rio_partner_cli.operations.customers import waiting
 from rio_partner_cli.operations.customers.lookup import NobodyFits
 from rio_partner_cli.output import integrations, terminal
@@ -102,12 +103,8 @@ def import_ids(
             "`rio-partner terminate ID` records. Book it all the same?",
             yes,
         )
-    client = connect(stack, parallel)
-    outcomes = []
-    with terminal.progress("Checking" if dry_run else "Booking", len(found.entries)) as step:
-        for outcome in book_all(client, found, rebook=rebook, dry_run=dry_run):
-            outcomes.append(outcome)
-            step()
+    booking = book_all(connect(stack, parallel), found, rebook=rebook, dry_run=dry_run)
+    outcomes = with_progress("Checking" if dry_run else "Booking", booking, len(found.entries))
 
     results = [outcome.result for outcome in outcomes]
     if as_json:

@@ -21,6 +21,7 @@ from rio_partner_cli.commands.options import (
     connect,
     connect_to,
 )
+from rio_partner_cli.commands.results import report
 from rio_partner_cli.operations.customers import waiting
 from rio_partner_cli.operations.customers.lookup import identify
 from rio_partner_cli.output import activity, integrations, terminal
@@ -155,17 +156,13 @@ def token(customer: Customer, stack: StackName = None, as_json: AsJson = False) 
     """Print a customer's RIO access token."""
     client, integration_id = connect_to(stack, customer)
     issued = client.token(integration_id)
-    if not as_json:
-        terminal.say(issued.access_token)
-        return
-    terminal.say_json(
-        {
-            "access_token": issued.access_token,
-            "token_type": issued.token_type,
-            "expires_at": datetime.fromtimestamp(issued.expires_at, UTC).isoformat(),
-            "scope": issued.scope,
-        }
-    )
+    described = {
+        "access_token": issued.access_token,
+        "token_type": issued.token_type,
+        "expires_at": datetime.fromtimestamp(issued.expires_at, UTC).isoformat(),
+        "scope": issued.scope,
+    }
+    report(as_json, described, issued.access_token)
 
 
 def _json_object(text: str) -> dict[str, Any]:

@@ -19,6 +19,7 @@ from rio_partner_cli.commands.options import (
     connect,
     connect_to,
 )
+from rio_partner_cli.commands.results import report, with_progress
 from rio_partner_cli.input.decoding import decode_leniently
 from rio_partner_cli.input.files import SMALL_FILE_BYTES, read_file
 from rio_partner_cli.operations.customers.lookup import identify
@@ -60,7 +61,7 @@ def records(
     from rio_partner_cli.operations.streams.local import deployed
 
     if record_id is not None and (field or limit or set_aside):
-        raise Failure("One record is printed whole. Leave out --field, --limit and --set-aside.")
+        raise Failure("One record is printed in full. Leave out --field, --limit and --set-aside.")
     if (parent is not None or start or end) and (record_id is not None or set_aside):
         option = "--from" if start else "--to" if end else "--parent"
         raise Failure(f"{option} narrows the list of records. Leave out the record's id and --set-aside.")
@@ -187,18 +188,13 @@ def download(
     client, integration_id = connect_to(stack, customer, parallel=parallel)
     with terminal.waiting("Listing files"):
         stored = {record.id: record.file for record in client.records(integration_id, stream)}
-    files = []
-    with terminal.progress("Downloading", len(stored)) as step:
-        for file in mirror(client, integration_id, stream, stored, folder, rio_names=rio_names):
-            files.append(file)
-            step()
+    copying = mirror(client, integration_id, stream, stored, folder, rio_names=rio_names)
+    files = with_progress("Downloading", copying, len(stored))
 
     results = [file.result for file in files]
-    if as_json:
-        terminal.say_json([asdict(file) for file in files])
-    else:
-        downloaded = terminal.count(results.count("downloaded"), "file")
-        terminal.say(f"{downloaded} downloaded to {folder}; {results.count('present')} already there.")
+    downloaded = terminal.count(results.count("downloaded"), "file")
+    summary = f"{downloaded} downloaded to {folder}; {results.count('present')} already there."
+    report(as_json, [asdict(file) for file in files], summary)
     if renamed := sum(bool(file.renamed_from) for file in files):
         terminal.note(f"Renamed {terminal.count(renamed, 'file')} that the folder held under another name.")
     if apart := [file.path for file in files if file.path and Path(file.path).parent != folder]:
@@ -269,5 +265,5 @@ def export(
     if incomplete := {each for file in files for each in file.incomplete}:
         terminal.warn(
             f"The data of {terminal.count(len(incomplete), 'customer')} may be partial or old, because a "
-            "stream is failing or has had no whole pass. See `rio-partner list`."
+            "stream is failing or has had no complete sync. See `rio-partner list`."
         )

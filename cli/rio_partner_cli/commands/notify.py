@@ -3,6 +3,7 @@
 import typer
 
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect
+from rio_partner_cli.commands.results import report, report_value
 from rio_partner_cli.output import terminal
 
 app = typer.Typer(help="See and rotate the secret that signs notifications.", no_args_is_help=True)
@@ -13,7 +14,7 @@ def secret(stack: StackName = None, as_json: AsJson = False) -> None:
     """Print the signing secret, for your receiver."""
     from rio_partner_cli.operations.secrets.rotation import signing_secret
 
-    _print(signing_secret(connect(stack).stack).current(), as_json)
+    report_value(as_json, "secret", signing_secret(connect(stack).stack).current())
 
 
 @app.command()
@@ -21,7 +22,7 @@ def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
     """Make a new secret. Both sign until you retire the old one."""
     from rio_partner_cli.operations.secrets.rotation import signing_secret
 
-    _print(signing_secret(connect(stack).stack).rotate(), as_json)
+    report_value(as_json, "secret", signing_secret(connect(stack).stack).rotate())
     terminal.note("Give your receiver this secret. Once it uses it, run `rio-partner notify retire`.")
 
 
@@ -30,18 +31,7 @@ def retire(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -
     """Stop signing with the secret from before the last rotation."""
     from rio_partner_cli.operations.secrets.rotation import signing_secret
 
-    signing = signing_secret(connect(stack).stack)
-    if version := signing.previous_version():
-        terminal.confirm("Retire the old secret? A receiver that still has it will refuse every event.", yes)
-        signing.retire(version)
-    if as_json:
-        terminal.say_json({"retired": version is not None})
-    else:
-        terminal.say("The old secret signs no more." if version else "There is no old secret.")
-
-
-def _print(value: str, as_json: bool) -> None:
-    if as_json:
-        terminal.say_json({"secret": value})
-    else:
-        terminal.say(value)
+    question = "Retire the old secret? A receiver that still has it will refuse every event."
+    retired = signing_secret(connect(stack).stack).retire(lambda: terminal.confirm(question, yes))
+    summary = "The old secret signs no more." if retired else "There is no old secret."
+    report(as_json, {"retired": retired}, summary)

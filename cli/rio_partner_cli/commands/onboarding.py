@@ -8,6 +8,7 @@ import typer
 
 from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import AsJson, StackName, connect
+from rio_partner_cli.commands.results import report
 from rio_partner_cli.operations.customers.lookup import identify
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
@@ -30,10 +31,7 @@ def registration(
         return
     described = application.read(file)
     composed = request.compose(described, connect(stack))
-    if as_json:
-        terminal.say_json(asdict(composed))
-    else:
-        terminal.say(composed.as_letter())
+    report(as_json, composed.model_dump(), composed.as_letter())
     for doubt in application.doubts(described):
         terminal.warn(doubt)
     terminal.note("The callback URL holds a secret. Send it to RIO and to nobody else.")
@@ -48,10 +46,8 @@ def configure(stack: StackName = None, as_json: AsJson = False) -> None:
     if replacing:
         terminal.note(f"{deployed.name} already has credentials. These will replace them.")
     credentials.store(deployed, credentials.ask())
-    if as_json:
-        terminal.say_json({"stored": True, "replaced": replacing})
-    else:
-        terminal.say("Stored; no deploy is needed. Try them with `rio-partner doctor ID`.")
+    summary = "Stored; no deploy is needed. Try them with `rio-partner doctor ID`."
+    report(as_json, {"stored": True, "replaced": replacing}, summary)
 
 
 def doctor(

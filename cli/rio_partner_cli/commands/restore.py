@@ -59,7 +59,9 @@ def restore(
             source = sources.open_source(deployed.account, target, control_table, records_table, bucket)
             order = Order(source, target, deployed.erase_after_days, dry_run, overwrite)
             only = only and _identify(order, only)
-            chosen = _choose(order, only)
+            with terminal.waiting("Listing the source's customers"):
+                found = [source.integrations.get(only)] if only else source.integrations.scan()
+                chosen = [each for each in found if only or each.status != "none"]
             if not dry_run:
                 _confirm_losses(order, chosen, deployed.name, yes)
             tallies = _with_progress(order, sorted(each.integration_id for each in chosen))
@@ -86,7 +88,7 @@ def restore(
     else:
         _print(tallies, deliveries, dry_run)
     if failed := sum(tally.result == "failed" for tally in tallies):
-        raise Failure(f"Not wholly restored: {terminal.count(failed, 'customer')}.", Exit.INCOMPLETE)
+        raise Failure(f"Not completely restored: {terminal.count(failed, 'customer')}.", Exit.INCOMPLETE)
 
 
 def _identify(order: Order, text: str) -> str:
@@ -109,14 +111,6 @@ def _identify(order: Order, text: str) -> str:
         raise Failure(
             f"The source has no customer {which}. `--dry-run` without one lists them.", Exit.NOT_FOUND
         ) from None
-
-
-def _choose(order: Order, only: str | None) -> list[Integration]:
-    customers = order.source.integrations
-    if only is None:
-        with terminal.waiting("Listing the source's customers"):
-            return [each for each in customers.scan() if each.status != "none"]
-    return [customers.get(only)]
 
 
 def _confirm_losses(order: Order, chosen: list[Integration], stack: str, yes: bool) -> None:

@@ -65,13 +65,9 @@ def sandbox(
 
     streams = local.find_file(streams)
     declared = local.read(streams)
-    lists = served.checked(
-        dict(_name_and_value(each, "--serve", "geofences=list.json") for each in serve or []), declared
-    )
+    lists = served.checked(_by_name(serve, "--serve", "geofences=list.json"), declared)
     parameters = {"SyncIntervalMinutes": "1", **served.streams_parameter(declared, lists)}
-    parameters |= dict(
-        _name_and_value(each, "--parameter", "TokenStore=dynamodb") for each in parameter or []
-    )
+    parameters |= _by_name(parameter, "--parameter", "TokenStore=dynamodb")
     with _orderly_end(), ExitStack() as running:
         with display.steps(time.monotonic()) as report:
             box = running.enter_context(Sandbox(parameters, seed, report, streams))
@@ -100,11 +96,10 @@ def sandbox(
                     customer.drift()
 
 
-def _name_and_value(text: str, option: str, example: str) -> tuple[str, str]:
-    name, separator, value = text.partition("=")
-    if not separator:
+def _by_name(given: list[str] | None, option: str, example: str) -> dict[str, str]:
+    if not all("=" in each for each in given or []):
         raise typer.BadParameter(f"Write NAME=VALUE, such as {example}.", param_hint=option)
-    return name, value
+    return dict(each.split("=", 1) for each in given or [])
 
 
 @contextmanager

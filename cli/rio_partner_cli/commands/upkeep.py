@@ -1,8 +1,10 @@
 """Clearing up after failures, and after the stack."""
 
 from collections import Counter
+from functools import partial
 
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect, required
+from rio_partner_cli.commands.results import report, with_progress
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
 
@@ -22,16 +24,10 @@ def redrive(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) 
         lost = "" if "resent" in done else " With no NotifyUrl, any event in it is dropped."
         messages = terminal.count(waiting, "message")
         terminal.confirm(f"Empty the dead-letter queue of about {messages}?{lost}", yes)
-        with terminal.progress("Redriving until SQS counts none", waiting) as step:
-            for result in dead_letters.redrive(deployed):
-                done[result] += 1
-                step()
-    if as_json:
-        terminal.say_json(done)
-    else:
-        jobs, notices = terminal.count(done["requeued"], "job"), terminal.count(done["dropped"], "notice")
-        events = f" {terminal.count(done['resent'], 'event')} sent again," if "resent" in done else ""
-        terminal.say(f"{jobs} queued again,{events} {notices} dropped.")
+        done.update(with_progress("Redriving until SQS counts none", dead_letters.redrive(deployed), waiting))
+    jobs, notices = terminal.count(done["requeued"], "job"), terminal.count(done["dropped"], "notice")
+    events = f" {terminal.count(done['resent'], 'event')} sent again," if "resent" in done else ""
+    report(as_json, done, f"{jobs} queued again,{events} {notices} dropped.")
 
 
 def remove_tokens(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
@@ -47,17 +43,11 @@ def remove_tokens(yes: Yes = False, stack: StackName = None, as_json: AsJson = F
         secrets = f"{terminal.count(len(arns), 'token secret')} of {name} in {account.region}"
         if arns:
             terminal.confirm(f"Delete {secrets}?", yes)
-        with terminal.progress("Deleting", len(arns)) as step:
-            for arn in arns:
-                token_secrets.remove(account, arn)
-                step()
+        with_progress("Deleting", map(partial(token_secrets.remove, account), arns), len(arns))
     except AccessDenied as error:
         raise Failure(
             "This needs secretsmanager:ListSecrets and secretsmanager:DeleteSecret. The stack's policies "
             "are deleted with it, so use the credentials that deployed it.",
             Exit.AWS_SETUP,
         ) from error
-    if as_json:
-        terminal.say_json({"removed": len(arns)})
-    else:
-        terminal.say(f"Deleted {secrets}.")
+    report(as_json, {"removed": len(arns)}, f"Deleted {secrets}.")

@@ -10,6 +10,7 @@ import typer
 
 from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect
+from rio_partner_cli.commands.results import report, report_value, with_progress
 from rio_partner_cli.input.decoding import decode_leniently
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
@@ -84,14 +85,14 @@ def replay(
         terminal.confirm(
             f"Replay {len(chosen)} of the deliveries? Each may book or terminate a customer.", yes
         )
-    replayed = []
-    with terminal.progress("Replaying", len(chosen)) as step:
-        for delivery in chosen:
-            try:
-                replayed.append(client.replay(delivery.delivery_id))
-            except StillUnreadable as error:
-                replayed.append(delivery.model_copy(update={"status": "unread", "problem": str(error)}))
-            step()
+
+    def read_again(delivery: DeliveryView) -> DeliveryView:
+        try:
+            return client.replay(delivery.delivery_id)
+        except StillUnreadable as error:
+            return delivery.model_copy(update={"status": "unread", "problem": str(error)})
+
+    replayed = with_progress("Replaying", map(read_again, chosen), len(chosen))
     _print(replayed, as_json)
     if unread := sum(delivery.status == "unread" for delivery in replayed):
         raise Failure(
@@ -112,10 +113,7 @@ def discard(
     client = connect(stack)
     terminal.confirm("Discard this delivery? It cannot be replayed afterwards.", yes)
     discarded = client.discard(delivery_id)
-    if as_json:
-        terminal.say_json(discarded.model_dump(mode="json"))
-    else:
-        terminal.say(f"Discarded {discarded.delivery_id}.")
+    report(as_json, discarded.model_dump(mode="json"), f"Discarded {discarded.delivery_id}.")
 
 
 @app.command()
@@ -123,7 +121,7 @@ def url(stack: StackName = None, as_json: AsJson = False) -> None:
     """Print the callback URL, with its secret."""
     from rio_partner_cli.operations.secrets.rotation import callback_url
 
-    _print_url(callback_url(connect(stack).stack).current(), as_json)
+    report_value(as_json, "callback_url", callback_url(connect(stack).stack).current())
 
 
 @app.command()
@@ -131,7 +129,7 @@ def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
     """Make a new secret. The old one stays valid until you retire it."""
     from rio_partner_cli.operations.secrets.rotation import callback_url
 
-    _print_url(callback_url(connect(stack).stack).rotate(), as_json)
+    report_value(as_json, "callback_url", callback_url(connect(stack).stack).rotate())
     terminal.note("Give RIO this URL. Once RIO uses it, run `rio-partner webhooks retire`.")
 
 
@@ -140,23 +138,10 @@ def retire(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -
     """Stop accepting the secret from before the last rotation."""
     from rio_partner_cli.operations.secrets.rotation import callback_url
 
-    secret = callback_url(connect(stack).stack)
-    if version := secret.previous_version():
-        terminal.confirm("Retire the old secret? Bookings that RIO still sends to the old URL are lost.", yes)
-        secret.retire(version)
-    if as_json:
-        terminal.say_json({"retired": version is not None})
-    else:
-        terminal.say(
-            "The old secret stops working within a minute." if version else "There is no old secret."
-        )
-
-
-def _print_url(callback_url: str, as_json: bool) -> None:
-    if as_json:
-        terminal.say_json({"callback_url": callback_url})
-    else:
-        terminal.say(callback_url)
+    question = "Retire the old secret? Bookings that RIO still sends to the old URL are lost."
+    retired = callback_url(connect(stack).stack).retire(lambda: terminal.confirm(question, yes))
+    summary = "The old secret stops working within a minute." if retired else "There is no old secret."
+    report(as_json, {"retired": retired}, summary)
 
 
 def _meaning(delivery: DeliveryView) -> str:

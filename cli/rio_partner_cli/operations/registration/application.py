@@ -80,9 +80,7 @@ def read(path: Path) -> Application:
     except tomllib.TOMLDecodeError as error:
         raise Failure(f"{path} is not valid TOML: {error}.") from error
     except ValidationError as error:
-        faults = [
-            f"  {fault['loc'][0]} {_ADVICE.get(fault['type'], fault['msg'])}" for fault in error.errors()
-        ]
+        faults = [f"  {each['loc'][0]} {_ADVICE.get(each['type'], each['msg'])}" for each in error.errors()]
         raise Failure("\n".join([f"Correct {path}:", *faults])) from error
 
 

@@ -1,21 +1,12 @@
 """What RIO asks of a partner, put together from the application and the deployed stack."""
 
-from dataclasses import dataclass
-
 from rio_partner.client import Client
 from rio_partner_cli.operations.registration.application import Application
 from rio_partner_cli.operations.secrets import rotation
 from rio_partner_cli.operations.streams import local
 
 
-@dataclass(frozen=True)
-class Request:
-    name: str
-    short_description: str
-    long_description: str
-    contact_name: str
-    contact_email: str
-    scopes: list[str]
+class Request(Application):
     apis_without_known_scope: list[str]
     grant_type: str
     callback_url: str

@@ -9,6 +9,7 @@ from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.stack import Stack
 from rio_partner_cli.input.decoding import decode_leniently
 from rio_partner_cli.input.files import SMALL_FILE_BYTES, read_piped
+from rio_partner_cli.operations.secrets.rotation import version_at
 from rio_partner_cli.output.failure import Failure
 
 _FIELDS = ("client_id", "client_secret")
@@ -35,10 +36,8 @@ def store(stack: Stack, credentials: dict[str, str]) -> None:
     )
 
 
-@aws_errors()
 def are_set(stack: Stack) -> bool:
-    described = stack.account.secrets.describe_secret(SecretId=stack.outputs["CredentialsSecretArn"])
-    return any("AWSCURRENT" in stages for stages in described.get("VersionIdsToStages", {}).values())
+    return version_at(stack, stack.outputs["CredentialsSecretArn"], "AWSCURRENT") is not None
 
 
 def _piped(text: str) -> list[object]:

@@ -25,10 +25,8 @@ class RotatingSecret:
     def current(self) -> str:
         return self.present(self.stack.account.secrets.get_secret_value(SecretId=self.arn)["SecretString"])
 
-    @aws_errors()
     def previous_version(self) -> str | None:
-        versions = self.stack.account.secrets.describe_secret(SecretId=self.arn).get("VersionIdsToStages", {})
-        return next((version for version, stages in versions.items() if "AWSPREVIOUS" in stages), None)
+        return version_at(self.stack, self.arn, "AWSPREVIOUS")
 
     @aws_errors()
     def rotate(self) -> str:
@@ -43,10 +41,20 @@ class RotatingSecret:
         return self.present(value)
 
     @aws_errors()
-    def retire(self, version: str) -> None:
-        self.stack.account.secrets.update_secret_version_stage(
-            SecretId=self.arn, VersionStage="AWSPREVIOUS", RemoveFromVersionId=version
-        )
+    def retire(self, confirm: Callable[[], None]) -> bool:
+        """Returns whether there was a previous value. Only then is `confirm` called."""
+        if version := self.previous_version():
+            confirm()
+            self.stack.account.secrets.update_secret_version_stage(
+                SecretId=self.arn, VersionStage="AWSPREVIOUS", RemoveFromVersionId=version
+            )
+        return version is not None
+
+
+@aws_errors()
+def version_at(stack: Stack, arn: str, stage: str) -> str | None:
+    versions = stack.account.secrets.describe_secret(SecretId=arn).get("VersionIdsToStages", {})
+    return next((version for version, stages in versions.items() if stage in stages), None)
 
 
 def callback_url(stack: Stack) -> RotatingSecret:
