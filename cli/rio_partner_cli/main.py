@@ -25,8 +25,13 @@ from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import explain
 
 app = typer.Typer(
-    help="Run the backend of a RIO marketplace partner.",
-    epilog="Name the stack with --stack or RIO_PARTNER_STACK. The usual AWS settings apply.",
+    help="""Run the backend of a RIO marketplace partner.
+
+    Name the stack with --stack or RIO_PARTNER_STACK. The AWS CLI's settings apply, such as AWS_PROFILE and
+    AWS_REGION. Results go to standard output, and notes and errors to standard error. Times are in UTC.
+    `rio-partner COMMAND --help` explains each command.""",
+    epilog="Exit codes: 0 done; 1 not or only partly done; 2 bad arguments or input; 3 AWS credentials, "
+    "settings or permissions; 4 not found; 5 refused in the present state; 6 no answer, so try again.",
     no_args_is_help=True,
     # Typer's tracebacks can show local variables, and those hold secrets.
     pretty_exceptions_enable=False,

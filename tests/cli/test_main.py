@@ -4,6 +4,7 @@ import sys
 from typing import get_args
 
 import pytest
+from typer.main import get_command
 
 from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.models.views import Status
@@ -55,6 +56,19 @@ def test_help_shows_nothing_that_is_not_to_be_typed(command):
     shown = run(*command, "--help").out
     assert re.search(r"Usage: [a-z -]+ \[OPTIONS\]( [A-Z]+| \[[A-Z]+\](\.\.\.)?)* *\n", shown), shown
     assert not re.search(r"<(bool|int|str|path|list)|\[\[|\{", shown)
+
+
+def with_subcommands(command):
+    yield command
+    for each in getattr(command, "commands", {}).values():
+        yield from with_subcommands(each)
+
+
+def test_help_explains_every_command_and_parameter_in_sentences():
+    for command in with_subcommands(get_command(app)):
+        for each in (command, *command.params):
+            assert re.fullmatch(r"[A-Z].*\.", each.help or "", re.DOTALL), (command.name, each.name)
+        assert "Args:" not in command.help
 
 
 def test_the_usage_line_tells_optional_arguments_from_required_ones():

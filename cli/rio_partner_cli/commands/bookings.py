@@ -8,21 +8,7 @@ import typer
 
 from rio_partner.models.ids import ID_ADVICE
 from rio_partner_cli.commands import options
-from rio_partner_cli.commands.options import (
-    DEFAULT_TIMEOUT,
-    MAX_PARALLEL,
-    AsJson,
-    Customer,
-    Name,
-    Parallel,
-    Reference,
-    StackName,
-    Timeout,
-    Wait,
-    Yes,
-    connect,
-    connect_to,
-)
+from rio_partner_cli.commands.options import AsJson, Customer, StackName, Yes, connect, connect_to
 from rio_partner_cli.commands.results import with_progress
 from rio_partner_cli.operations.customers import waiting
 from rio_partner_cli.operations.customers.lookup import NobodyFits
@@ -34,20 +20,23 @@ if TYPE_CHECKING:
 
 
 def add(
-    customer: Annotated[
-        str,
-        typer.Argument(
-            metavar="ID", parser=options.customer, help="The integration id, or a known customer."
-        ),
-    ],
-    name: Name = None,
-    reference: Reference = None,
-    wait: Wait = False,
-    timeout: Timeout = DEFAULT_TIMEOUT,
+    customer: Annotated[str, typer.Argument(metavar="ID", parser=options.customer)],
+    name: options.Name = None,
+    reference: options.Reference = None,
+    wait: options.Wait = False,
+    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Book a customer by hand."""
+    """Book a customer by hand.
+
+    Use it for a booking that came by e-mail. The stack asks RIO for a token and starts the first sync. A
+    customer whose booking has ended is booked again.
+
+    Args:
+        customer: Give the integration id from RIO, or the name or reference of a customer who is known.
+        wait: Wait for the first sync, and exit with 1 if it fails.
+    """
     try:
         client, integration_id = connect_to(stack, customer)
     except NobodyFits:
@@ -62,34 +51,47 @@ def add(
 
 
 def import_ids(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A list, CSV, .xlsx or mail; - for standard input.")
-    ],
-    column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column with the ids: heading, letter or number.")
-    ] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet with the ids.")] = None,
-    name_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column with the names. Empty takes none.")
-    ] = None,
-    reference_column: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The column with your own ids. Empty takes none.")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="For a file that is not Unicode, such as cp1250.")
-    ] = None,
-    rebook: Annotated[
-        bool, typer.Option("--rebook", help="Also book terminated, erased, rejected and revoked customers.")
-    ] = False,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would happen; book nothing.")] = False,
-    parallel: Parallel = MAX_PARALLEL,
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    column: options.Named = None,
+    sheet: options.Named = None,
+    name_column: options.Named = None,
+    reference_column: options.Named = None,
+    encoding: options.Named = None,
+    rebook: Annotated[bool, typer.Option("--rebook")] = False,
+    dry_run: options.DryRun = False,
+    parallel: options.Parallel = options.MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
-    yes: Annotated[
-        bool, typer.Option("--yes", "-y", help="Book even if the text tells of an ending.")
-    ] = False,
+    yes: Yes = False,
 ) -> None:
-    """Book the integration ids in a list, a CSV or Excel file, or a mail."""
+    """Book the integration ids in a list, a CSV or Excel file, or a mail.
+
+    It reports each row, and a second run changes nothing. A customer who is booked already gets the row's
+    name and reference; an empty cell clears nothing. A row without a valid id is reported as `bad`, the
+    others are booked, and the exit code is 1.
+
+    From a mail, it books the ids that are labelled as integration ids, or else the only id. Attachments are
+    not read.
+
+    Args:
+        file: Read this plain list, CSV file, .xlsx workbook, saved .eml or pasted mail. Give - for standard
+            input.
+        column: Take the ids from the column with this heading, letter or number. You need it if several
+            columns hold ids. `--column 1` also keeps a plain list from being taken for a mail.
+        sheet: Take the ids from this sheet. You need it if several sheets hold ids, or if the sheet is
+            hidden.
+        name_column: Take the customers' names from this column. The default is one headed Company, Firma,
+            Name or the like. An empty value takes no names.
+        reference_column: Take your own ids for the customers from this column. The default is one headed
+            Reference, Customer ID, Kundennummer or the like. An empty value takes none.
+        encoding: Read the file in this encoding, such as cp1250. Otherwise a file that is not Unicode is read
+            as Windows-1252.
+        rebook: Also book terminated, erased, rejected and revoked customers. Otherwise they are skipped, so
+            that an old list cannot bring back someone who has left.
+        dry_run: Show what would happen, and change nothing.
+        yes: Go ahead even if the text tells of a cancellation. Otherwise the command asks, also with
+            --dry-run.
+    """
     from rio_partner_cli.operations.importing.booking import book_all
     from rio_partner_cli.operations.importing.entries import Choices
     from rio_partner_cli.operations.importing.reading import read_entries
@@ -125,7 +127,15 @@ def import_ids(
 
 
 def terminate(customer: Customer, yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
-    """End a booking: no more tokens or syncs."""
+    """End a booking, so that the customer gets no more tokens or syncs.
+
+    Its data is erased after the days that the stack's EraseAfterDays gives. This also settles a termination
+    that RIO disputes. The command shows whom it found, and asks first.
+
+    Args:
+        yes: Do not ask for confirmation. Without a terminal, the command needs this. With it, CUSTOMER must
+            be a complete id or a reference.
+    """
     client, integration_id = connect_to(stack, customer, exact=yes)
     # Looked up first, because the API would record a mistyped id as terminated.
     view: IntegrationView = client.integration(integration_id)
@@ -144,12 +154,20 @@ def terminate(customer: Customer, yes: Yes = False, stack: StackName = None, as_
 def erase(
     customer: Customer,
     yes: Yes = False,
-    wait: Wait = False,
-    timeout: Timeout = DEFAULT_TIMEOUT,
+    wait: options.Wait = False,
+    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """End a booking and erase the customer's data for good."""
+    """End a booking and erase the customer's data for good.
+
+    The command shows whom it found, and asks first. Erasure does not reach your downloads and exports.
+
+    Args:
+        yes: Do not ask for confirmation. Without a terminal, the command needs this. With it, CUSTOMER must
+            be a complete id or a reference.
+        wait: Wait until everything is erased.
+    """
     client, integration_id = connect_to(stack, customer, exact=yes)
     view: IntegrationView = client.integration(integration_id)
     terminal.note(f"Found {integrations.who(view)}.")

@@ -19,14 +19,21 @@ _TEXT_BROWSER = re.compile(r"(^|/)(www-browser|e?links2?|lynx|w3m)( |$)")
 
 
 def console(
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the link.")] = False,
-    port: Annotated[
-        int, typer.Option(min=0, max=65_535, metavar="N", show_default=False, help="Default: a free one.")
-    ] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser")] = False,
+    port: Annotated[int, typer.Option(min=0, max=65_535, metavar="N", show_default=False)] = 0,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """See and mend customers in a browser. It serves this machine alone, until Ctrl-C."""
+    """See and manage the customers in a browser.
+
+    It serves this machine alone, with your own AWS credentials, until Ctrl-C. The link that it prints works
+    once.
+
+    Args:
+        no_browser: Print the link without opening a browser. Over SSH, none is opened in any case.
+        port: Listen on this port of 127.0.0.1. The default is a free one.
+        as_json: Print the link as JSON.
+    """
     from rio_partner.client import PartnerError, StackNotFound
     from rio_partner_cli.console.connection import Connection
     from rio_partner_cli.console.server import serving

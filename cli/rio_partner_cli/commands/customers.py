@@ -9,18 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from rio_partner_cli.commands import options
-from rio_partner_cli.commands.options import (
-    DEFAULT_TIMEOUT,
-    AsJson,
-    Customer,
-    Name,
-    Reference,
-    StackName,
-    Timeout,
-    Wait,
-    connect,
-    connect_to,
-)
+from rio_partner_cli.commands.options import AsJson, Customer, StackName, connect, connect_to
 from rio_partner_cli.commands.results import report
 from rio_partner_cli.operations.customers import waiting
 from rio_partner_cli.operations.customers.lookup import identify
@@ -34,15 +23,22 @@ _RECENT_EVENTS = 5
 
 
 def list_customers(
-    status: Annotated[StatusChoice | None, typer.Option(help="Only customers in this status.")] = None,
-    reference: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Only those with exactly this reference.")
-    ] = None,
-    attention: Annotated[bool, typer.Option("--attention", help="Only those who need attention.")] = False,
+    status: Annotated[StatusChoice | None, typer.Option("--status", metavar="STATUS")] = None,
+    reference: options.Reference = None,
+    attention: Annotated[bool, typer.Option("--attention")] = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """List customers with their status and the state of their data."""
+    """List the customers by name, with their status and the state of their data.
+
+    A narrow terminal shows only the start of each id, which the other commands accept.
+
+    Args:
+        status: List only those in this status: pending, active, rejected, revoked, terminated or erased.
+        reference: List only the customers with exactly this reference.
+        attention: List only the customers who need attention, for example because a stream is failing or
+            stale.
+    """
     fitting = connect(stack).integrations(status, reference=reference)
     found = (view for view in fitting if view.attention or not attention)
     if as_json:
@@ -60,7 +56,7 @@ def list_customers(
 
 
 def show(customer: Customer, stack: StackName = None, as_json: AsJson = False) -> None:
-    """Show one customer: who it is, each of its streams, and its latest events."""
+    """Show one customer: who it is, the state of each stream, and its last five events."""
     from rio_partner.client import NotFound
 
     client, integration_id = connect_to(stack, customer)
@@ -75,15 +71,17 @@ def show(customer: Customer, stack: StackName = None, as_json: AsJson = False) -
 
 
 def events(
-    customer: Annotated[
-        str | None,
-        typer.Argument(metavar="CUSTOMER", parser=options.customer, help="Default: all of them."),
-    ] = None,
-    limit: Annotated[int, typer.Option(min=1, metavar="N", help="At most this many.")] = 50,
+    customer: options.OptionalCustomer = None,
+    limit: options.Count = 50,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show what has happened in the last 30 days, newest first."""
+    """Show what has happened in the last 30 days, newest first.
+
+    Args:
+        customer: Show only this customer's events. The default is everybody's.
+        limit: Show at most this many events.
+    """
     client = connect(stack)
     found = client.events(customer and identify(client, customer))
     shown = list(islice(found, limit))
@@ -103,15 +101,19 @@ def events(
 
 def describe(
     customer: Customer,
-    name: Name = None,
-    reference: Reference = None,
-    metadata: Annotated[
-        str | None, typer.Option(metavar="JSON", help="An object of your own, in place of the present one.")
-    ] = None,
+    name: options.Name = None,
+    reference: options.Reference = None,
+    metadata: Annotated[str | None, typer.Option(metavar="JSON")] = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Set a customer's name, reference or metadata. An empty value clears."""
+    """Set a customer's name, reference or metadata.
+
+    What you leave out stays as it is, and an empty value clears it.
+
+    Args:
+        metadata: Replace the metadata with this JSON object of your own, of up to 8 KB.
+    """
     description = options.described(name, reference)
     if metadata is not None:
         description["metadata"] = _json_object(metadata)
@@ -122,27 +124,37 @@ def describe(
 
 
 def pause(customer: Customer, stack: StackName = None, as_json: AsJson = False) -> None:
-    """Stop a customer's syncs. Its data stays, and tokens, termination and erasure go on."""
+    """Stop a customer's syncs until you resume them.
+
+    Its data stays, and tokens, termination and erasure go on working.
+    """
     client, integration_id = connect_to(stack, customer)
     integrations.print_details(client.pause(integration_id), as_json)
 
 
 def resume(customer: Customer, stack: StackName = None, as_json: AsJson = False) -> None:
-    """End a pause, and start a sync."""
+    """End a customer's pause, and start a sync."""
     client, integration_id = connect_to(stack, customer)
     integrations.print_details(client.resume(integration_id), as_json)
 
 
 def sync(
     customer: Customer,
-    stream: Annotated[str | None, typer.Option(metavar="NAME", help="Only this stream.")] = None,
-    full: Annotated[bool, typer.Option("--full", help="List and compare everything again.")] = False,
-    wait: Wait = False,
-    timeout: Timeout = DEFAULT_TIMEOUT,
+    stream: options.Named = None,
+    full: Annotated[bool, typer.Option("--full")] = False,
+    wait: options.Wait = False,
+    timeout: options.Timeout = options.DEFAULT_TIMEOUT,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Sync a customer now."""
+    """Sync a customer now, ahead of the schedule.
+
+    Args:
+        stream: Sync only this stream. The default is every stream.
+        full: Fetch a full listing and compare every record, whatever earlier syncs found. A time series is
+            read again as far back as RIO has it.
+        wait: Wait for the sync to end, and exit with 1 if it fails.
+    """
     client, integration_id = connect_to(stack, customer)
     view = client.sync(integration_id, stream, full)
     if wait:
@@ -153,7 +165,13 @@ def sync(
 
 
 def token(customer: Customer, stack: StackName = None, as_json: AsJson = False) -> None:
-    """Print a customer's RIO access token."""
+    """Print a customer's RIO access token, for your own calls to RIO.
+
+    It needs the stack's Token policy, and also the Reader policy unless you give the complete integration id.
+
+    Args:
+        as_json: Print the token as JSON, with its type, expiry and scope.
+    """
     client, integration_id = connect_to(stack, customer)
     issued = client.token(integration_id)
     described = {

@@ -9,16 +9,7 @@ from typing import Annotated, Literal
 import typer
 
 from rio_partner_cli.commands import options
-from rio_partner_cli.commands.options import (
-    MAX_PARALLEL,
-    AsJson,
-    Customer,
-    Parallel,
-    StackName,
-    StreamName,
-    connect,
-    connect_to,
-)
+from rio_partner_cli.commands.options import AsJson, Customer, StackName, connect, connect_to
 from rio_partner_cli.commands.results import report, with_progress
 from rio_partner_cli.input.decoding import decode_leniently
 from rio_partner_cli.input.files import SMALL_FILE_BYTES, read_file
@@ -27,36 +18,48 @@ from rio_partner_cli.output import record_text, terminal
 from rio_partner_cli.output.failure import Exit, Failure
 
 TABLE_ROWS = 50
-Parent = Annotated[str | None, typer.Option(metavar="ID", help="Only this parent's, such as a vehicle's.")]
+FileFormat = Literal["csv", "xlsx", "jsonl", "parquet", "geojson", "gpx"]
+Names = Annotated[list[str] | None, typer.Option(metavar="NAME")]
+Parent = Annotated[
+    str | None, typer.Option(metavar="ID", help="Take only what belongs to this parent, such as a vehicle.")
+]
 Start = Annotated[
     str | None,
-    typer.Option("--from", metavar="TIME", help="Of a time series: a date or a time, by default in UTC."),
+    typer.Option(
+        "--from",
+        metavar="TIME",
+        help="Start a time series at this date or time, such as 2026-03-01 or 2026-03-01T08:00:00. "
+        "It is in UTC unless it has an offset.",
+    ),
 ]
-End = Annotated[str | None, typer.Option("--to", metavar="TIME", help="Up to, but not including, this one.")]
+End = Annotated[
+    str | None, typer.Option("--to", metavar="TIME", help="End a time series just before this date or time.")
+]
 
 
 def records(
     customer: Customer,
-    stream: StreamName,
-    record_id: Annotated[
-        str | None, typer.Argument(metavar="RECORD", help="Print only the record with this id, as JSON.")
-    ] = None,
-    field: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="A column of the table, such as a.b. Repeatable.")
-    ] = None,
-    limit: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help=f"Default: {TABLE_ROWS}, or all with --json.")
-    ] = None,
-    set_aside: Annotated[
-        bool, typer.Option("--set-aside", help="Show the records that RIO sent without their key.")
-    ] = False,
+    stream: options.StreamName,
+    record_id: Annotated[str | None, typer.Argument(metavar="RECORD")] = None,
+    field: Names = None,
+    limit: Annotated[int | None, typer.Option(min=1, metavar="N")] = None,
+    set_aside: Annotated[bool, typer.Option("--set-aside")] = False,
     stack: StackName = None,
     as_json: AsJson = False,
     parent: Parent = None,
     start: Start = None,
     end: End = None,
 ) -> None:
-    """Show the current records of one stream, or the entries of a time series."""
+    """Show the current records of one stream, or the entries of a time series.
+
+    Args:
+        record_id: Print only the record with this id, as JSON.
+        field: Show this field as a column of the table. Write a nested one as a.b. Repeat it for more
+            columns.
+        limit: Show at most this many records. The default is 50, or all with --json.
+        set_aside: Show the skipped records instead. A sync skips a record that RIO sends without its key, or
+            in a time series without a usable time, and keeps it here for you to inspect.
+    """
     from rio_partner_cli.operations.export.streams import Selection
     from rio_partner_cli.operations.streams.local import deployed
 
@@ -100,12 +103,19 @@ def records(
 
 def coverage(
     customer: Customer,
-    stream: StreamName,
+    stream: options.StreamName,
     parent: Parent = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show which days of a time series are complete, open, lost or unavailable."""
+    """Show which days of a time series are complete, open, lost or unavailable.
+
+    A day is `open` while entries may still arrive, and `complete` after that. It is `lost` if RIO dropped
+    some of it before it was fetched, and `unavailable` if RIO refused the parent. Days are in UTC.
+
+    Args:
+        stream: Name a time series, such as vehicle_events.
+    """
     client, integration_id = connect_to(stack, customer)
     days = client.coverage(integration_id, stream, parent=parent)
     if as_json:
@@ -126,17 +136,26 @@ def coverage(
 
 def changes(
     customer: Customer,
-    stream: StreamName,
-    cursor: Annotated[str | None, typer.Option(metavar="TEXT", help="Start after this cursor.")] = None,
-    cursor_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Resume from this file, and keep the cursor in it.")
-    ] = None,
-    follow: Annotated[bool, typer.Option("--follow", "-f", help="Keep polling until Ctrl-C.")] = False,
-    interval: Annotated[float, typer.Option(min=0.1, metavar="SECONDS", help="Time between polls.")] = 5,
+    stream: options.StreamName,
+    cursor: Annotated[str | None, typer.Option(metavar="TEXT")] = None,
+    cursor_file: options.File = None,
+    follow: Annotated[bool, typer.Option("--follow", "-f")] = False,
+    interval: Annotated[float, typer.Option(min=0.1, metavar="SECONDS")] = 5,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show what has changed in one stream."""
+    """Show which records of one stream were added, changed or deleted.
+
+    Without a cursor it starts with every current record. It ends by giving the cursor from which to go on.
+
+    Args:
+        cursor: Start after this cursor, which an earlier run printed.
+        cursor_file: Keep the cursor in this file, and start from the one that it holds unless you pass
+            --cursor.
+        follow: Keep polling for changes until Ctrl-C.
+        interval: With --follow, wait this long between polls.
+        as_json: Print one JSON object a line, each with `items` and `next_cursor`.
+    """
     from rio_partner.client import CursorExpired, Unavailable
     from rio_partner.client.files import replacing
 
@@ -173,16 +192,25 @@ def changes(
 
 def download(
     customer: Customer,
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", file_okay=False, help="Made if missing.")],
-    stream: Annotated[str, typer.Option(metavar="NAME", help="A stream with files.")] = "tachograph_files",
-    parallel: Parallel = MAX_PARALLEL,
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", file_okay=False)],
+    stream: Annotated[str, typer.Option(metavar="NAME")] = "tachograph_files",
+    parallel: options.Parallel = options.MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
-    rio_names: Annotated[
-        bool, typer.Option("--rio-names", help="Put no id in front of RIO's file names.")
-    ] = False,
+    rio_names: Annotated[bool, typer.Option("--rio-names")] = False,
 ) -> None:
-    """Mirror a customer's tachograph files into a folder."""
+    """Copy a customer's tachograph files into a folder.
+
+    Each file is named with its id and then RIO's name, and is checked against its size and SHA-256. One that
+    is already there is skipped, so you can run this again to get the new ones. No file is deleted.
+
+    Args:
+        folder: Put the files into this folder, which is made if it is missing.
+        stream: Take the files of this stream.
+        rio_names: Leave the id out of the names, for an analysis program that goes by the leading C_ or M_.
+            Files that the folder holds with their id are renamed. A file whose name is taken by other content
+            goes into a subfolder named after its id.
+    """
     from rio_partner_cli.operations.download.mirror import mirror
 
     client, integration_id = connect_to(stack, customer, parallel=parallel)
@@ -206,32 +234,31 @@ def download(
 
 
 def export(
-    target: Annotated[
-        Path, typer.Argument(metavar="TARGET", help="A folder, or a file with one of the formats' endings.")
-    ],
-    customer: Annotated[
-        str | None,
-        typer.Option("--id", metavar="CUSTOMER", parser=options.customer, help="Default: every customer."),
-    ] = None,
-    stream: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Repeatable. Default: every stream.")
-    ] = None,
-    file_format: Annotated[
-        Literal["csv", "xlsx", "jsonl", "parquet", "geojson", "gpx"] | None,
-        typer.Option(
-            "--format",
-            metavar="FORMAT",
-            help="For a folder: csv (the default), xlsx, jsonl, parquet, geojson or gpx.",
-        ),
-    ] = None,
-    parallel: Parallel = MAX_PARALLEL,
+    target: Annotated[Path, typer.Argument(metavar="TARGET")],
+    customer: Annotated[str | None, typer.Option("--id", metavar="CUSTOMER", parser=options.customer)] = None,
+    stream: Names = None,
+    file_format: Annotated[FileFormat | None, typer.Option("--format", metavar="FORMAT")] = None,
+    parallel: options.Parallel = options.MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
     parent: Parent = None,
     start: Start = None,
     end: End = None,
 ) -> None:
-    """Write records as CSV, Excel, JSON Lines, Parquet, GeoJSON or GPX, one file per stream."""
+    """Write records as CSV, Excel, JSON Lines, Parquet, GeoJSON or GPX, one file per stream.
+
+    For Excel, choose xlsx rather than csv. Parquet needs `pip install pyarrow`. GeoJSON and GPX need a stream
+    that declares a `position`. An existing file is replaced only once the new one is complete.
+
+    Args:
+        target: Write into this folder. For a single stream you can name a file, whose ending gives the
+            format, such as day.gpx.
+        customer: Export only this customer. The default is every customer whose data has not been erased.
+        stream: Export only this stream. Repeat it for more. The default is every stream that the format and
+            the other options fit.
+        file_format: Write a folder's files as csv (the default), xlsx, jsonl, parquet, geojson or gpx.
+        as_json: Print the list of the files written as JSON.
+    """
     from rio_partner_cli.operations.export.streams import (
         Selection,
         choose_format,

@@ -11,7 +11,7 @@ app = typer.Typer(help="See and rotate the secret that signs notifications.", no
 
 @app.command()
 def secret(stack: StackName = None, as_json: AsJson = False) -> None:
-    """Print the signing secret, for your receiver."""
+    """Print the secret with which your receiver verifies notifications."""
     from rio_partner_cli.operations.secrets.rotation import signing_secret
 
     report_value(as_json, "secret", signing_secret(connect(stack).stack).current())
@@ -19,7 +19,10 @@ def secret(stack: StackName = None, as_json: AsJson = False) -> None:
 
 @app.command()
 def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
-    """Make a new secret. Both sign until you retire the old one."""
+    """Make a new secret, and print it.
+
+    Notifications are signed with both secrets until you run `notify retire`. Only then can you rotate again.
+    """
     from rio_partner_cli.operations.secrets.rotation import signing_secret
 
     report_value(as_json, "secret", signing_secret(connect(stack).stack).rotate())
@@ -28,7 +31,10 @@ def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
 
 @app.command()
 def retire(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
-    """Stop signing with the secret from before the last rotation."""
+    """Stop signing with the secret from before the last rotation.
+
+    Run it once your receiver uses the new secret.
+    """
     from rio_partner_cli.operations.secrets.rotation import signing_secret
 
     question = "Retire the old secret? A receiver that still has it will refuse every event."

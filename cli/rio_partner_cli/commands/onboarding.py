@@ -15,14 +15,19 @@ from rio_partner_cli.output.failure import Exit, Failure
 
 
 def registration(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Describes your application.")] = Path(
-        "registration.toml"
-    ),
-    init: Annotated[bool, typer.Option("--init", help="Write an empty FILE to fill in.")] = False,
+    file: Annotated[Path, typer.Argument(metavar="FILE")] = Path("registration.toml"),
+    init: Annotated[bool, typer.Option("--init")] = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Print the registration request to send to RIO."""
+    """Print the registration request to send to RIO.
+
+    It joins your description of the application with the stack's scopes and callback URL. Start with --init.
+
+    Args:
+        file: Read the description of your application from this TOML file.
+        init: Write an empty FILE for you to fill in. This needs no stack.
+    """
     from rio_partner_cli.operations.registration import application, request
 
     if init:
@@ -38,7 +43,11 @@ def registration(
 
 
 def configure(stack: StackName = None, as_json: AsJson = False) -> None:
-    """Store RIO's client id and secret, from a prompt or standard input."""
+    """Store the client id and secret that RIO has issued.
+
+    On a terminal it prompts for them. Otherwise standard input must hold two lines, the id and the secret, or
+    a JSON object with `client_id` and `client_secret`. The stack uses them within a minute, with no deploy.
+    """
     from rio_partner_cli.operations.secrets import credentials
 
     deployed = connect(stack).stack
@@ -51,14 +60,20 @@ def configure(stack: StackName = None, as_json: AsJson = False) -> None:
 
 
 def doctor(
-    customer: Annotated[
-        str | None,
-        typer.Argument(metavar="CUSTOMER", parser=options.customer, help="Also try RIO as this customer."),
-    ] = None,
+    customer: options.OptionalCustomer = None,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check the stack and its connection to RIO, and say how to mend each fault."""
+    """Check the stack and its connection to RIO, and say how to mend each fault.
+
+    It checks the stack's status and version, Lambda's quota, the API, the streams, the credentials, the
+    webhook, the queues and the customers. With NotifyUrl set, it has the stack send a test event there. A
+    failed check gives exit code 1, and a warning does not.
+
+    Args:
+        customer: Also try RIO as this customer: get a new token, compare the scopes, and fetch each stream's
+            first page from this machine. No value from a record is printed.
+    """
     from rio_partner_cli.operations.doctor import examine
 
     client = connect(stack)

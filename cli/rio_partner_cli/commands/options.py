@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -24,25 +25,43 @@ Customer = Annotated[
     typer.Argument(
         metavar="CUSTOMER",
         parser=customer,
-        help="Its id or the start of it, its reference, or a part of its name.",
+        help="Give the customer's integration id, your reference, its name, a part of its name, or the start "
+        "of its id. If several customers fit, they are listed and nothing is done.",
     ),
 ]
-Name = Annotated[str | None, typer.Option("--name", metavar="TEXT", help="What people call the customer.")]
-Reference = Annotated[str | None, typer.Option("--reference", metavar="TEXT", help="Your own id for it.")]
-StreamName = Annotated[str, typer.Argument(metavar="STREAM", help="Such as assets or tachograph_files.")]
-StackName = Annotated[
-    str | None,
-    typer.Option("--stack", envvar="RIO_PARTNER_STACK", metavar="NAME", help="The deployed stack."),
+Name = Annotated[str | None, typer.Option(metavar="TEXT", help="Set the name that people know it by.")]
+Reference = Annotated[str | None, typer.Option(metavar="TEXT", help="Set your own id for the customer.")]
+StreamName = Annotated[
+    str, typer.Argument(metavar="STREAM", help="Name a stream, such as assets. `streams` lists them.")
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask for confirmation.")]
-Wait = Annotated[bool, typer.Option("--wait", help="Stay until the work has ended.")]
-Timeout = Annotated[float, typer.Option(min=0, metavar="SECONDS", help="How long --wait waits.")]
+StackName = Annotated[
+    str | None, typer.Option(envvar="RIO_PARTNER_STACK", metavar="NAME", help="Use this deployed stack.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+Yes = Annotated[
+    bool, typer.Option("--yes", "-y", help="Do not ask for confirmation. Without a terminal, you need this.")
+]
+Timeout = Annotated[
+    float,
+    typer.Option(
+        min=0, metavar="SECONDS", help="Let --wait give up after this long, with code 6. The work goes on."
+    ),
+]
 
 DEFAULT_TIMEOUT = 600
 # Importing the client's own figure would slow --help.
 MAX_PARALLEL = 8
-Parallel = Annotated[int, typer.Option(min=1, max=MAX_PARALLEL, metavar="N", help="Requests at once.")]
+Parallel = Annotated[
+    int, typer.Option(min=1, max=MAX_PARALLEL, metavar="N", help="Make at most this many requests at once.")
+]
+
+# Each command explains these in its own docstring.
+OptionalCustomer = Annotated[str | None, typer.Argument(metavar="CUSTOMER", parser=customer)]
+Named = Annotated[str | None, typer.Option(metavar="NAME")]
+File = Annotated[Path | None, typer.Option(metavar="FILE")]
+Count = Annotated[int, typer.Option(min=1, metavar="N")]
+Wait = Annotated[bool, typer.Option("--wait")]
+DryRun = Annotated[bool, typer.Option("--dry-run")]
 
 
 def required(stack: str | None) -> str:

@@ -1,12 +1,27 @@
-"""Help in the usual notation. Typer would show `<bool>` beside a flag, and braces around an argument."""
+"""How `--help` is made.
 
+A command's docstring is its help. Under `Args:` it explains its parameters, or replaces what a shared one
+says. The notation is the usual one: Typer would show `<bool>` beside a flag, and braces around an argument.
+"""
+
+import re
 from typing import Any
 
 import typer
 from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
+_ENTRY = re.compile(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", re.MULTILINE)
+
 
 class _Command(TyperCommand):
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        text, _, entries = (self.help or "").partition("\n\nArgs:\n")
+        self.help = _unwrapped(text)
+        parameters: dict[str | None, Any] = {each.name: each for each in self.params}
+        for name, words in _ENTRY.findall(entries):
+            parameters[name].help = _unwrapped(words)
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types(super().get_params(ctx))
 
@@ -20,8 +35,17 @@ class _Command(TyperCommand):
 
 
 class _Group(TyperGroup):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.help = _unwrapped(self.help or "")
+
     def get_params(self, ctx: Any) -> list[Any]:
         return _without_types(super().get_params(ctx))
+
+
+def _unwrapped(text: str) -> str:
+    """Typer would keep the source's line breaks, whatever the terminal's width."""
+    return "\n\n".join(" ".join(paragraph.split()) for paragraph in text.split("\n\n"))
 
 
 def _without_types(parameters: list[Any]) -> list[Any]:

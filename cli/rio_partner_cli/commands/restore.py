@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rio_partner.models.ids import parse_integration_id
-from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect, customer
+from rio_partner_cli.commands import options
+from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect
 from rio_partner_cli.operations.customers import lookup
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
@@ -23,28 +24,36 @@ GO_ON = "Run the same command again to go on."
 
 
 def restore(
-    only: Annotated[
-        str | None,
-        typer.Argument(metavar="CUSTOMER", parser=customer, help="One customer. Default: all of them."),
-    ] = None,
-    control_table: Annotated[
-        str | None, typer.Option(metavar="NAME", help="A retained or restored ControlTable.")
-    ] = None,
-    records_table: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The RecordsTable of the same moment.")
-    ] = None,
-    bucket: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Their DataBucket. It may be the stack's own.")
-    ] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would be restored.")] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Also replace records that the stack has changed or deleted.")
-    ] = False,
+    only: options.OptionalCustomer = None,
+    control_table: options.Named = None,
+    records_table: options.Named = None,
+    bucket: options.Named = None,
+    dry_run: options.DryRun = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite")] = False,
     yes: Yes = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Bring customers, records and files from retained or restored tables into the stack."""
+    """Bring customers, records and files from retained or restored tables into the stack.
+
+    Name the source with --control-table, --records-table and --bucket. Without them, the command suggests
+    names. The source must be in the stack's account and region. Its tables are not changed, no record is
+    deleted from the stack, and a customer whom the stack has erased stays erased.
+
+    After Ctrl-C or a crash, run it again. Run one restore at a time. No managed policy allows it, so use the
+    credentials that deployed the stack.
+
+    Args:
+        only: Restore only this customer of the source. The default is all of them, with the unread webhooks.
+        control_table: Read the customers from this retained or restored ControlTable.
+        records_table: Read the records from this RecordsTable, which must be of the same moment.
+        bucket: Read the files from this DataBucket. It may be the stack's own.
+        dry_run: Show what would be restored, and change nothing.
+        overwrite: Also replace the records, names, references and metadata that the stack has changed, and
+            bring back records that it has deleted. The next sync corrects the records again.
+        yes: Do not ask for confirmation. The command asks with --overwrite, and if the stack would soon erase
+            a restored customer.
+    """
     from rio_partner.client import AccessDenied
     from rio_partner.client.diagnosis import aws_errors
     from rio_partner.models.errors import AwsBusy, NewerFormat

@@ -4,18 +4,22 @@ import itertools
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from rio_partner_cli.commands import options
 from rio_partner_cli.output.failure import Exit, Failure
 
-Seed = Annotated[int, typer.Option(metavar="N", help="Decides the simulated customers and their fleets.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same customers and fleets.")]
 
 
 def demo(seed: Seed = 1) -> None:
-    """Play three customers' story on an emulator, and check the result. Needs no AWS account."""
+    """Play three customers' story on an emulator, and check the result. It needs no AWS account.
+
+    The customers book, sync and change, and one leaves. Every record and file is compared with the simulated
+    RIO's, and the exit code is 1 if any differs.
+    """
     from rio_partner_cli.sandbox import Sandbox, display
     from rio_partner_cli.sandbox.demo import PARAMETERS, STREAMS_FILE, Demo
 
@@ -33,31 +37,29 @@ def demo(seed: Seed = 1) -> None:
 
 
 def sandbox(
-    parameter: Annotated[
-        list[str] | None,
-        typer.Option("--parameter", "-p", metavar="NAME=VALUE", help="A stack parameter. May be repeated."),
-    ] = None,
-    customers: Annotated[
-        int, typer.Option(min=1, max=1000, metavar="N", help="How many customers book at the start.")
-    ] = 3,
-    drift: Annotated[
-        int, typer.Option(min=0, max=86_400, metavar="SECONDS", help="How often fleets change; 0 is never.")
-    ] = 60,
+    parameter: Annotated[list[str] | None, typer.Option("--parameter", "-p", metavar="NAME=VALUE")] = None,
+    customers: Annotated[int, typer.Option(min=1, max=1000, metavar="N")] = 3,
+    drift: Annotated[int, typer.Option(min=0, max=86_400, metavar="SECONDS")] = 60,
     seed: Seed = 1,
-    trouble: Annotated[
-        bool, typer.Option(help="RIO fails the vehicles of the last customer, if there are several.")
-    ] = True,
-    streams: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Declarations. Default: layers/core/streams.toml.")
-    ] = None,
-    serve: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="STREAM=FILE", help="RIO serves the records in this JSON file. May be repeated."
-        ),
-    ] = None,
+    trouble: bool = True,
+    streams: options.File = None,
+    serve: Annotated[list[str] | None, typer.Option(metavar="STREAM=FILE")] = None,
 ) -> None:
-    """Run the stack, its console and a simulated RIO on an emulator, until Ctrl-C. Needs no AWS account."""
+    """Run the stack, its console and a simulated RIO on an emulator. It needs no AWS account.
+
+    It prints a link to the console, and a script to source in a second terminal so that the other commands
+    use the sandbox. It runs until Ctrl-C, and keeps no data.
+
+    Args:
+        parameter: Set a stack parameter. Repeat it for more. SyncIntervalMinutes is 1 unless you set it.
+        customers: Let this many customers book at the start.
+        drift: Change the fleets this often. With 0 they never change.
+        trouble: Let RIO fail on the last customer's vehicles, if there are several customers.
+        streams: Deploy the declarations in this file. The default is layers/core/streams.toml. Its streams
+            are synced beside the default ones, unless you set the parameter Streams.
+        serve: Let the simulated RIO serve the sample records in this JSON file for that stream. Repeat it for
+            more streams.
+    """
     from rio_partner_cli.console.connection import Connection
     from rio_partner_cli.console.server import serving
     from rio_partner_cli.operations.streams import local

@@ -6,18 +6,21 @@ from typing import Annotated
 
 import typer
 
+from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import AsJson, Customer, StackName, connect, connect_to
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
 
 app = typer.Typer()
 
-_FILE = "Default: layers/core/streams.toml."
-
 
 @app.callback(invoke_without_command=True)
 def streams(context: typer.Context, stack: StackName = None, as_json: AsJson = False) -> None:
-    """List the deployed streams; check, try or draft a declaration."""
+    """List the deployed streams, or check, try or draft a declaration.
+
+    A stream is one kind of data that the stack syncs from RIO, such as vehicles. A declaration is a table in
+    layers/core/streams.toml that says how to fetch it. Without a subcommand, this lists the deployed ones.
+    """
     if context.invoked_subcommand:
         context.default_map = {context.invoked_subcommand: {"stack": stack, "as_json": as_json}}
         return
@@ -33,9 +36,13 @@ def streams(context: typer.Context, stack: StackName = None, as_json: AsJson = F
 
 @app.command()
 def check(
-    file: Annotated[Path | None, typer.Argument(metavar="FILE", help=_FILE)] = None, as_json: AsJson = False
+    file: Annotated[Path | None, typer.Argument(metavar="FILE")] = None, as_json: AsJson = False
 ) -> None:
-    """Check a file of declarations, as `sam build` does. Needs no stack."""
+    """Check a file of declarations, as `sam build` does. It needs no stack.
+
+    Args:
+        file: Check this file. The default is layers/core/streams.toml.
+    """
     from rio_partner.rio.streams import STREAMS
     from rio_partner_cli.operations.streams import local
     from rio_partner_cli.output.streams import print_declarations
@@ -50,15 +57,25 @@ def check(
 
 @app.command("try")
 def try_stream(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A stream that is built in or in the file.")],
+    name: Annotated[str, typer.Argument(metavar="NAME")],
     customer: Customer,
-    file: Annotated[Path | None, typer.Option("--file", metavar="FILE", help=_FILE)] = None,
-    pages: Annotated[int, typer.Option(min=1, metavar="N", help="The most to read of each list.")] = 50,
-    parents: Annotated[int, typer.Option(min=1, metavar="N", help="How many parents to try.")] = 3,
+    file: options.File = None,
+    pages: options.Count = 50,
+    parents: options.Count = 3,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Read a stream from RIO for one customer, with the local declaration. Stores nothing."""
+    """Fetch a stream from RIO for one customer, and show what a sync would do.
+
+    It uses the declaration on this machine, so you need not deploy first, and it stores nothing. The exit
+    code is 1 if a sync would fail. It needs the stack's Reader and Token policies.
+
+    Args:
+        name: Try this stream, which is built in or declared in the file.
+        file: Read the declarations from this file. The default is layers/core/streams.toml.
+        pages: Fetch at most this many pages of each list.
+        parents: For a stream with a `parent`, try this many parents, such as vehicles.
+    """
     from rio_partner.models.record import Entry
     from rio_partner.rio.declarations.values import choices
     from rio_partner_cli.operations.streams import local, report
@@ -91,16 +108,21 @@ def try_stream(
 
 @app.command()
 def draft(
-    url: Annotated[
-        str, typer.Argument(metavar="URL", help="A list's first page, as RIO's documents give it.")
-    ],
+    url: Annotated[str, typer.Argument(metavar="URL")],
     customer: Customer,
-    header: Annotated[
-        list[str] | None, typer.Option("--header", "-H", metavar="'NAME: VALUE'", help="Repeatable.")
-    ] = None,
+    header: Annotated[list[str] | None, typer.Option("--header", "-H", metavar="'NAME: VALUE'")] = None,
     stack: StackName = None,
 ) -> None:
-    """Ask a URL with the customer's token, and print a declaration to start from."""
+    """Call a RIO URL with a customer's token, and print a declaration to start from.
+
+    It finds the records and their key, and tries the usual kinds of paging. Comments mark what you should
+    check. Append the result to layers/core/streams.toml. It needs the stack's Reader and Token policies.
+
+    Args:
+        url: Give the URL of the list's first page, as RIO's documents do. If it holds the id of a vehicle, a
+            driver or a transport order, the stream gets that `parent`.
+        header: Send this header with each request. Repeat it for more.
+    """
     from rio_partner.client import NotFound
     from rio_partner_cli.operations.streams.draft import PAGES_TRIED, Draft
     from rio_partner_cli.operations.streams.trial import Trial

@@ -10,7 +10,11 @@ from rio_partner_cli.output.failure import Exit, Failure
 
 
 def redrive(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
-    """Empty the dead-letter queue: retry its jobs, send its events again, and drop its notices."""
+    """Empty the dead-letter queue, and try its messages again.
+
+    Sync jobs are queued again, and events are sent to NotifyUrl again, or dropped if there is none. Notices
+    of failed table-stream batches are dropped, since the scheduler picks up whatever is overdue.
+    """
     from rio_partner_cli.operations.queues import dead_letters
 
     deployed = connect(stack).stack
@@ -31,7 +35,12 @@ def redrive(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) 
 
 
 def remove_tokens(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
-    """Delete a stack's token secrets, which outlive it and go on costing money."""
+    """Delete a stack's token secrets, which outlive it and go on costing money.
+
+    It deletes the secrets under rio-partner/STACK/tokens/ in the current region, with no recovery window,
+    also after the stack is gone. It needs secretsmanager:ListSecrets and secretsmanager:DeleteSecret, which
+    no managed policy grants.
+    """
     from rio_partner.client import AccessDenied
     from rio_partner.client.account import Account
     from rio_partner_cli.operations.secrets import token_secrets

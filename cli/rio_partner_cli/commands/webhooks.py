@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rio_partner.models.parameters import how_to_set
+from rio_partner_cli.commands import options
 from rio_partner_cli.commands.options import AsJson, StackName, Yes, connect
 from rio_partner_cli.commands.results import report, report_value, with_progress
 from rio_partner_cli.input.decoding import decode_leniently
@@ -18,17 +19,26 @@ from rio_partner_cli.output.failure import Exit, Failure
 if TYPE_CHECKING:
     from rio_partner.models.views import DeliveryView
 
-app = typer.Typer(help="See and replay RIO's deliveries; rotate the webhook's secret.", no_args_is_help=True)
+app = typer.Typer(
+    help="See and replay what RIO sent to the webhook; rotate its secret.", no_args_is_help=True
+)
+
+Delivery = Annotated[str, typer.Argument(metavar="DELIVERY", help="Give its id from `webhooks list`.")]
 
 
 @app.command("list")
 def list_deliveries(
-    unread: Annotated[bool, typer.Option("--unread", help="Only those that could not be read.")] = False,
-    limit: Annotated[int, typer.Option(min=1, metavar="N", help="At most this many.")] = 50,
+    unread: Annotated[bool, typer.Option("--unread")] = False,
+    limit: options.Count = 50,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """List stored deliveries, newest first."""
+    """List the stored deliveries, newest first.
+
+    Args:
+        unread: List only the unread ones, which the stack could not interpret.
+        limit: List at most this many deliveries.
+    """
     found = connect(stack).deliveries("unread" if unread else None)
     _print(list(islice(found, limit)), as_json)
     if next(found, None):
@@ -37,14 +47,16 @@ def list_deliveries(
 
 @app.command()
 def show(
-    delivery_id: Annotated[str, typer.Argument(metavar="DELIVERY", help="From `webhooks list`.")],
-    raw: Annotated[
-        bool, typer.Option("--raw", help="Write the body's exact bytes and nothing else.")
-    ] = False,
+    delivery_id: Delivery,
+    raw: Annotated[bool, typer.Option("--raw")] = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Show one delivery with its body."""
+    """Show one delivery with its headers and body.
+
+    Args:
+        raw: Write the body's exact bytes and nothing else. Redirect them into a file or a pipe.
+    """
     delivery = connect(stack).delivery(delivery_id)
     body = base64.b64decode(delivery.body_base64)
     if raw:
@@ -65,14 +77,19 @@ def show(
 
 @app.command()
 def replay(
-    delivery_ids: Annotated[
-        list[str] | None, typer.Argument(metavar="DELIVERY", help="Default: every unread delivery.")
-    ] = None,
+    delivery_ids: Annotated[list[str] | None, typer.Argument(metavar="DELIVERY")] = None,
     yes: Yes = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Read deliveries again, after setting WebhookIdPath or WebhookTypePath."""
+    """Interpret stored deliveries again, after you have set WebhookIdPath or WebhookTypePath.
+
+    They are replayed oldest first, and each may book or terminate a customer. The exit code is 1 if any stays
+    unread.
+
+    Args:
+        delivery_ids: Replay the deliveries with these ids. The default is every unread one.
+    """
     from rio_partner.client import StillUnreadable
 
     client = connect(stack)
@@ -104,12 +121,15 @@ def replay(
 
 @app.command()
 def discard(
-    delivery_id: Annotated[str, typer.Argument(metavar="DELIVERY", help="From `webhooks list --unread`.")],
+    delivery_id: Delivery,
     yes: Yes = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
-    """Remove an unread delivery that was no booking, such as a test."""
+    """Remove an unread delivery that was no booking, such as a test.
+
+    It cannot be replayed afterwards. Until an unread delivery is replayed or discarded, `doctor` fails.
+    """
     client = connect(stack)
     terminal.confirm("Discard this delivery? It cannot be replayed afterwards.", yes)
     discarded = client.discard(delivery_id)
@@ -118,7 +138,7 @@ def discard(
 
 @app.command()
 def url(stack: StackName = None, as_json: AsJson = False) -> None:
-    """Print the callback URL, with its secret."""
+    """Print the callback URL for RIO. It holds the webhook's secret."""
     from rio_partner_cli.operations.secrets.rotation import callback_url
 
     report_value(as_json, "callback_url", callback_url(connect(stack).stack).current())
@@ -126,7 +146,10 @@ def url(stack: StackName = None, as_json: AsJson = False) -> None:
 
 @app.command()
 def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
-    """Make a new secret. The old one stays valid until you retire it."""
+    """Make a new secret, and print the new callback URL for RIO.
+
+    The old URL works until you run `webhooks retire`. Only then can you rotate again.
+    """
     from rio_partner_cli.operations.secrets.rotation import callback_url
 
     report_value(as_json, "callback_url", callback_url(connect(stack).stack).rotate())
@@ -135,7 +158,10 @@ def rotate(stack: StackName = None, as_json: AsJson = False) -> None:
 
 @app.command()
 def retire(yes: Yes = False, stack: StackName = None, as_json: AsJson = False) -> None:
-    """Stop accepting the secret from before the last rotation."""
+    """Stop accepting the secret from before the last rotation.
+
+    Run it once RIO uses the new URL. Bookings that RIO still sends to the old one are lost.
+    """
     from rio_partner_cli.operations.secrets.rotation import callback_url
 
     question = "Retire the old secret? Bookings that RIO still sends to the old URL are lost."
