@@ -886,7 +886,7 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       <<: *alarm
-      AlarmDescription: A stream, a booking or an erasure has made no headway for hours. Run `rio-partner list --attention`.
+      AlarmDescription: A stream, a booking or an erasure has made no progress for hours. Run `rio-partner list --attention`.
       MetricName: StaleIntegrations
       Period: 3600
 
@@ -939,7 +939,7 @@ Outputs:
     Description: The base URL of the API. Requests are signed with IAM.
     Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1
   WebhookUrl:
-    Description: The callback URL without its secret. `rio-partner registration` prints it whole.
+    Description: The callback URL without its secret. `rio-partner registration` prints it with the secret.
     Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1/webhook
   WebhookSecretArn:
     Description: The webhook's secret, a plain string.

@@ -243,7 +243,7 @@ def test_a_file_that_takes_longer_than_a_run_does_not_block_later_pages(stack):
     )
     stack.sync(customer, full=True)
     assert last in stack.records(customer, FILES)
-    assert "did not arrive within a run" in stack.show(customer, FILES)["last_error"]
+    assert "did not arrive within the time limit" in stack.show(customer, FILES)["last_error"]
 
 
 def fail_for_good(stack, file_ids, fault=None):

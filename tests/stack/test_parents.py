@@ -347,7 +347,7 @@ def test_a_parent_whose_reply_outlasts_every_run_fails_alone(stack):
     stack.rio.inject(lambda _: stack.sleep(200), lambda request: request.path.endswith("/v0"), times=None)
     fleet.sync()
     assert fleet.status["state"] == "failing"
-    assert "within a run" in json.dumps(stack.show(fleet.customer)["unread_parents"])
+    assert "within the time limit" in json.dumps(stack.show(fleet.customer)["unread_parents"])
 
 
 def test_a_401_for_every_parent_costs_few_tokens(stack):

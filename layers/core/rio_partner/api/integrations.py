@@ -172,7 +172,7 @@ class IntegrationDesk:
 
         integration, profile = self._amend(_valid(text), apply)
         logger.info(
-            "An order was taken",
+            "An operator's request was accepted",
             order=name,
             integration_id=integration.integration_id,
             status=integration.status,

@@ -30,7 +30,10 @@ from rio_partner.telemetry import log_as, logger
 
 Cursor = Annotated[str | None, Query(max_length=2000, description="The `next_cursor` of the page before.")]
 Limit = Annotated[int, Query(ge=1, le=1000)]
-Reference = Annotated[str | None, Query(max_length=LONGEST_NAME, description="Exactly this reference.")]
+Reference = Annotated[
+    str | None,
+    Query(max_length=LONGEST_NAME, description="Exactly this reference. The index may lag by a moment."),
+]
 Parent = Annotated[str | None, Query(description="Only the records of the parent with this id.")]
 Parents = Annotated[list[str] | None, Query(description="Only the parent with this id. Repeatable.")]
 Start = Annotated[str | None, Query(alias="from", description="Included. A date, or a time in RFC 3339.")]
@@ -61,9 +64,10 @@ def _series(integration_id: str, stream: str) -> SeriesReading:
     return _desks().data.series(_desks().integrations.find(integration_id), stream)
 
 
-def _answers(status: int, model: type[BaseModel], summary: str) -> dict[str, Any]:
+def _answers(status: int, model: type[BaseModel], summary: str, details: str | None = None) -> dict[str, Any]:
     content = {"application/json": {"model": model}}
-    return {"summary": summary, "responses": {status: {"description": summary, "content": content}}}
+    responses = {status: {"description": summary, "content": content}}
+    return {"summary": summary, "description": details, "responses": responses}
 
 
 def _json(body: BaseModel | str, status: int = 200) -> Reply:
@@ -117,7 +121,10 @@ def terminate(integration_id: str, erase: bool = False) -> Reply:
     return _json(desk.erase(integration_id) if erase else desk.terminate(integration_id), 202)
 
 
-@router.post("/integrations/<integration_id>/sync", **_answers(202, views.IntegrationView, "Sync now"))
+@router.post(
+    "/integrations/<integration_id>/sync",
+    **_answers(202, views.IntegrationView, "Sync now", "The body may have 4 KB. Other routes take 64 KB."),
+)
 def sync(integration_id: str) -> Reply:
     return _json(_desks().integrations.sync(integration_id, bodies.sync_request(_body())), 202)
 
@@ -130,7 +137,15 @@ def list_customer_events(integration_id: str, cursor: Cursor = None, limit: Limi
     return _json(_desks().activity.page(_desks().integrations.find(integration_id), cursor, limit))
 
 
-@router.get("/events", **_answers(200, views.Page[views.EventView], "List all events, newest first"))
+@router.get(
+    "/events",
+    **_answers(
+        200,
+        views.Page[views.EventView],
+        "List all events, newest first",
+        "Of the last 30 days. The index may lag by a moment.",
+    ),
+)
 def list_events(cursor: Cursor = None, limit: Limit = 100) -> Reply:
     return _json(_desks().activity.page(None, cursor, limit))
 
@@ -148,13 +163,24 @@ def list_records(
     return _json(_desks().data.records(integration, stream, cursor, limit, aside=False, parent=parent))
 
 
-@router.get(f"{STREAM}/records/<record_id>", **_answers(200, views.RecordView, "Show one current record"))
+@router.get(
+    f"{STREAM}/records/<record_id>",
+    **_answers(
+        200,
+        views.RecordView,
+        "Show one current record",
+        "Percent-encode the id as UTF-8. No URL can name the ids `.` and `..`, or one over about 1,450 "
+        "bytes when encoded, for which API Gateway answers 414. Such records are still in `records` "
+        "and `changes`.",
+    ),
+)
 def get_record(integration_id: str, stream: str, record_id: str) -> Reply:
     return _json(_desks().data.record(_desks().integrations.find(integration_id), stream, _key(record_id)))
 
 
 @router.get(
-    f"{STREAM}/set-aside", **_answers(200, views.Page[views.RecordView], "List records without a key")
+    f"{STREAM}/set-aside",
+    **_answers(200, views.Page[views.RecordView], "List skipped records, which lack a key"),
 )
 def list_set_aside(integration_id: str, stream: str, cursor: Cursor = None, limit: Limit = 100) -> Reply:
     integration = _desks().integrations.find(integration_id)
@@ -166,7 +192,15 @@ def list_changes(integration_id: str, stream: str, cursor: Cursor = None, limit:
     return _json(_desks().data.changes(_desks().integrations.find(integration_id), stream, cursor, limit))
 
 
-@router.get(f"{STREAM}/series", **_answers(200, views.Page[views.EntryView], "List a time series' entries"))
+@router.get(
+    f"{STREAM}/series",
+    **_answers(
+        200,
+        views.Page[views.EntryView],
+        "List a time series' entries",
+        "One parent's entries come in order of time. A page ends after 40 batches. `records` gives them too.",
+    ),
+)
 def list_entries(
     integration_id: str,
     stream: str,
@@ -179,7 +213,15 @@ def list_entries(
     return _json(_series(integration_id, stream).entries("entries", parent, start, end, cursor, limit))
 
 
-@router.get(f"{STREAM}/batches", **_answers(200, views.Page[views.DayView], "List its batches, by day"))
+@router.get(
+    f"{STREAM}/batches",
+    **_answers(
+        200,
+        views.Page[views.DayView],
+        "List its batches, by day",
+        "For bulk reads. A batch is one object in the bucket.",
+    ),
+)
 def list_batches(
     integration_id: str,
     stream: str,

@@ -191,5 +191,5 @@ class Table:
         for number in itertools.count(1):
             yield number
             if number >= _MAX_ROUNDS and self.clock.now() >= give_up_at:
-                raise AwsBusy(f"DynamoDB put a request off {number} times. It will be tried again.")
+                raise AwsBusy(f"DynamoDB deferred a request {number} times. It will be tried again.")
             self.clock.sleep(self.clock.jitter(min(0.01 * 2**number, 1)))

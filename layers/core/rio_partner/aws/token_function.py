@@ -41,7 +41,7 @@ class TokenFunction:
         reply = json.load(response["Payload"])
         if "FunctionError" not in response:
             if "busy" in reply:
-                raise AwsBusy(f"AWS put the token function off ({reply['busy']}).")
+                raise AwsBusy(f"AWS throttled or failed the token function ({reply['busy']}).")
             return reply
         name, _, message = str(reply.get("errorMessage")).partition(": ")
         error = TokenError.named(name, message)

@@ -140,7 +140,7 @@ def _segment(text: str) -> str:
 def _unreachable(url: str, error: requests.RequestException) -> Unavailable:
     host = urlsplit(url).netloc
     return blocked(error, host) or Unavailable(
-        f"No whole answer came from {host} ({type(error).__name__}). Check the network and try again."
+        f"No complete answer came from {host} ({type(error).__name__}). Check the network and try again."
     )
 
 

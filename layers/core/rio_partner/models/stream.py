@@ -1,4 +1,4 @@
-"""What a declaration says about one of RIO's lists. docs/streams.md explains each field."""
+"""What a declaration says about one of RIO's lists. docs/declarations.md explains each field."""
 
 import re
 from collections.abc import Mapping

@@ -24,11 +24,11 @@ class Page(BaseModel, Generic[ItemT]):
 
 class StreamView(BaseModel):
     state: StreamState = Field(description="`running` from the request for a sync until its end.")
-    last_success_at: datetime | None = Field(description="When the last whole pass began.")
+    last_success_at: datetime | None = Field(description="When the last complete sync began.")
     last_error: str | None
-    records: int
-    set_aside: int = Field(description="Records that RIO sent without their key.")
-    unconfirmed_deletions: int = Field(description="Missing records that the next pass must confirm.")
+    records: int = Field(description="As of the end of the last job, like the other counts.")
+    set_aside: int = Field(description="Skipped records, which RIO sent without their key.")
+    unconfirmed_deletions: int = Field(description="Missing records that the next sync must confirm.")
     version: str | None = Field(
         default=None, description="Opaque. It differs once a sync that changed the stream has ended."
     )
@@ -65,7 +65,7 @@ class DeclarationView(BaseModel):
 
 
 class Concern(BaseModel):
-    code: str = Field(description="docs/api.md lists them. Later releases may add more.")
+    code: str = Field(description="docs/runbook.md lists them. Later releases may add more.")
     stream: str | None = Field(default=None, description="Null if it is about the customer as a whole.")
     message: str
 
@@ -105,14 +105,18 @@ class BookedView(IntegrationView):
 
 
 class ProgressView(BaseModel):
-    read: int = Field(description="Entries that the pass has met, as of its last checkpoint.")
-    expected: int | None = Field(description="An estimate: RIO's own count, or else that of the last pass.")
+    read: int = Field(description="Records that the sync has read, as of its last checkpoint.")
+    expected: int | None = Field(description="An estimate: RIO's own count, or else that of the last sync.")
 
 
 class IntegrationDetail(IntegrationView):
-    booking: Any = Field(default=None, description="The body of the latest booking message, as JSON.")
+    booking: Any = Field(
+        default=None,
+        description="The body of the latest booking message, as JSON. "
+        "A form becomes an object, and other text a string.",
+    )
     progress: dict[str, ProgressView] = Field(
-        default={}, description="For each `running` stream whose pass has saved a checkpoint."
+        default={}, description="For each `running` stream whose sync has saved a checkpoint."
     )
     unread_parents: dict[str, dict[str, str]] = Field(
         default={},
@@ -197,7 +201,7 @@ class DeliveryView(BaseModel):
     integration_id: str | None
     meaning: Literal["booking", "termination", "unknown"] | None
     problem: str | None = Field(description="Why the delivery could not be read.")
-    overruled: bool = Field(default=False, description="It did not count, since a newer word said otherwise.")
+    overruled: bool = Field(default=False, description="A newer message or request said the opposite.")
     method: str
     content_type: str
     size: int
@@ -218,17 +222,19 @@ class SyncRequest(BaseModel):
 
 
 class ProfileChanges(BaseModel):
-    """A member that is left out stays as it is. Null clears it."""
+    """A member that is left out stays as it is. Null or empty text clears it."""
 
     name: str | None = Field(None, max_length=LONGEST_NAME, description="Once cleared, the booking's shows.")
     reference: str | None = Field(None, max_length=LONGEST_NAME)
     metadata: dict[str, Any] | None = Field(
-        None, description=f"Replaces the whole object. Up to {MAX_METADATA_BYTES} bytes as compact JSON."
+        None,
+        description=f"Replaces the whole object. Up to {MAX_METADATA_BYTES} bytes as compact JSON, "
+        "32 levels deep, and 1,000 characters to a number. Numbers keep their spelling.",
     )
 
 
 class IntegrationChanges(ProfileChanges):
-    """A member that is left out stays as it is. Null clears it."""
+    """A member that is left out stays as it is. Null or empty text clears it."""
 
     model_config = ConfigDict(extra="forbid")
 

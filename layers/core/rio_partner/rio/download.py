@@ -74,4 +74,4 @@ def _check_headers(response: requests.Response, *, sized: bool) -> None:
     if part and (int(part[1]), str(int(part[2]) + 1)) != (0, part[3]):
         raise GarbledReply("RIO sent only a part of the file.")
     if not sized and not shows_its_end(response):
-        raise BadReply("RIO gave no size for the file, so a cut-off body could not be told from a whole one.")
+        raise BadReply("RIO gave no size for the file, so there is no telling whether all of it arrived.")

@@ -108,7 +108,7 @@ def read_page(response: requests.Response, stream: Stream, reader: EntryReader) 
         remedy = mend(stream.name, 'records = "PATH"  # `rio-partner streams draft` finds it.')
         raise GarbledReply(f"RIO answered 200, but `{stream.records}` is no list.{remedy}") from None
     except ValueError:
-        raise GarbledReply("RIO answered 200, but not with sound JSON.") from None
+        raise GarbledReply("RIO answered 200, but not with valid JSON.") from None
     except RecursionError:
         raise BadReply("RIO's reply is nested too deeply to be read.") from None
     return Page(response.url, entries, shape, envelope, response.headers)

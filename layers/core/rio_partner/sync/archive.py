@@ -87,7 +87,7 @@ class _Downloads:
                 self._records.bucket.put(self._records.file_key(stored), body, "application/octet-stream")
         except (Paused, TokenError, OutOfTime, AwsBusy, BotoCoreError, ClientError) as error:
             if isinstance(error, OutOfTime) and now() - began > _FAIR_TIME:
-                return RioUnavailable("A file did not arrive within a run.")
+                return RioUnavailable("A file did not arrive within the time limit.")
             if isinstance(error, Paused) and not error.retry_at:  # Other files have hung.
                 return error
             self.stopped_by = self.stopped_by or error

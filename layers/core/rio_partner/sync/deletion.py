@@ -1,4 +1,4 @@
-"""What may a whole pass delete? Pure rules, in the order of docs/sync.md, "What is deleted"."""
+"""What may a complete sync delete? Pure rules, in the order of docs/contributing/sync-rules.md."""
 
 from typing import Literal
 

@@ -49,7 +49,9 @@ class Outcome:
         if isinstance(self.error, AwsBusy):
             return "AWS is throttling or failing. The sync goes on after a pause."
         if isinstance(self.error, OutOfTime):
-            return None if self.advanced else "RIO was too slow for one page or file to arrive within a run."
+            return (
+                None if self.advanced else "RIO was too slow to send one page or file within the time limit."
+            )
         if self.error:
             return f"The sync failed inside the stack ({type(self.error).__name__}). See the function's log."
         if self.whole_pass and self.whole_pass.files.fail_the_stream:

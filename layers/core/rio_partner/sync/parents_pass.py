@@ -103,7 +103,9 @@ class ParentsPass(StreamPass):
         if isinstance(stop, OutOfTime) and not self.advanced:  # They have had a whole run.
             for parent in resumed:
                 self._fail(
-                    parent.sort_key, parent.id, RioUnavailable("RIO's reply did not arrive within a run.")
+                    parent.sort_key,
+                    parent.id,
+                    RioUnavailable("RIO's reply did not arrive within the time limit."),
                 )
         if stop:
             raise stop

@@ -51,7 +51,7 @@ class ParentStream:
         if self.records.head().held_when_whole:  # But for some of its own parents or files.
             return None
         return ParentsUnread(
-            f"Its parent, `{self.records.stream}`, has never been read to the end. Mend that."
+            f"Its parent, `{self.records.stream}`, has had no complete sync yet. Fix that first."
         )
 
 
@@ -103,7 +103,7 @@ def run_stream(
             advanced = writer.head.writes > head_before.writes
             outcome = replace(outcome, head=writer.head, advanced=advanced, unsure=True)
         if is_passing(error):
-            logger.warning("AWS put a stream off", stream=stream.name, why=type(error).__name__)
+            logger.warning("AWS throttled or failed a sync", stream=stream.name, why=type(error).__name__)
             return replace(outcome, error=AwsBusy())
         logger.exception("A stream failed for a reason other than RIO", stream=stream.name)
         return replace(outcome, error=error)

@@ -1,4 +1,4 @@
-"""Was a list read to its end? Pure rules, in the order of docs/sync.md, "When a pass is whole"."""
+"""Was a list read to its end? Pure rules, in the order of docs/contributing/sync-rules.md."""
 
 from dataclasses import dataclass
 

@@ -89,7 +89,7 @@ def error_beside(stream: Stream, names: list[str]) -> str:
 
 def no_key(stream: Stream, likely: str) -> str:
     key = as_table(stream.key, "key")
-    return f"None of RIO's records has the key {key!r}. All were set aside.{mend(stream.name, likely)}"
+    return f"None of RIO's records has the key {key!r}. All were skipped.{mend(stream.name, likely)}"
 
 
 def no_records(stream: Stream, page: Page) -> str:
