@@ -35,7 +35,7 @@ def write(path, *records, declared=None):
 
 
 def documented_queries():
-    queries = re.findall(r"^SELECT .*?;", (ROOT / "docs/command.md").read_text(), re.MULTILINE | re.DOTALL)
+    queries = re.findall(r"^SELECT .*?;", (ROOT / "docs/export.md").read_text(), re.MULTILINE | re.DOTALL)
     assert len(queries) == len(FOR_DUCKDB)
     return queries
 

@@ -22,7 +22,8 @@ pytestmark = pytest.mark.xdist_group("deploying")  # As long as all the others t
 
 NAME = "rio-partner"
 PLAIN, ANOTHER = documented("deploying.md", "sam build && sam deploy")
-[CHANGES], [SECTION, POINTER] = (blocks("deploying.md", language) for language in ("yaml", "toml"))
+[CHANGES], [SECTION] = (blocks("deploying.md", language) for language in ("yaml", "toml"))
+[POINTER] = blocks("upgrading.md", "toml")
 # Under the same name, MiniStack would put the successor's tables over the retained ones.
 SUCCESSOR = tomllib.loads(SECTION)["staging"]["deploy"]["parameters"]["stack_name"]
 [SAM_DELETE], [REMOVE_TOKENS] = (documented("deploying.md", start) for start in ("sam delete", "rio-partner"))
@@ -146,7 +147,7 @@ def deploy_with_rio(sandbox, shell, line, name, parameters):
 
 def with_the_documented_rights(sandbox):
     """The start of a command line, for a user who has what the docs say that a restore needs."""
-    section = (ROOT / "docs/command.md").read_text().partition("| On | Actions |")[2].partition("\n\n")[0]
+    section = (ROOT / "docs/restore.md").read_text().partition("| On | Actions |")[2].partition("\n\n")[0]
     actions = [
         f"{service}:{action}"
         for service, names in re.findall(r"`(\w+):(.*)", section)
@@ -186,7 +187,7 @@ def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, she
     delete(shell, NAME)
     new = deploy_with_rio(sandbox, shell, ANOTHER, SUCCESSOR, "parameters.staging.yaml")
     assert new.stack.parameters == old.stack.parameters | {"LogRetentionDays": "30"} != old.stack.parameters
-    ask, dry_run, restore, _ = documented("runbook.md", "rio-partner restore")
+    ask, dry_run, restore, _ = documented("restore.md", "rio-partner restore")
     names = "export RIO_PARTNER_STACK={} CONTROL={} RECORDS={} BUCKET={}".format(SUCCESSOR, *kept)
     start = f"{names}; {with_the_documented_rights(sandbox)}"
     listed = shell.run(f"{start}; {ask}", code=2).stderr

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from datetime import UTC, datetime, timedelta
 
 import pytest
 import requests
@@ -27,21 +28,33 @@ def living_processes():
 
 @pytest.fixture
 def project(tmp_path_factory):
-    """A user's folder, with the first declaration in the docs."""
+    """A user's folder, with the first two declarations in the docs, and their samples."""
     folder = tmp_path_factory.mktemp("project")
     (folder / "layers/core").mkdir(parents=True)
-    (folder / "layers/core/streams.toml").write_text(blocks("streams.md", "toml")[0])
+    (folder / "layers/core/streams.toml").write_text("\n".join(blocks("streams.md", "toml")[:2]))
+    [write_sample] = documented("streams.md", "echo ")
+    subprocess.run(["bash", "-c", write_sample], cwd=folder, check=True)
     (folder / "examples").symlink_to(ROOT / "examples")
     return folder
 
 
-def follow_the_page_on_streams(project, activate):
+def follow_the_manual(project, activate):
     def run(line):
         return subprocess.check_output(
             ["bash", "-ec", f'. "$0"; ID=Haulage; {line}', activate], cwd=project, text=True
         )
 
     eventually(lambda: "Harbour gate" in run("rio-partner records $ID geofences"))
+    [components] = documented("streams.md", "rio-partner records")
+    eventually(lambda: "brakes" in run(components))
+
+    [find_truck] = documented("export.md", "rio-partner records")
+    [export_day] = documented("export.md", "rio-partner export day.gpx")
+    today = datetime.now(UTC).date()
+    export_day = export_day.replace("2026-03-01", str(today - timedelta(3))).replace("2026-03-02", str(today))
+    export_day = f"VEHICLE={run(find_truck).split()[0]}; {export_day}; cat day.gpx"
+    eventually(lambda: "<trkpt" in run(export_day))
+
     draft, *check_and_try = documented("streams.md", "rio-partner streams")
     url = re.search(r"GET (\S+)", run(check_and_try[-1]))[1]
     said = run("; ".join([f"URL={url}", "rm layers/core/streams.toml", draft, *check_and_try]))
@@ -49,10 +62,10 @@ def follow_the_page_on_streams(project, activate):
 
 
 def test_it_runs_with_its_console_and_without_docker_and_ctrl_c_leaves_nothing(tmp_path, project):
-    [serving] = documented("streams.md", "rio-partner sandbox")
+    serving, per_vehicle = documented("streams.md", "rio-partner sandbox")
     no_docker = {"DOCKER_HOST": f"unix://{tmp_path}/none", "DOCKER_CONTEXT": ""}
     with subprocess.Popen(
-        [*COMMAND, *serving.split()[1:], "--customers=2"],
+        [*COMMAND, *serving.split()[1:], *per_vehicle.split()[2:], "--customers=2"],
         cwd=project,
         env=os.environ | no_docker | {"TMPDIR": str(tmp_path), "AWS_PROFILE": "does-not-exist"},
         stdout=subprocess.PIPE,
@@ -68,7 +81,7 @@ def test_it_runs_with_its_console_and_without_docker_and_ctrl_c_leaves_nothing(t
             with requests.Session() as browser:
                 eventually(lambda: "Vehicles and vehicle events cannot be synced" in browser.get(link).text)
                 assert "Example Haulage" in browser.get(link).text
-            follow_the_page_on_streams(project, next(tmp_path.glob("*/activate")))
+            follow_the_manual(project, next(tmp_path.glob("*/activate")))
             # The booking has started at least the webhook's worker, which runs from the temporary folder.
             (group,) = {group for (_, group), line in living_processes().items() if str(tmp_path) in line}
         finally:

@@ -1,4 +1,4 @@
-"""The declarations in docs/streams.md, as they stand there."""
+"""The declarations in docs/streams.md and the first in docs/declarations.md, as they stand there."""
 
 import tomllib
 
@@ -7,7 +7,7 @@ from tests.stack.test_declared_paging import AS_RFMS
 from tests.support.declaring import assert_holds, numbered
 from tests.support.shell import blocks
 
-EXAMPLES = "\n".join(blocks("streams.md", "toml"))
+EXAMPLES = "\n".join([*blocks("streams.md", "toml"), blocks("declarations.md", "toml")[0]])
 
 
 def test_every_example_syncs(stack):

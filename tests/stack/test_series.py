@@ -433,7 +433,7 @@ def test_a_kill_at_any_write_loses_nothing_and_doubles_nothing(stack, monkeypatc
     assert_ok(stack, customer, len(keys))
 
 
-(RFMS,) = blocks("series.md", "toml")
+_, RFMS = blocks("declarations.md", "toml")
 
 
 def serve_rfms(stack, positions):
