@@ -6,9 +6,11 @@ from jinja2 import StrictUndefined
 from rio_partner_cli.console import failures, text
 from rio_partner_cli.console.connection import MOST_UNREAD_COUNTED, Connection
 from rio_partner_cli.console.gate import Gate
-from rio_partner_cli.console.pages import customer, customers, health, orders, records, webhooks
+from rio_partner_cli.console.pages import customer, customers, day, health, orders, records, streams, webhooks
+from rio_partner_cli.console.pages.rendering import here
 from rio_partner_cli.console.rules import attention, history
 from rio_partner_cli.console.rules.documents import LONGEST_SHOWN, MOST_FIELDS_SHOWN
+from rio_partner_cli.output.states import STATES
 
 
 def create_app(connection: Connection, gate: Gate) -> Flask:
@@ -24,6 +26,8 @@ def create_app(connection: Connection, gate: Gate) -> Flask:
     app.jinja_env.filters.update(text.FILTERS, plainly=attention.in_plain_words, sentence=history.sentence)
     app.jinja_env.tests.update(incomplete=attention.is_incomplete)
     app.jinja_env.globals.update(
+        here=here,
+        states=STATES,
         stack_name=connection.stack_name,
         most_unread=MOST_UNREAD_COUNTED,
         most_fields=MOST_FIELDS_SHOWN,
@@ -32,6 +36,6 @@ def create_app(connection: Connection, gate: Gate) -> Flask:
     app.extensions["connection"] = connection
     gate.guard(app)
     app.register_error_handler(Exception, failures.page_for)
-    for module in (customers, customer, orders, records, webhooks, health):
+    for module in (customers, customer, orders, records, day, streams, webhooks, health):
         app.register_blueprint(module.pages)
     return app

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from markupsafe import Markup, escape
 from rich.filesize import decimal
@@ -58,6 +58,19 @@ def moment(time: datetime) -> str:
     return f"{day(local)} {local:%Y, %H:%M %Z}"
 
 
+def clock(time: datetime, pattern: str = "%H:%M") -> str:
+    return f"{time.astimezone():{pattern}}"
+
+
+def duration(length: timedelta) -> str:
+    hours, minutes = divmod(round(length / timedelta(minutes=1)), 60)
+    return f"{hours} h {minutes:02} min" if hours else f"{minutes or '< 1'} min"
+
+
+def distance(km: float) -> str:
+    return f"{km * 1000:.0f} m" if km < 1 else f"{km:,.0f} km"
+
+
 def age(since: datetime) -> str:
     text = integrations.age(since)
     return "< 1 min" if text == "0 min" else text
@@ -67,9 +80,12 @@ FILTERS: dict[str, Callable[..., object]] = {
     "age": age,
     "bytes": decimal,
     "cell": cell,
+    "clock": clock,
     "code": with_code,
     "counted": terminal.count,
     "day": day,
+    "distance": distance,
+    "duration": duration,
     "field_name": field_name,
     "moment": moment,
     "number": "{:,}".format,

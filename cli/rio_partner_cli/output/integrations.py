@@ -91,6 +91,11 @@ def in_state(view: IntegrationView, state: str, only: str | None = None) -> list
     return [name for name, stream in view.streams.items() if stream.state == state and only in {None, name}]
 
 
+def stream_states(view: IntegrationView) -> dict[str, str]:
+    """None once the booking has ended, since they then say nothing about the stream."""
+    return {name: stream.state for name, stream in view.streams.items() if view.status in SYNCABLE}
+
+
 def record_count(view: IntegrationView) -> int:
     return sum(stream.records for stream in view.streams.values())
 

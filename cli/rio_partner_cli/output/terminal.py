@@ -21,16 +21,14 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from rio_partner_cli.output.failure import Failure
+from rio_partner_cli.output.states import STATES
 
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # Inside a JSON string these are always escaped, so the raw ones are layout.
 _JSON_LAYOUT = re.compile(r"[\t\r\n][ \t\r\n]*")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
-_COLOURS = {
-    **dict.fromkeys(["active", "ok", "read", "booked", "updated", "restored"], "green"),
-    **dict.fromkeys(["pending", "running", "not_granted", "warning", "skipped"], "yellow"),
-    **dict.fromkeys(["rejected", "revoked", "failing", "failed", "unread"], "red"),
-}
+_TONES = {"good": "green", "warn": "yellow", "bad": "red", "busy": "cyan", "plain": ""}
+_COLOURS = {state: _TONES[look.tone] for state, look in STATES.items()}
 # A pipe has no width, and what reads it wants each row on one line.
 _PIPE_WIDTH = 10_000
 
@@ -120,7 +118,7 @@ def moment(time: datetime) -> str:
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,} {noun if number == 1 else re.sub('(?<=[^aeiou])y$', 'ie', noun) + 's'}"
 
 
 def confirm(question: str, yes: bool) -> None:

@@ -10,12 +10,13 @@ from flask.typing import ResponseReturnValue
 
 from rio_partner.client import BadRequest, Description, NotFound
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
-from rio_partner.models.views import IntegrationView, Status
+from rio_partner.models.views import IntegrationView, Status, StreamState
 from rio_partner_cli.console.connection import client, connection
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules.attention import Notice, is_busy, notices
 from rio_partner_cli.console.rules.matching import Query
+from rio_partner_cli.output.integrations import stream_states
 
 pages = Blueprint("customers", __name__)
 
@@ -29,7 +30,8 @@ class Row(NamedTuple):
 
     @property
     def groups(self) -> list[str]:
-        return [self.view.status, *["attention"] * bool(self.notices), *["paused"] * self.view.paused]
+        view, streams = self.view, map(":".join, stream_states(self.view).items())
+        return [view.status, *["attention"] * bool(self.notices), *["paused"] * view.paused, *streams]
 
     @property
     def place(self) -> tuple[float, bool, bool, str]:
@@ -48,23 +50,19 @@ def overview() -> str:
     text, group = reading.search_text(), request.args.get("show")
     everyone = [Row(view, notices(view)) for view in client().integrations()]
     counts = Counter(name for row in everyone for name in row.groups)
-    group, query = group if group in _GROUPS else None, Query(text)
+    is_known = group in _GROUPS or (group or "").partition(":")[2] in get_args(StreamState)
+    group, query = group if is_known else None, Query(text)
     found = [row for row in everyone if group in (None, *row.groups) and (not text or row.fits(text, query))]
-    last_page = max(1, math.ceil(len(found) / PER_PAGE))
-    page = min(reading.page_number(), last_page)
-    before = (page - 1) * PER_PAGE
+    rows, paging = reading.page_of(sorted(found, key=lambda row: row.place), PER_PAGE)
     connection().access(anew=True)
     return render(
         "customers.html",
-        rows=sorted(found, key=lambda row: row.place)[before : before + PER_PAGE],
-        found=len(found),
+        rows=rows,
+        paging=paging,
         total=len(everyone),
         counts={name: counts[name] for name in _GROUPS},
         text=text,
         group=group,
-        before=before,
-        page=page,
-        last_page=last_page,
         refresh_seconds=_refresh_seconds(everyone),
     )
 

@@ -1,27 +1,23 @@
 """A customer's streams: as a table, record by record, and as files."""
 
 import json
-from collections.abc import Callable
-from contextlib import ExitStack
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
-from flask import Blueprint, Response, abort, request, send_file
+from flask import Blueprint, Response, request
 
 from rio_partner.client import Record, RecordPage
 from rio_partner.models.json_text import EXACT
-from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console import search
 from rio_partner_cli.console.connection import client
-from rio_partner_cli.console.pages import reading
-from rio_partner_cli.console.pages.rendering import render
+from rio_partner_cli.console.pages import coverage, reading
+from rio_partner_cli.console.pages.parents import parent_names
+from rio_partner_cli.console.pages.rendering import download, render_stream
 from rio_partner_cli.console.rules.documents import fields_to_show, laid_out
 from rio_partner_cli.console.rules.matching import Query
 from rio_partner_cli.operations.download.file_names import id_name, plain_name
 from rio_partner_cli.operations.export.streams import rows_of
 from rio_partner_cli.operations.export.writers import write_csv
 from rio_partner_cli.operations.streams.local import deployed
-from rio_partner_cli.output.columns import telling_columns
+from rio_partner_cli.output.columns import names_of, telling_columns
 
 pages = Blueprint("records", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
 
@@ -39,17 +35,22 @@ def record_key(record_id: str) -> str:
 @pages.get("")
 def table(integration_id: str, stream: str) -> str:
     def read(cursor: str | None, limit: int) -> RecordPage:
-        return client().record_page(integration_id, stream, cursor, limit=limit)
+        return client().record_page(integration_id, stream, cursor, limit=limit, parent=parent)
 
     view, text = client().integration(integration_id), reading.search_text()
+    declared, parent = deployed(client()).get(stream), reading.record_id("parent") or None
+    if declared and declared.series:
+        return coverage.grid(view, declared, parent)
     before, cursor = _place()
     stretch = search.search(read, cursor, Query(text)) if text else search.next_page(read, cursor)
-    return _render(
+    return render_stream(
         "records.html",
         view,
         stream,
         text=text,
         stretch=stretch,
+        parent=parent,
+        parent_name=parent_names(view, declared, parent)[0] if parent else None,
         columns=telling_columns(stream, [row.fields for row in stretch.rows]),
         **_paging(before, stretch.looked_at, stretch.next_cursor),
     )
@@ -59,7 +60,7 @@ def table(integration_id: str, stream: str) -> str:
 def set_aside(integration_id: str, stream: str) -> str:
     view, (before, cursor) = client().integration(integration_id), _place()
     page = client().record_page(integration_id, stream, cursor, limit=_ASIDE_PER_PAGE, set_aside=True)
-    return _render(
+    return render_stream(
         "set_aside.html",
         view,
         stream,
@@ -72,13 +73,15 @@ def set_aside(integration_id: str, stream: str) -> str:
 def record(integration_id: str, stream: str) -> str:
     view, found = client().integration(integration_id), _record(integration_id, stream)
     fields = fields_to_show(EXACT.decode(found.text))
-    known = dict(fields)
-    return _render(
+    streams = deployed(client())
+    return render_stream(
         "record.html",
         view,
         stream,
         record=found,
-        heading=next((known[path] for path in telling_columns(stream, [known])), found.id),
+        heading=[*names_of(stream, [dict(fields)])[0], found.id][0],
+        declared=streams.get(stream),
+        children=[each for each in streams.values() if each.parent == stream and each.name in view.streams],
         fields=fields,
         json=laid_out(found.text),
     )
@@ -88,15 +91,15 @@ def record(integration_id: str, stream: str) -> str:
 def record_json(integration_id: str, stream: str) -> Response:
     found = _record(integration_id, stream)
     name = f"{id_name(found.id)}_record.json"
-    return _download(name, "application/json", lambda path: path.write_bytes(found.text.encode()))
+    return download(name, "application/json", lambda path: path.write_bytes(found.text.encode()))
 
 
 @pages.get("/file")
 def file(integration_id: str, stream: str) -> Response:
     """By way of this process, which checks the hash. The stack's own link is a credential."""
-    stored = client().file(integration_id, _record_id(), stream)
+    stored = client().file(integration_id, reading.record_id("id"), stream)
     name = plain_name(stored.file_name)
-    return _download(name, "application/octet-stream", lambda path: client().save(stored, path))
+    return download(name, "application/octet-stream", lambda path: client().save(stored, path))
 
 
 @pages.get("/records.csv")
@@ -104,22 +107,11 @@ def csv(integration_id: str, stream: str) -> Response:
     view = client().integration(integration_id)
     name = plain_name(f"{view.integration_id[:8]}_{stream}.csv")
     rows = rows_of(view, client().records(integration_id, stream))
-    return _download(name, "text/csv", lambda path: write_csv(rows, path, deployed(client()).get(stream)))
-
-
-def _render(template: str, view: IntegrationView, stream: str, **facts: object) -> str:
-    return render(template, view=view, stream=stream, state=view.streams.get(stream), **facts)
+    return download(name, "text/csv", lambda path: write_csv(rows, path, deployed(client()).get(stream)))
 
 
 def _record(integration_id: str, stream: str) -> Record:
-    return client().record(integration_id, stream, _record_id())
-
-
-def _record_id() -> str:
-    try:
-        return str(json.loads(f'"{request.args.get("id", "")}"'))
-    except ValueError:
-        abort(404, "No record has this id. Open it from the stream's table.")
+    return client().record(integration_id, stream, reading.record_id("id"))
 
 
 def _place() -> tuple[int, str | None]:
@@ -137,14 +129,3 @@ def _paging(before: int, length: int, next_cursor: str | None) -> dict[str, obje
         "earlier": {"at": trail[-1] or None, "back": trail[:-1]} if trail else None,
         "later": following if next_cursor else None,
     }
-
-
-def _download(name: str, media_type: str, write: Callable[[Path], object]) -> Response:
-    """It is whole before its first byte goes out, so a failure gives a page and never a short file."""
-    with ExitStack() as cleanup:
-        path = Path(cleanup.enter_context(TemporaryDirectory(prefix="rio-partner-"))) / "download"
-        write(path)
-        response = send_file(path, media_type, as_attachment=True, download_name=name, conditional=False)
-        response.direct_passthrough = False  # Or it would not be told of its closing.
-        response.call_on_close(cleanup.pop_all().close)
-    return response

@@ -3,31 +3,18 @@
 import json
 import re
 from collections.abc import Iterable
+from datetime import datetime
 from itertools import groupby
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from rio_partner.models.json_path import JsonPath, find
-from rio_partner.models.json_text import plain_text, skim
 from rio_partner.models.stream import Coordinates
 from rio_partner.models.views import DeclarationView
+from rio_partner_cli.operations.export.fixes import Fix, position_in, step_between
 from rio_partner_cli.operations.export.rows import Row, as_json_object, replacing_text
 from rio_partner_cli.output import terminal
 
 _NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-
-
-def position_in(text: str, paths: Coordinates) -> tuple[float, float] | None:
-    """A receiver without a fix says 0, 0."""
-    value = skim(text, 0)[0]
-    try:
-        latitude, longitude = (
-            float(plain_text(find(value, JsonPath(path))) or "") for path in (paths.latitude, paths.longitude)
-        )
-    except ValueError:
-        return None
-    on_earth = abs(latitude) <= 90 and abs(longitude) <= 180
-    return (latitude, longitude) if on_earth and (latitude or longitude) else None
 
 
 def write_geojson(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
@@ -53,19 +40,25 @@ def write_gpx(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -
         output.write('<gpx version="1.1" creator="rio-partner" xmlns="http://www.topografix.com/GPX/1/1">\n')
         for (customer, parent, day), some in groupby(rows, _track):
             # Without a parent, the entries may be of many vehicles, which no line should join.
-            is_track, begun = bool(parent and day), False
+            is_track, last = bool(parent and day), None
             for row in some:
                 if not (position := position_in(row.data, paths)):
                     without += 1
                     continue
-                if is_track and not begun:
-                    output.write(f"<trk>{_name(f'{parent} {day}')}<src>{customer}</src><trkseg>\n")
                 # GPX has no exponents, and its longitudes end short of 180.
                 place = f'lat="{position[0]:.7f}" lon="{-180 if position[1] == 180 else position[1]:.7f}"'
-                time, begun = f"<time>{row.entry_time}</time>" if row.entry_time else "", is_track
-                point = f"<wpt {place}>{time}{_name(row.parent_id or row.record_id)}</wpt>"
-                output.write(f"<trkpt {place}>{time}</trkpt>\n" if is_track else f"{point}\n")
-            output.write("</trkseg></trk>\n" * begun)
+                time = f"<time>{row.entry_time}</time>" if row.entry_time else ""
+                if not (is_track and row.entry_time):
+                    output.write(f"<wpt {place}>{time}{_name(row.parent_id or row.record_id)}</wpt>\n")
+                    continue
+                fix = Fix(datetime.fromisoformat(row.entry_time), *position)
+                if not last:
+                    output.write(f"<trk>{_name(f'{parent} {day}')}<src>{customer}</src><trkseg>\n")
+                elif step_between(last, fix) != "driving":  # Or a viewer would draw a line.
+                    output.write("</trkseg><trkseg>\n")
+                output.write(f"<trkpt {place}>{time}</trkpt>\n")
+                last = fix
+            output.write("</trkseg></trk>\n" * bool(last))
         output.write("</gpx>\n")
     _report(without, stream, "left out")
 

@@ -1,0 +1,114 @@
+"""One vehicle's fixes as a day's legs: driving, stops, gaps and jumps. Pure rules."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from itertools import groupby, pairwise
+from typing import Literal
+
+from rio_partner_cli.operations.export.fixes import Fix, Step, km_between, step_between
+
+SHORTEST_STOP = timedelta(minutes=5)
+_STOP_KM = 0.2
+# A parked receiver wanders, and a truck is shunted around a yard.
+_SHORTEST_DRIVE_KM = 0.5
+# So much makes a run believable by itself, even after a jump.
+_BELIEVABLE_FIXES, _BELIEVABLE_TIME = 5, timedelta(minutes=10)
+_RUNS_LOOKED_BACK = 20
+
+Kind = Step | Literal["stop"]
+Run = list[Fix]
+
+
+@dataclass(frozen=True)
+class Leg:
+    """It begins with the fix that ends the leg before."""
+
+    kind: Kind
+    fixes: Sequence[Fix]
+
+    @property
+    def duration(self) -> timedelta:
+        return self.fixes[-1].time - self.fixes[0].time
+
+    @property
+    def km(self) -> float:
+        return sum(km_between(*pair) for pair in pairwise(self.fixes))
+
+
+def believable(fixes: Sequence[Fix]) -> list[Fix]:
+    """Without those where the receiver was wrong. `fixes` are in order of time."""
+    runs = _runs(fixes)
+    journey = _longest_journey(runs)
+    return [
+        fix for index, run in enumerate(runs) if index in journey or _stands_alone(runs, index) for fix in run
+    ]
+
+
+def legs_of(fixes: Sequence[Fix]) -> list[Leg]:
+    kinds: list[Kind] = [step_between(*pair) for pair in pairwise(fixes)]
+    for first, last in _standstills(fixes):
+        kinds[first:last] = ["stop"] * (last - first)
+    legs = _joined(Leg(kind, pair) for kind, pair in zip(kinds, pairwise(fixes), strict=True))
+    return _joined(Leg("stop", leg.fixes) if _goes_nowhere(leg) else leg for leg in legs)
+
+
+def _runs(fixes: Sequence[Fix]) -> list[Run]:
+    """Cut at each gap and jump."""
+    runs = [[fix] for fix in fixes[:1]]
+    for earlier, later in pairwise(fixes):
+        if step_between(earlier, later) != "driving":
+            runs.append([])
+        runs[-1].append(later)
+    return runs
+
+
+def _longest_journey(runs: list[Run]) -> set[int]:
+    """The runs with the most fixes that one vehicle can have driven in turn."""
+    best: list[tuple[int, int]] = []  # For a journey that ends with this run: its fixes, and the run before.
+    for index, run in enumerate(runs):
+        nearby = range(max(0, index - _RUNS_LOOKED_BACK), index)
+        fixes, before = max(((best[n][0], n) for n in nearby if _leads_to(runs[n], run)), default=(0, -1))
+        best.append((fixes + len(run), before))
+    journey, index = set(), max(range(len(runs)), key=lambda n: best[n][0], default=-1)
+    while index >= 0:
+        journey.add(index)
+        index = best[index][1]
+    return journey
+
+
+def _stands_alone(runs: list[Run], index: int) -> bool:
+    """A jammed receiver can be far off for an hour, but then it jumps back to the route."""
+    run = runs[index]
+    if len(run) < _BELIEVABLE_FIXES or run[-1].time - run[0].time < _BELIEVABLE_TIME:
+        return False
+    if not 0 < index < len(runs) - 1:
+        return True
+    before, after = runs[index - 1], runs[index + 1]
+    return _leads_to(before, run) or _leads_to(run, after) or not _leads_to(before, after)
+
+
+def _leads_to(earlier: Run, later: Run) -> bool:
+    return step_between(earlier[-1], later[0]) != "jump"
+
+
+def _standstills(fixes: Sequence[Fix]) -> Iterator[tuple[int, int]]:
+    """A parked truck may report seldom or not at all, so a silence that ends where it began is one too."""
+    first = 0
+    for index in range(1, len(fixes) + 1):
+        if index == len(fixes) or km_between(fixes[first], fixes[index]) > _STOP_KM:
+            if fixes[index - 1].time - fixes[first].time >= SHORTEST_STOP:
+                yield first, index - 1
+            first = index
+
+
+def _goes_nowhere(leg: Leg) -> bool:
+    return all(km_between(leg.fixes[0], fix) < _SHORTEST_DRIVE_KM for fix in leg.fixes)
+
+
+def _joined(legs: Iterable[Leg]) -> list[Leg]:
+    alike = (list(some) for _, some in groupby(legs, lambda leg: leg.kind))
+    return [
+        Leg(some[0].kind, [some[0].fixes[0], *(fix for leg in some for fix in leg.fixes[1:])])
+        for some in alike
+    ]
