@@ -1,14 +1,10 @@
 """Text as editors, spreadsheets and shells save it."""
 
 import codecs
+import json
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# The little-endian mark of UTF-32 begins with that of UTF-16.
+_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 
 
 def decode(content: bytes) -> str:
@@ -27,9 +23,8 @@ def decode_leniently(content: bytes) -> str:
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
+    if content.startswith(_MARKS):
+        return json.detect_encoding(content)
     # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
     start = content[:4096].rstrip(b"\0")
     even, odd = start[0::2].count(0), start[1::2].count(0)
