@@ -79,7 +79,8 @@ def test_it_runs_with_its_console_and_without_docker_and_ctrl_c_leaves_nothing(t
             assert "is not set up" in next(line for line in command.stdout if "sam local invoke" in line)
             link = next(line for line in command.stdout if "/enter?" in line).strip()
             with requests.Session() as browser:
-                eventually(lambda: "Vehicles and vehicle events cannot be synced" in browser.get(link).text)
+                trouble = "Vehicles, vehicle events and components cannot be synced"
+                eventually(lambda: trouble in browser.get(link).text)
                 assert "Example Haulage" in browser.get(link).text
             follow_the_manual(project, next(tmp_path.glob("*/activate")))
             # The booking has started at least the webhook's worker, which runs from the temporary folder.
