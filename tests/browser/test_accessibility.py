@@ -27,6 +27,8 @@ def paths(sandbox, client):
         *["", "?q=nobody", "customers/new", "webhooks", f"webhooks/{unread}/discard", "health", "nothing"],
         *(f"customers/{own}{rest}" for rest in of_the_customer),
         *(f"customers/{own}/streams/assets{rest}" for rest in of_a_stream),
+        "streams",
+        "?show=tags:failing",
     ]
     sandbox.rio.clear_faults()
     client.terminate(own)

@@ -112,7 +112,8 @@ def test_events_say_what_happened_and_show_has_the_last_few(server):
     for path in ("/events", f"/integrations/{ID}/events"):
         server.api("GET", path, page(*events))
     first = " ".join(run("events").out.splitlines()[2].split())
-    assert first == "2026-03-02 03:00:00Z Müller Straßentransporte stream.failed assets: RIO answered {500}."
+    said = "stream.failed assets began to fail. RIO answered {500}."
+    assert first == f"2026-03-02 03:00:00Z Müller Straßentransporte {said}"
     assert run("events", "strassen", "--limit", 2, "--json").json() == events[:2]
     assert run("show", ID).out.count("new.kind") == 4
 

@@ -23,7 +23,7 @@ def test_it_shows_the_booking_and_each_streams_state_error_and_remedy(stack, con
 
     assets, tags = answer.rows(".streams")
     assert assets[1:4] == ["Failing", "3 min", "5"]
-    assert all(part in assets[0] for part in ("RIO answered 400", "[assets]", "1 record set aside"))
+    assert all(part in assets[0] for part in ("RIO answered 400", "[assets]", "1 record skipped"))
     assert tags[1:4] == ["Not granted", "None yet", "0"]
     assert "Ask RIO for access" in tags[0]
     facts = dict(zip(answer.texts("dt"), answer.texts("dd"), strict=True))

@@ -174,7 +174,7 @@ def test_what_was_set_aside_is_shown(stack, console):
     customer = stack.rio.add_customer()
     customer.put("assets", {"license_plate": "M-XX 99"})
     table = console.page_of(stack.book(customer), "/streams/assets")
-    assert table.click("See what was set aside").texts("pre") == ['{ "license_plate": "M-XX 99" }']
+    assert table.click("See the skipped records").texts("pre") == ['{ "license_plate": "M-XX 99" }']
 
 
 def test_a_file_comes_under_a_safe_name_and_leaves_nothing_behind(stack, console, tmp_path, monkeypatch):

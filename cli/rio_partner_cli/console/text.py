@@ -10,7 +10,7 @@ from rich.filesize import decimal
 
 from rio_partner.models.ids import INTEGRATION_ID
 from rio_partner.models.views import IntegrationView
-from rio_partner_cli.output import integrations, terminal
+from rio_partner_cli.output import integrations, terminal, wording
 from rio_partner_cli.output.columns import shortened
 from rio_partner_cli.output.fields import field_name
 
@@ -71,13 +71,8 @@ def distance(km: float) -> str:
     return f"{km * 1000:.0f} m" if km < 1 else f"{km:,.0f} km"
 
 
-def age(since: datetime) -> str:
-    text = integrations.age(since)
-    return "< 1 min" if text == "0 min" else text
-
-
 FILTERS: dict[str, Callable[..., object]] = {
-    "age": age,
+    "age": wording.age,
     "bytes": decimal,
     "cell": cell,
     "clock": clock,
@@ -91,7 +86,10 @@ FILTERS: dict[str, Callable[..., object]] = {
     "number": "{:,}".format,
     "oldest_data": integrations.oldest_data,
     "one_line": terminal.one_line,
+    "plainly": wording.in_plain_words,
     "record_count": integrations.record_count,
+    "remarks": wording.remarks,
+    "sentence": lambda event: wording.sentence(event, stream_title) or event.type,
     "stream_title": stream_title,
     "title_of": title_of,
     "uuid_in": uuid_in,

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import json
-import re
 from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from rio_partner.clock import Clock
-from rio_partner.models.remedies import cause_in, remedy_in
 from rio_partner_cli.output import terminal
+from rio_partner_cli.output.remedies import SYNCABLE, remedy, with_the_command
+from rio_partner_cli.output.wording import age, in_plain_words, remarks
 
 if TYPE_CHECKING:
     from rio_partner.models.views import Concern, IntegrationView, StreamView
@@ -18,19 +17,6 @@ if TYPE_CHECKING:
 _JSON_CHARACTERS = 600
 _ID_START = 8
 _WIDE = 110
-SYNCABLE = ("pending", "active", "revoked")
-RIOS_FAULT = re.compile(r"RIO answered (5\d\d)")
-
-
-def settling(integration_id: str) -> str:
-    return (
-        f"If the booking stands, run `rio-partner add {integration_id}`; if it is over, `terminate` or "
-        "`erase`. Otherwise it ends when RIO refuses."
-    )
-
-
-def resuming(integration_id: str) -> str:
-    return f"`rio-partner resume {integration_id}` starts them again."
 
 
 def print_overview(views: Sequence[IntegrationView]) -> None:
@@ -59,15 +45,14 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
         return
     terminal.say(f"{who(view)} is {status_text(view)} since {terminal.moment(view.status_since)}.")
     if view.paused and view.status in SYNCABLE:
-        terminal.say(f"Its syncs are paused. {resuming(view.integration_id)}")
+        terminal.say(f"Its syncs are paused. `rio-partner resume {view.integration_id}` starts them again.")
     if view.metadata:
         terminal.say(f"Metadata: {_brief(view.metadata)}")
     if booking := getattr(view, "booking", None):
         terminal.say(f"Booking: {_brief(booking)}")
     for concern in view.attention:
         terminal.say(f"Needs attention: {described(concern)}")
-    if view.disputed:
-        terminal.say(settling(view.integration_id))
+        terminal.say(remedy(concern, view, with_the_command(view.integration_id, concern.stream)))
     if view.last_error and not any(view.last_error in concern.message for concern in view.attention):
         terminal.say(f"At the last attempt to get a token: {view.last_error}")
     if view.streams and view.status != "erased":
@@ -83,8 +68,6 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
             for name, unread in getattr(view, f"unread_{kind}s", {}).items():
                 terminal.say("")
                 terminal.table([f"Unread {kind} of {name}", "Cause"], unread.items())
-        for remedy in filter(None, (remedy_in(stream.last_error or "") for stream in view.streams.values())):
-            terminal.say(f"\n{remedy}")
 
 
 def in_state(view: IntegrationView, state: str, only: str | None = None) -> list[str]:
@@ -112,7 +95,7 @@ def by_code(view: IntegrationView) -> dict[str, list[Concern]]:
 
 
 def described(concern: Concern) -> str:
-    return f"{concern.stream}: {concern.message}" if concern.stream else concern.message
+    return (f"{concern.stream}: " if concern.stream else "") + in_plain_words(concern.message)
 
 
 def status_text(view: IntegrationView) -> str:
@@ -125,13 +108,6 @@ def _brief(value: object) -> str:
     return text if len(text) <= _JSON_CHARACTERS else f"{text[:_JSON_CHARACTERS]}... (--json shows all)"
 
 
-def age(since: datetime) -> str:
-    minutes = max(0, int((Clock().now() - since.timestamp()) // 60))
-    if minutes < 120:
-        return f"{minutes} min"
-    return f"{minutes // 60} h" if minutes < 48 * 60 else f"{minutes // (24 * 60)} d"
-
-
 def _trouble(view: IntegrationView) -> str:
     return "; ".join(
         f"{', '.join(each.stream for each in concerns if each.stream)} {code.replace('_', ' ')}".strip()
@@ -140,11 +116,4 @@ def _trouble(view: IntegrationView) -> str:
 
 
 def _remarks(stream: StreamView) -> str:
-    remarks = [
-        cause_in(stream.last_error or ""),
-        stream.skipped_parents and f"{terminal.count(stream.skipped_parents, 'parent')} skipped.",
-        stream.set_aside and f"{terminal.count(stream.set_aside, 'record')} without a key set aside.",
-        stream.unconfirmed_deletions
-        and f"{terminal.count(stream.unconfirmed_deletions, 'deletion')} to be confirmed.",
-    ]
-    return " ".join(remark for remark in remarks if remark)
+    return " ".join([in_plain_words(stream.last_error or ""), *remarks(stream).values()]).strip()

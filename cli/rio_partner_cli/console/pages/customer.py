@@ -16,6 +16,7 @@ from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules import attention, erasing, history
 from rio_partner_cli.console.rules.credentials import without_credentials
 from rio_partner_cli.console.rules.documents import fields_to_show
+from rio_partner_cli.output.remedies import IN_THE_CONSOLE, stream_remedy
 
 pages = Blueprint("customer", __name__, url_prefix="/customers/<integration_id>")
 
@@ -37,7 +38,7 @@ def show(integration_id: str) -> str:
         syncing=attention.is_syncing(view),
         erasure_at=erasing.erasure_at(view, client().stack.erase_after_days, reading.now()),
         busy=attention.is_busy(view),
-        remedies={name: attention.stream_remedy(view, stream) for name, stream in view.streams.items()},
+        remedies={name: stream_remedy(view, name, IN_THE_CONSOLE) for name in view.streams},
         booking=_fields(view.booking),
         metadata=_fields(view.metadata),
         stamp=stamp,

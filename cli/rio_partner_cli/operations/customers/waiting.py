@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from rio_partner_cli.output import terminal
 from rio_partner_cli.output.failure import Exit, Failure
-from rio_partner_cli.output.integrations import SYNCABLE, in_state, record_count, status_text
+from rio_partner_cli.output.integrations import in_state, record_count, status_text
+from rio_partner_cli.output.remedies import SYNCABLE
 
 if TYPE_CHECKING:
     from rio_partner.client import Client

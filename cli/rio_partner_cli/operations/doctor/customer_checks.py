@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 
 from rio_partner.client import Client
 from rio_partner.models import errors
-from rio_partner.models.remedies import remedy_in
 from rio_partner.models.stream import DECLARATIONS, Stream
 from rio_partner.models.token import Token
 from rio_partner.models.views import Concern, DeclarationView, IntegrationView
@@ -14,8 +13,9 @@ from rio_partner_cli.operations.doctor.finding import FAULTS, Finding, failed, o
 from rio_partner_cli.operations.doctor.stream_checks import probe
 from rio_partner_cli.operations.streams import local
 from rio_partner_cli.output.failure import Failure
-from rio_partner_cli.output.integrations import RIOS_FAULT, SYNCABLE, resuming, settling
-from rio_partner_cli.output.terminal import count, moment
+from rio_partner_cli.output.remedies import SYNCABLE, remedy, with_the_command
+from rio_partner_cli.output.terminal import moment
+from rio_partner_cli.output.wording import remarks
 
 _TOKEN_REMEDIES: dict[type[errors.TokenError], str] = {
     errors.CredentialsMissing: "Run `rio-partner configure`.",
@@ -40,12 +40,15 @@ def customer(client: Client, integration_id: str) -> Iterator[Finding]:
 
 def _try_rio(client: Client, view: IntegrationView) -> Iterator[Finding]:
     integration_id, standing = view.integration_id, f"Is {view.status} since {moment(view.status_since)}."
+    ways = with_the_command(integration_id)
     if view.status not in SYNCABLE:
-        yield failed("customer", standing, (settling if view.disputed else _booking)(integration_id))
+        yield failed(
+            "customer", standing, f"{ways['settle']}." if view.disputed else _booking(integration_id)
+        )
         return
     if view.paused:  # Perhaps at RIO's own request, so RIO is left alone.
         yield warning(
-            "customer", f"{standing} Its syncs are paused, so RIO is not tried.", resuming(integration_id)
+            "customer", f"{standing} Its syncs are paused, so RIO is not tried.", f"{ways['resume']}."
         )
         return
     yield (
@@ -75,8 +78,8 @@ def _try_rio(client: Client, view: IntegrationView) -> Iterator[Finding]:
             why = (
                 "It is read for each parent" if declared.parent else f"{DECLARATIONS} here is not as deployed"
             )
-            remedy = f"Run `rio-partner streams try {name} {integration_id}` in the project's folder."
-            probed = Finding(name, "skipped", f"{why}, so RIO is not tried.", remedy)
+            advice = f"Run `rio-partner streams try {name} {integration_id}` in the project's folder."
+            probed = Finding(name, "skipped", f"{why}, so RIO is not tried.", advice)
         yield probed
         if name in view.streams and probed.result in ("ok", "skipped"):
             yield from _remarks(name, view, granted=probed.result == "ok")
@@ -99,24 +102,11 @@ def _scopes(token: Token, streams: list[DeclarationView]) -> Finding:
 
 
 def _about(concern: Concern, view: IntegrationView) -> Finding:
-    own, stream = view.integration_id, view.streams.get(concern.stream or "")
-    error = (stream and stream.last_error) or ""
-    remedies = {
-        "disputed": settling(own),
-        "paused": resuming(own),
-        "failing": remedy_in(error)
-        or f"{_resync(view)} If it fails again, run `rio-partner streams try {concern.stream} {own}`.",
-        "failed_files": f"The other files are arriving. `rio-partner show {own}` names these, for RIO.",
-        "history_at_risk": resuming(own) if view.paused else f"Mend what fails. {_resync(view)}",
-        "stale": f"{_resync(view)} If only that helps, read SchedulerFunction's log.",
-        "unconfirmed_deletions": "Check the stream's `key`, and report it to RIO.",
-        "overdue": "See StaleData in docs/runbook.md.",
-    }
-    remedy = remedies.get(concern.code, "Ask RIO how the booking stands, unless another check says more.")
-    if concern.code == "failing" and RIOS_FAULT.search(error):
-        remedy = "The fault is at RIO. The stack keeps trying; tell RIO if it lasts."
+    ways = {**with_the_command(view.integration_id, concern.stream), "check": "Read the other checks"}
     report = failed if concern.code in FAULTS else warning
-    return report(concern.stream or "customer", f"Needs attention: {concern.message}", remedy)
+    return report(
+        concern.stream or "customer", f"Needs attention: {concern.message}", remedy(concern, view, ways)
+    )
 
 
 def _remarks(name: str, view: IntegrationView, *, granted: bool) -> Iterator[Finding]:
@@ -124,15 +114,11 @@ def _remarks(name: str, view: IntegrationView, *, granted: bool) -> Iterator[Fin
     stream = view.streams[name]
     if stream.state == "not_granted" and granted:
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))
-    if stream.set_aside:
-        yield warning(
-            name,
-            f"{count(stream.set_aside, 'record')} came without the key, so the sync skipped them.",
-            f"See them with `rio-partner records {view.integration_id} {name} --set-aside`.",
-        )
-    if stream.skipped_parents:
-        detail = f"{count(stream.skipped_parents, 'parent')} lacked a value that the requests need."
-        yield warning(name, detail, f"See which with `rio-partner show {view.integration_id}`.")
+    own = view.integration_id
+    commands = {"set_aside": f"records {own} {name} --set-aside", "skipped_parents": f"show {own}"}
+    for member, remark in remarks(stream).items():
+        if member in commands:
+            yield warning(name, remark, f"See which with `rio-partner {commands[member]}`.")
 
 
 def _booking(integration_id: str) -> str:
@@ -140,4 +126,4 @@ def _booking(integration_id: str) -> str:
 
 
 def _resync(view: IntegrationView) -> str:
-    return f"Run `rio-partner sync {view.integration_id} --wait`."
+    return f"{with_the_command(view.integration_id)['sync']}."

@@ -15,7 +15,8 @@ from rio_partner.models.parameters import how_to_set
 from rio_partner_cli.operations.doctor.finding import FAULTS, Finding, failed, ok, warning
 from rio_partner_cli.operations.queues import dead_letters
 from rio_partner_cli.operations.secrets import credentials, rotation
-from rio_partner_cli.output.integrations import SYNCABLE, by_code, described
+from rio_partner_cli.output.integrations import by_code, described
+from rio_partner_cli.output.remedies import SYNCABLE
 from rio_partner_cli.output.terminal import count, moment
 
 _UNREAD_COUNTED = 100
