@@ -1,15 +1,16 @@
-"""Takes the README's picture of the console, from the customers that `rio-partner sandbox` starts with."""
+"""Takes the README's pictures of the console, from the customers that `rio-partner sandbox` starts with."""
 
-from rio_partner_cli.sandbox import Sandbox, hauliers
+from rio_partner_cli.sandbox import Sandbox, hauliers, served
 from tests.browser.chromium import chromium, console_of
 from tests.e2e.driving import await_status, await_sync, connect, eventually
 from tests.support.template import ROOT
 
-PICTURE = ROOT / "docs" / "console.png"
+CUSTOMERS, TRACK = ROOT / "docs" / "console.png", ROOT / "docs" / "track.png"
+PARAMETERS = {"Streams": ",".join([*served.DEFAULT_STREAMS, "vehicle_events"])}
 
 
 def main():
-    with chromium() as browser, Sandbox(report=print) as box, console_of(box) as link:
+    with chromium() as browser, Sandbox(PARAMETERS, report=print) as box, console_of(box) as link:
         client = connect(box)
         troubled = hauliers.book(box, client, 6, print, trouble=True)
         for customer in box.rio.customers[:-1]:
@@ -22,8 +23,15 @@ def main():
 
         page = browser.new_page(viewport={"width": 1100, "height": 610}, device_scale_factor=1.5)
         page.goto(link)
-        page.screenshot(path=PICTURE)
-    print(f"Wrote {PICTURE}")
+        page.screenshot(path=CUSTOMERS)
+
+        page.set_viewport_size({"width": 1100, "height": 1020})
+        for link_text in (box.rio.customers[1].name, "Vehicle events"):
+            page.get_by_role("link", name=link_text).click()
+        page.locator("tbody tr:has(.shade4)").first.locator("a.cell").nth(-3).click()
+        page.wait_for_load_state()
+        page.screenshot(path=TRACK)
+    print(f"Wrote {CUSTOMERS} and {TRACK}")
 
 
 if __name__ == "__main__":

@@ -2,9 +2,9 @@
 
 import pytest
 import requests
-from axe_playwright_python.sync_playwright import Axe
 
 from rio_partner_cli.simulator import Reply
+from tests.browser.chromium import findings
 from tests.e2e.driving import book, eventually
 
 
@@ -33,11 +33,6 @@ def paths(sandbox, client):
     sandbox.rio.clear_faults()
     client.terminate(own)
     client.discard(unread)
-
-
-def findings(page):
-    violations = Axe().run(page).response["violations"]
-    return [(each["id"], each["impact"], each["nodes"][0]["html"]) for each in violations]
 
 
 @pytest.mark.parametrize(("scheme", "width"), [("light", 1280), ("dark", 320)])

@@ -9,8 +9,7 @@ import pytest
 from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner_cli.console import towns
 from rio_partner_cli.simulator import Reply, Shape
-from tests.client.scripted import ID, integration, page, stream
-from tests.client.scripted import Reply as Scripted
+from tests.console import large_fleet
 from tests.console.visiting import HOSTILE
 from tests.support.history import EVENTS, STREAMS, fleet, happen
 from tests.support.journeys import KM, MUNICH, drive, north, standing, with_every_fault
@@ -102,28 +101,15 @@ def test_a_lost_day_has_its_own_shape_and_a_vehicle_that_has_left_keeps_its_row(
 
 
 def test_a_thousand_vehicles_take_a_few_calls_and_only_one_page_of_them_is_counted(server, scripted):
-    own, ids = f"/integrations/{ID}/streams", [f"{number:036}" for number in range(1000)]
-    days = {"first_day": "2026-01-01", "last_day": "2026-03-31", "days": {"complete": 90}}
-    summaries = [{"parent": each, **days} for each in ids[:-1]]
-    records = [{"id": each, "data": {"name": f"Truck {int(each)}"}} for each in reversed(ids)]
-    server.api(
-        "GET", f"/integrations/{ID}", Scripted(integration(streams={"assets": stream(), EVENTS: stream()}))
-    )
-    server.api("GET", f"{own}/assets/records", page(*records))
-    server.api(
-        "GET",
-        f"{own}/{EVENTS}/coverage/parents",
-        page(*summaries, {"parent": ids[-1], **days, "days": {"lost": 1}}),
-    )
-    server.api("GET", f"{own}/{EVENTS}/coverage", page())
-    server.api("GET", "/deliveries", page())
+    large_fleet.serve(server)
 
-    grid = scripted.get(f"/customers/{ID}{SERIES}?page=2")
+    grid = scripted.get(f"{large_fleet.GRID}?page=2")
     assert grid.texts("tbody th") == [f"Truck {number}" for number in range(50, 100)]
     [counted] = [each.query for each in server.requests if each.path.endswith("/coverage")]
+    assert len(server.api_requests()) == 6
     first = date(2026, 3, 31) - timedelta(days=61)
     assert (counted["parent"], counted["from"][:10], counted["to"][:10]) == (
-        ids[99],
+        large_fleet.IDS[99],
         str(first),
         "2026-04-01",
     )
@@ -132,7 +118,7 @@ def test_a_thousand_vehicles_take_a_few_calls_and_only_one_page_of_them_is_count
         ["Entries by day, 1 Jan to 28 Jan 2026 (UTC)"],
         True,
     )
-    assert grid.click("1 With lost days").texts("tbody th") == ["Truck 999"]
+    assert grid.click("2 With lost days").texts("tbody th") == ["Truck 1", "Truck 999"]
 
 
 def test_a_day_with_every_fault_is_drawn_as_it_was_driven(day_of):
@@ -209,6 +195,7 @@ HALF = ["Driving, 30 km"]
             0,
             id="a wandering fix",
         ),
+        pytest.param(north(0, 120)[::30], ["Few positions, 120 km apart"], 0, id="a fix each half hour"),
         pytest.param(north(0, 0) + north(0, 0, FAR), [], 1, id="two places at once"),
         pytest.param(
             [(n * 60, 0.5, (179.9 + n * KM + 180) % 360 - 180) for n in range(31)],

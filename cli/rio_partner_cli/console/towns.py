@@ -24,7 +24,7 @@ def towns_in(frame: Frame, fixes: Sequence[Fix]) -> list[tuple[str, Point]] | No
         end = x + _MARK + _LETTER * len(name)
         if (
             _MARK < x < end < WIDTH
-            and 2 * _LINE < y < HEIGHT - 4 * _LINE  # The scale lies below.
+            and 2 * _LINE < y < HEIGHT - _LINE * (4 if x < WIDTH / 3 else 1)  # Clear of the scale.
             and not any(abs(other.x - x) < WIDTH / 5 and abs(other.y - y) < 3 * _LINE for _, other in found)
             and not any(x + _MARK < other.x < end and abs(other.y - y) < _LINE * 0.7 for other in taken)
         ):
