@@ -10,6 +10,7 @@ from rio_partner.models.errors import (
     Misconfigured,
     NotGranted,
     OutOfTime,
+    ParentsUnread,
     RequestRefused,
     RioError,
     RioUnavailable,
@@ -64,6 +65,8 @@ class Outcome:
     def cause(self) -> str:
         """The problem for an event, without the names that it may quote from RIO's reply."""
         details = "The stream's last_error has the details."
+        if isinstance(self.error, ParentsUnread):
+            return f"The parents could not be read. {details}"
         if isinstance(self.error, BadReply):
             return f"RIO's reply was damaged, incomplete or not understood. {details}"
         if isinstance(self.error, RequestRefused):
