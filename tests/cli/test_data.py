@@ -40,6 +40,15 @@ def test_the_table_shows_fields_that_differ_and_says_when_there_is_more(server):
     assert "first 2" in ran.err
 
 
+def test_children_that_are_all_alike_still_show_their_fields_and_a_field_may_be_in_a_list(server):
+    data = {"id": "brakes", "wear": [0.4]}
+    items = [{"id": str(n), "parent": f"truck{n}", "data": data} for n in range(2)]
+    server.api("GET", f"{STREAMS}/parts/records", page(*items))
+    assert run("records", ID, "parts").out.splitlines()[-1].split() == ["truck1", "brakes", "0.4"]
+    chosen = run("records", ID, "parts", "--field", "wear", "--field", "wear[0]")
+    assert chosen.out.splitlines()[-1].split() == ["truck1", "[0.4]", "0.4"]
+
+
 def test_follow_outlasts_an_outage_and_keeps_its_cursor(server, tmp_path):
     change = {"id": "1", "deleted": True, "data": None}
     outage = [Reply(status=503)] * 6

@@ -74,10 +74,8 @@ def telling_columns(stream: str, rows: Sequence[Mapping[str, str]]) -> dict[str,
     columns = {path: heading for path, heading in known.items() if path in paths}
     if 2 * len(columns) > len(known):
         return columns
-    for path in paths:
-        if len(columns) == _COLUMNS:
-            break
-        values = {row.get(path, "") for row in rows}
-        if (len(values) > 1 or len(rows) == 1) and not any(map(INTEGRATION_ID.fullmatch, values)):
-            columns.setdefault(path, field_name(path).replace("_", " ").capitalize())
-    return columns
+    values = {path: {row.get(path, "") for row in rows} for path in paths if path not in columns}
+    readable = [path for path, found in values.items() if not any(map(INTEGRATION_ID.fullmatch, found))]
+    varying = [path for path in readable if len(values[path]) > 1 or len(rows) == 1]
+    others = (varying if varying or columns else readable)[: _COLUMNS - len(columns)]
+    return columns | {path: field_name(path).replace("_", " ").capitalize() for path in others}
