@@ -1,4 +1,4 @@
-"""The console from 100 ms away, with many customers and a long stream."""
+"""The console from 100 ms away, with many customers, a long stream and a large fleet."""
 
 import csv
 import html
@@ -17,14 +17,20 @@ from benchmarks.population import Population, new_ids
 from benchmarks.report import Findings, Table, Target, duration, require
 from benchmarks.stack import Stack
 from benchmarks.triggers import Triggers
+from rio_partner.clock import DAY, format_time
 from rio_partner_cli.console.connection import Connection
 from rio_partner_cli.console.server import serving
 from rio_partner_cli.sandbox.isolation import emulator_session
+from rio_partner_cli.simulator import Customer
+from rio_partner_cli.simulator.history import History
+from rio_partner_cli.simulator.streams import EVENTS
 
 ROUNDS = 3
 DELAY = 0.1
 CUSTOMERS = 1000
 RECORDS = 10_000  # With ten times as many, the emulator takes as long over a query as the API waits for one.
+VEHICLES = 1000
+A_DAY = 1400
 _FURTHER = re.compile(r'href="([^"]+)"[^>]*>Search further<')
 
 
@@ -34,7 +40,8 @@ def measure(stack: Stack, rounds: int) -> Findings:
     triggers = Triggers(stack, ["assets"])
     with stack.function("sync", record=False, STREAMS="assets") as triggers.functions["sync"]:
         triggers.book(customer)
-    Population(stack).synced(new_ids(Random(1), CUSTOMERS - 1), stack.now())
+    fleet, truck = _with_history(stack, VEHICLES, 4), _with_history(stack, 1, A_DAY)
+    Population(stack).synced(new_ids(Random(1), CUSTOMERS - 3), stack.now())
     vehicles = customer.records("assets")
     last_vin = [each["identification"] for each in vehicles.values() if each["identification"]][-1]
     stream, rows = f"/customers/{customer.integration_id}/streams/assets", []
@@ -78,5 +85,17 @@ def measure(stack: Stack, rounds: int) -> Findings:
         )
         timed("A search for the last VIN in them, in all its steps", search_to_the_end, 1)
         timed("All of them as CSV", download, 1)
+        grid = f"/customers/{fleet.integration_id}/streams/{EVENTS}"
+        timed(f"A week's coverage of {VEHICLES:,} vehicles", lambda: f"of {VEHICLES:,}" in get(grid), rounds)
+        date, vehicle = format_time(stack.now() - 2 * DAY)[:10], truck.listing("assets").ids()[0]
+        day = f"/customers/{truck.integration_id}/streams/{EVENTS}/days/{date}?parent={vehicle}"
+        timed(f"A vehicle's day of {A_DAY:,} entries", lambda: f"{A_DAY:,} entries" in get(day), rounds)
     target = Target(f"{title}: API calls", str(calls), "5 or fewer", calls <= 5)
     return Findings([target], [Table(("Page", "Time", "API calls"), rows)])
+
+
+def _with_history(stack: Stack, vehicles: int, positions_a_day: int) -> Customer:
+    customer = stack.rio.add_customer(vehicles)
+    customer.history = History(positions_a_day, around_the_clock=True, tours=10)
+    Triggers(stack, ["assets", EVENTS]).book(customer)
+    return customer

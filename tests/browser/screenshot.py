@@ -28,7 +28,7 @@ def main():
         page.set_viewport_size({"width": 1100, "height": 1020})
         for link_text in (box.rio.customers[1].name, "Vehicle events"):
             page.get_by_role("link", name=link_text).click()
-        page.locator("tbody tr:has(.shade4)").first.locator("a.cell").nth(-3).click()
+        page.locator("tbody tr:has(.shade4)", has_text="Sattelzug").first.locator("a.cell").nth(-3).click()
         page.wait_for_load_state()
         page.screenshot(path=TRACK)
     print(f"Wrote {CUSTOMERS} and {TRACK}")
