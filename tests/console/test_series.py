@@ -1,13 +1,19 @@
 """A time series' coverage and days, the declared streams, and the links between parents and children."""
 
 import json
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
+from itertools import accumulate, pairwise
 from xml.etree import ElementTree
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner_cli.console import towns
+from rio_partner_cli.console.rules import track
+from rio_partner_cli.console.rules.frame import Frame
+from rio_partner_cli.operations.export.fixes import Fix, km_between
 from rio_partner_cli.simulator import Reply, Shape
 from tests.console import large_fleet
 from tests.console.visiting import HOSTILE
@@ -213,6 +219,25 @@ def test_only_what_a_vehicle_can_have_driven_is_drawn_as_driving(day_of, fixes, 
     drawn = lines(day, "driving")
     assert len(drawn) == expected.count(*HALF)
     assert all(0 < x < 1500 and 0 < y < 1000 for line in drawn for x, y in line)
+
+
+places = st.tuples(st.floats(-90, 90), st.floats(-180, 180)) | st.tuples(st.floats(48, 48.02), st.just(11))
+
+
+@given(st.lists(st.tuples(st.sampled_from([0, 1, 60, 600, 3 * HOUR]), places), min_size=1, max_size=30))
+def test_any_fixes_fit_the_picture_and_no_drive_holds_a_gap_or_a_jump(steps):
+    times = accumulate(seconds for seconds, _ in steps)
+    fixes = [
+        Fix(datetime.fromtimestamp(at, UTC), *place) for at, (_, place) in zip(times, steps, strict=True)
+    ]
+
+    drawn = track.believable(fixes)
+    found = track.legs_of(drawn)
+    assert [drawn[0], *(fix for leg in found for fix in leg.fixes[1:])] == drawn
+    for one, other in (pair for leg in found if leg.kind == "driving" for pair in pairwise(leg.fixes)):
+        seconds = (other.time - one.time).total_seconds()
+        assert (seconds <= 20 * MINUTE, km_between(one, other) <= 1 + seconds / 18) == (True, True)
+    assert all(0 < x < 1500 and 0 < y < 1000 for x, y in Frame(drawn).points(drawn))
 
 
 def test_a_day_with_one_point_with_no_position_or_with_no_entry_says_so(stack, console):

@@ -243,6 +243,14 @@ def test_a_child_is_not_ok_while_its_parents_are_unknown(stack, status, state):
     stack.rio.inject(Reply(status), lambda request: request.stream == "assets", times=None)
     fleet = booked(stack)
     assert (fleet.status["state"], "`assets`" in fleet.status["last_error"]) == (state, True)
+    causes = [
+        told["cause"]
+        for name, told in stack.events
+        if (name, told.get("stream")) == ("stream.failed", "parts")
+    ]
+    assert [cause.startswith("The parents could not be read.") for cause in causes] == [True] * (
+        state == "failing"
+    )
 
 
 @pytest.mark.parametrize("place", ["path", "query"])
