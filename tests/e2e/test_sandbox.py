@@ -113,3 +113,9 @@ def test_the_build_is_outside_the_checkout_and_names_no_folder_of_this_machine(s
     assert sandbox.build_dir.is_relative_to(sandbox.folder)
     assert any(path.suffix == ".pyc" for path in files)
     assert [path for path in files if os.fsencode(sandbox.folder) in path.read_bytes()] == []
+
+
+def test_the_deployed_layer_only_points_to_a_shared_copy(sandbox):
+    layer = sandbox.client("lambda").get_layer_version_by_arn(Arn=sandbox.outputs["CoreLayerArn"])
+
+    assert 0 < layer["Content"]["CodeSize"] < 1000

@@ -5,7 +5,6 @@ import socket
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any, Self
 
 from rio_partner.client.parallel import mapped
@@ -15,7 +14,6 @@ from rio_partner_cli.sandbox.isolation import HOST
 from rio_partner_cli.sandbox.tools import MINISTACK, Report, Tool
 from rio_partner_cli.sandbox.workspace import Workspace, last_lines
 
-LAUNCHER = Path(__file__).with_name("launcher.py")
 START_SECONDS = 120
 # Functions inherit MiniStack's environment, so it gets no more than Python needs to start.
 INHERITED = ("PATH", "LANG", "LC_ALL", "LD_LIBRARY_PATH")
@@ -43,7 +41,7 @@ class Emulator:
             aim = isolation.aws_settings(self.endpoint_url)
             aim |= isolation.loopback_only(dead_end.getsockname()[1])
             self._process = self.workspace.start(
-                [MINISTACK.python, "-I", "-u", LAUNCHER], aim | self._settings(port), self.log_path
+                [MINISTACK.python, "-I", "-u", "-m", "ministack"], aim | self._settings(port), self.log_path
             )
             self.pid = self._process.pid
             self.environment = isolation.without_aws_settings(os.environ) | aim

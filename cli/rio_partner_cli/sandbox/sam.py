@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from rio_partner_cli.sandbox import isolation
 from rio_partner_cli.sandbox.emulator import Emulator
 from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox.shared_layer import template_with_shared_layer
 from rio_partner_cli.sandbox.sources import copy_sources
 from rio_partner_cli.sandbox.tools import SAM, cache_folder
 
@@ -45,6 +46,7 @@ class SamCli:
         overrides.write_text(json.dumps(dict(parameters), ensure_ascii=False), encoding="utf-8")
         self.run(
             "deploy",
+            f"--template-file={template_with_shared_layer(self.build_dir, self._workspace.folder)}",
             f"--stack-name={stack_name}",
             f"--parameter-overrides=file://{overrides}",
             "--capabilities=CAPABILITY_IAM",
