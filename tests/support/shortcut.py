@@ -1,76 +1,89 @@
-"""Hands DynamoDB's calls straight to moto's handler.
+"""Hands the frequent calls to AWS straight to moto's handlers.
 
 Signing, HTTP and serialising twice would take most of the quick tests' time. tests/e2e has all of that.
 """
 
-from contextlib import nullcontext
-from copy import copy
-from unittest import mock
+import io
+import uuid
 
 from botocore import xform_name
+from botocore.response import StreamingBody
+from botocore.validate import validate_parameters
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.core.exceptions import JsonRESTError, ServiceException
 from moto.dynamodb.models.dynamo_type import DynamoType
-from moto.dynamodb.models.table import Table
 from moto.dynamodb.responses import DynamoHandler
+from moto.events.responses import EventsHandler
+from moto.s3.models import s3_backends
+from moto.secretsmanager.responses import SecretsManagerResponse
+from moto.sqs.responses import SQSResponse
 
-OPERATIONS = {"GetItem", "BatchGetItem", "Query", "Scan", "PutItem", "BatchWriteItem", "TransactWriteItems"}
+from tests.support.lean_moto import sharing_items
+
+# botocore would take longer to check these than moto takes to answer them.
+UNCHECKED = {"GetItem", "BatchGetItem", "Query", "Scan", "PutItem", "BatchWriteItem", "TransactWriteItems"}
+HANDLERS = {
+    **dict.fromkeys([*UNCHECKED, "UpdateItem", "DeleteItem", "CreateTable"], DynamoHandler),
+    **dict.fromkeys(["GetSecretValue", "PutSecretValue", "CreateSecret"], SecretsManagerResponse),
+    **dict.fromkeys(["PutEvents", "CreateEventBus"], EventsHandler),
+    **dict.fromkeys(["SendMessage", "CreateQueue"], SQSResponse),
+}
 
 
 def with_shortcut(make_call):
     def call(client, operation, request):
-        if operation not in OPERATIONS:
+        if operation == "GetObject":
+            return _stored_object(request) or make_call(client, operation, request)
+        if operation not in HANDLERS:
             return make_call(client, operation, request)
-        handler = DynamoHandler()
+        handler = HANDLERS[operation]()
         handler.current_account, handler.region = DEFAULT_ACCOUNT_ID, client.meta.region_name
-        handler.body = handler.params = _plain(request)
-        try:
-            with _sharing_items(request), _only_candidates(operation, request):
+        handler.partition, handler.uri, handler.uri_match = "aws", client.meta.endpoint_url, {}
+        handler.body = handler.params = _plain(
+            request if operation in UNCHECKED else _as_botocore_sends(client, operation, request)
+        )
+        with sharing_items(request):
+            try:
                 return _plain(getattr(handler, xform_name(operation))().result)
-        except (JsonRESTError, ServiceException):
-            # A refused call has changed nothing, and the long way raises what botocore would.
-            return make_call(client, operation, request)
+            except (JsonRESTError, ServiceException):
+                # A refused call has changed nothing, and the long way raises what botocore would.
+                return make_call(client, operation, request)
 
     return call
 
 
-def _sharing_items(request):
-    """For a rollback, moto copies every item of a table. Only an update would change one in place."""
-    actions = request.get("TransactItems")
-    if not actions or any("Update" in action for action in actions):
-        return nullcontext()
-    written = (each.get("Item") or each["Key"] for action in actions for each in action.values())
-    partitions = {DynamoType(item["pk"]) for item in written}
-
-    def snapshot(table, _):
-        saved = copy(table)
-        saved.items = copy(table.items)
-        saved.items.update({key: copy(table.items[key]) for key in partitions if key in table.items})
-        return saved
-
-    return mock.patch.object(Table, "__deepcopy__", snapshot, create=True)
+def s3_backend():
+    return s3_backends[DEFAULT_ACCOUNT_ID]["aws"]
 
 
-def _only_candidates(operation, request):
-    """For each query, moto sorts the whole table before it looks at the key."""
-    values = request.get("ExpressionAttributeValues", {}) if operation == "Query" else {}
-    if not values.keys() & {":pk", ":shard"}:
-        return nullcontext()
+def _as_botocore_sends(client, operation, request):
+    shape = client.meta.service_model.operation_model(operation).input_shape
+    validate_parameters(request, shape)
+    return (
+        {"ClientRequestToken": str(uuid.uuid4()), **request}
+        if "ClientRequestToken" in shape.members
+        else request
+    )
 
-    def candidates(table):
-        if ":pk" in values:
-            found = table.items.get(DynamoType(values[":pk"]), {}).values()
-        else:
-            found = (
-                item for part in table.items.values() for item in part.values() if "due_at" in item.attrs
-            )
-        return sorted(found, key=lambda item: (item.hash_key.value, item.range_key.value))
 
-    return mock.patch.object(Table, "all_items", candidates)
+def _stored_object(request):
+    """None unless it is a plain reading of an object that is there."""
+    backend = s3_backend()
+    bucket = backend.buckets.get(request.get("Bucket"))
+    if not bucket or bucket.policy or request.keys() - {"VersionId"} != {"Bucket", "Key"}:
+        return None
+    if not all(isinstance(each, str) for each in request.values()):
+        return None
+    found = backend.get_object(bucket.name, request["Key"], request.get("VersionId"))
+    if not found or found.storage_class != "STANDARD" or found.version_id == "null":
+        return None
+    return {"Body": StreamingBody(io.BytesIO(found.value), found.size), "VersionId": found.version_id}
 
 
 def _plain(value):
     """A copy, as the wire would give."""
+    if isinstance(value, str):
+        return value
     if isinstance(value, DynamoType):
         return {value.type: _plain(value.value)}
     if isinstance(value, dict):

@@ -5,12 +5,10 @@ The test plays the parts that AWS plays: the table's stream, the queues, the rul
 
 import base64
 import contextlib
-import copy
 import io
 import json
 import logging
 import os
-import runpy
 import tempfile
 import threading
 import uuid
@@ -22,7 +20,6 @@ from unittest import mock
 import boto3
 from boto3.session import Session
 from botocore.client import BaseClient
-from moto import mock_aws
 
 from rio_partner.aws import keys
 from rio_partner.clock import Clock
@@ -30,8 +27,9 @@ from rio_partner.rio import streams
 from rio_partner.telemetry import logger
 from rio_partner_cli.simulator import Simulator
 from tests.support import template
+from tests.support.lean_moto import mocked_aws
 from tests.support.notify_queue import NotifyQueue
-from tests.support.shortcut import with_shortcut
+from tests.support.shortcut import s3_backend, with_shortcut
 from tests.support.wire import Call, Killed, Wire, aws_error
 
 START = 1_790_000_000.0
@@ -55,6 +53,27 @@ def shared_session():
 
     session.client = client
     return session
+
+
+@contextlib.contextmanager
+def environment(variables):
+    """`mock.patch.dict` would remove and set again every other variable too."""
+    before = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@cache
+def compiled(function):
+    path = template.ROOT / "functions" / function / "app.py"
+    return compile(path.read_bytes(), path, "exec")
 
 
 class Answer:
@@ -86,9 +105,7 @@ class Stack(contextlib.ExitStack):
     def __enter__(self):
         super().__enter__()
         self.enter_context(self.rio)
-        self.enter_context(
-            mock_aws(config={"core": {"reset_boto3_session": False, "passthrough": {"urls": []}}})
-        )
+        self.enter_context(mocked_aws())
         self._patch()
         self.aws = SimpleNamespace(
             **{s: shared_session().client(s) for s in ("dynamodb", "s3", "secretsmanager")}
@@ -119,14 +136,15 @@ class Stack(contextlib.ExitStack):
 
     def invoke(self, function, event):
         if function not in self._handlers:
-            path = template.ROOT / "functions" / function / "app.py"
-            self._handlers[function] = runpy.run_path(str(path))["handler"]
+            module = {"__name__": "app"}
+            exec(compiled(function), module)
+            self._handlers[function] = module["handler"]
         context = SimpleNamespace(
             aws_request_id=str(uuid.uuid4()), get_remaining_time_in_millis=lambda: self.seconds * 1000
         )
         with (
             self.acting_as(function),
-            mock.patch.dict(os.environ, template.variables(function, self._names)),
+            environment(template.variables(function, self._names)),
             contextlib.redirect_stdout(self.output),
         ):
             return json.loads(json.dumps(self._handlers[function](event, context)))
@@ -345,11 +363,11 @@ class Stack(contextlib.ExitStack):
     # ---- Setting up
 
     def create_table(self, name, like):
-        self.aws.dynamodb.create_table(TableName=name, **copy.deepcopy(template.table_definitions()[like]))
+        self.aws.dynamodb.create_table(TableName=name, **template.table_definitions()[like])
 
     def create_bucket(self, name):
-        self.aws.s3.create_bucket(Bucket=name, CreateBucketConfiguration={"LocationConstraint": "eu-west-1"})
-        self.aws.s3.put_bucket_versioning(Bucket=name, VersioningConfiguration={"Status": "Enabled"})
+        s3_backend().create_bucket(name, "eu-west-1")
+        s3_backend().put_bucket_versioning(name, "Enabled")
 
     def _create_resources(self):
         for name in template.table_definitions():
