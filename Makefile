@@ -7,6 +7,9 @@ WITHOUT_THE_OTHERS := --ignore tests/deploy --ignore tests/long --ignore tests/l
 
 .PHONY: demo sandbox test test-quick test-long test-local test-browser screenshot lint soak bench
 
+# Many containers set it, and each process that a test starts would then compile the project again.
+test test-quick test-long test-local test-browser: export PYTHONDONTWRITEBYTECODE :=
+
 demo: .venv/command
 	@$(BIN)/rio-partner demo
 

@@ -1,9 +1,11 @@
 import gc
 import os
-from functools import cache
+from functools import cache, lru_cache
 
+import botocore.hooks
 import botocore.session
 import pytest
+import typer.main
 from hypothesis import settings
 
 from rio_partner_cli.sandbox.isolation import is_aws_setting
@@ -24,6 +26,11 @@ os.environ |= {
 
 # Or every new session would parse AWS's service models again.
 botocore.session.create_loader = cache(botocore.session.create_loader)
+# And it would inspect each of botocore's handlers, and look for aliases in each event's name, again.
+botocore.hooks.accepts_kwargs = lru_cache(1000)(botocore.hooks.accepts_kwargs)
+botocore.hooks.EventAliaser._alias_event_name = botocore.hooks.EventAliaser(None)._alias_event_name
+# Or every run of the command would build all its subcommands again.
+typer.main.get_command = cache(typer.main.get_command)
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
@@ -42,3 +49,5 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "sandbox" in item.fixturenames and not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group("sandbox"))
+    # The state machines are the longest of the rest. At the end they would leave a core idle.
+    items.sort(key=lambda item: "stateful" not in item.path.name)

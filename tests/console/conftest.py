@@ -1,6 +1,7 @@
 import time
 
 import pytest
+from jinja2 import Environment
 
 from tests.client.conftest import clock, dummy_aws, server
 from tests.client.scripted import STACK
@@ -18,6 +19,24 @@ def two_hours_east(monkeypatch):
     yield
     monkeypatch.undo()
     time.tzset()
+
+
+@pytest.fixture(scope="session")
+def compiled_templates():
+    return {}
+
+
+@pytest.fixture(autouse=True)
+def compiling_each_template_once(monkeypatch, compiled_templates):
+    """Every test makes its own app, which would compile them again."""
+    compile_template = Environment.compile
+
+    def remembered(environment, *arguments):
+        if arguments not in compiled_templates:
+            compiled_templates[arguments] = compile_template(environment, *arguments)
+        return compiled_templates[arguments]
+
+    monkeypatch.setattr(Environment, "compile", remembered)
 
 
 @pytest.fixture
