@@ -48,12 +48,10 @@ def follow_the_manual(project, activate):
     [components] = documented("streams.md", "rio-partner records")
     eventually(lambda: "brakes" in run(components))
 
-    [find_truck] = documented("export.md", "rio-partner records")
     [export_day] = documented("export.md", "rio-partner export day.gpx")
     today = datetime.now(UTC).date()
     export_day = export_day.replace("2026-03-01", str(today - timedelta(3))).replace("2026-03-02", str(today))
-    export_day = f"VEHICLE={run(find_truck).split()[0]}; {export_day}; cat day.gpx"
-    eventually(lambda: "<trkpt" in run(export_day))
+    eventually(lambda: "<trkpt" in run(f"{export_day}; cat day.gpx"))
 
     draft, *check_and_try = documented("streams.md", "rio-partner streams")
     url = re.search(r"GET (\S+)", run(check_and_try[-1]))[1]

@@ -166,6 +166,16 @@ def test_a_good_first_page_does_not_hide_a_bad_sync_from_doctor(stack, client, c
     assert (probed.result, finding.result, remedy in finding.remedy) == ("ok", "failed", True)
 
 
+@pytest.mark.deployed(Streams="assets,tags,vehicle_events")
+def test_a_stream_that_never_synced_hides_no_age_and_its_child_points_to_it(stack, client):
+    stack.rio.inject(Reply(503), lambda request: request.stream == "assets", times=None)
+    own = stack.book().integration_id
+
+    assert "incomplete" in run("list", "--stack", NAME).out
+    shown = run("show", own, "--stack", NAME).out
+    assert ("streams try assets" in shown, "streams try vehicle_events" in shown) == (True, False)
+
+
 def test_doctor_remarks_on_a_new_grant_and_on_skipped_records(stack, client, customer):
     customer.put("assets", {"name": "no key"})
     stack.sync(customer)

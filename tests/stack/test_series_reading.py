@@ -166,6 +166,29 @@ def test_records_and_coverage_show_a_series(stack, booked, client):
     assert "no days for that parent" in command("coverage", own, EVENTS, "--parent", "unknown").err
 
 
+def test_a_parent_is_named_by_its_plate_too_and_an_empty_export_says_why(stack, client, tmp_path):
+    stack.declare(f'[{EVENTS}]\nseries = {{ available = "2d" }}')
+    customer = fleet(stack, 0, positions_a_day=3)[0]
+    for key, name, plate in (("7", "Truck", "KÖN-XX 20"), ("8", "Truck", "7")):
+        customer.put("assets", {"id": key, "name": name, "license_plate": plate})
+    own, day = stack.book(customer).integration_id, ("--from", YESTERDAY, "--to", TODAY)
+
+    for typed in ("7", "kön xx20"):
+        found = command("records", own, EVENTS, "--parent", typed, *day, "--json").json()
+        assert [each["parent"] for each in found] == ["7"] * 3
+        assert {
+            each["parent"] for each in command("coverage", own, EVENTS, "--parent", typed, "--json").json()
+        } == {"7"}
+        ran = command("export", tmp_path / "day.gpx", "--id", own, "--parent", typed, *day)
+        assert ((tmp_path / "day.gpx").read_text().count("<trkpt"), ran.err) == (3, "")
+    several = command("coverage", own, EVENTS, "--parent", "truck")
+    assert (several.code, "2 records fit" in several.err, "KÖN-XX 20" in several.err) == (2, True, True)
+    empty = command("export", tmp_path / "day.gpx", "--id", own, "--parent", "KÖN", *day)
+    assert all(
+        words in empty.err for words in ("the export is empty", "plate or VIN", "--to is not included")
+    )
+
+
 def test_coverage_is_narrowed_to_some_parents_and_days_or_counted_by_parent(stack, client):
     stack.declare(f'[{EVENTS}]\nseries = {{ available = "2d", late = "1h" }}')
     customer, vehicles = fleet(stack, 2, positions_a_day=2)

@@ -18,10 +18,17 @@ from rio_partner_cli.output import record_text, terminal
 from rio_partner_cli.output.failure import Exit, Failure
 
 TABLE_ROWS = 50
+_PARENT_ADVICE = (
+    "--parent takes an id, name, plate or VIN, as `rio-partner records CUSTOMER assets` lists them."
+)
 FileFormat = Literal["csv", "xlsx", "jsonl", "parquet", "geojson", "gpx"]
 Names = Annotated[list[str] | None, typer.Option(metavar="NAME")]
 Parent = Annotated[
-    str | None, typer.Option(metavar="ID", help="Take only what belongs to this parent, such as a vehicle.")
+    str | None,
+    typer.Option(
+        metavar="ID",
+        help="Take only what belongs to this parent. Give its id, or a vehicle's full name, plate or VIN.",
+    ),
 ]
 Start = Annotated[
     str | None,
@@ -62,6 +69,7 @@ def records(
     """
     from rio_partner_cli.operations.export.streams import Selection
     from rio_partner_cli.operations.streams.local import deployed
+    from rio_partner_cli.operations.streams.parents import identify_parent
 
     if record_id is not None and (field or limit or set_aside):
         raise Failure("One record is printed in full. Leave out --field, --limit and --set-aside.")
@@ -75,7 +83,7 @@ def records(
         return
     # Without a period, a table's few rows are quicker to come by as records.
     declared = deployed(client).get(stream) if start or end or (as_json and not limit) else None
-    selection = Selection(parent, start, end)
+    selection = Selection(identify_parent(client, integration_id, [stream], parent), start, end)
     if fault := selection.unfit(declared):
         raise Failure(f"{stream} {fault}. `rio-partner streams` lists the streams.")
     found = (
@@ -94,9 +102,7 @@ def records(
             f"No entries. `rio-partner coverage {integration_id} {stream}` shows which days have some."
         )
     elif parent is not None:
-        terminal.note(
-            f"No record of {stream} has that parent. `rio-partner streams` shows whose id it takes."
-        )
+        terminal.note(f"No record of {stream} has that parent. {_PARENT_ADVICE}")
     else:
         terminal.note(f"No records. `rio-partner show {integration_id}` gives the stream's state.")
 
@@ -116,7 +122,10 @@ def coverage(
     Args:
         stream: Name a time series, such as vehicle_events.
     """
+    from rio_partner_cli.operations.streams.parents import identify_parent
+
     client, integration_id = connect_to(stack, customer)
+    parent = identify_parent(client, integration_id, [stream], parent)
     days = client.coverage(integration_id, stream, parent=parent)
     if as_json:
         terminal.say_json_array(day.model_dump_json() for day in days)
@@ -266,6 +275,7 @@ def export(
         export_stream,
     )
     from rio_partner_cli.operations.streams.local import deployed
+    from rio_partner_cli.operations.streams.parents import identify_parent
 
     chosen = choose_format(target, file_format)
     client = connect(stack, parallel)
@@ -278,6 +288,8 @@ def export(
         customers = [view for view in found if not view.is_erased]
     if integration_id and not customers:
         raise Failure(f"The data of {integration_id} has been erased.", Exit.REFUSED)
+    if integration_id:
+        selection = Selection(identify_parent(client, integration_id, paths, parent), start, end)
 
     files = [
         export_stream(client, customers, name, path, chosen, enabled[name], selection)
@@ -289,6 +301,12 @@ def export(
         terminal.table(
             ["Stream", "Records", "File"], ([file.stream, file.records, file.path] for file in files)
         )
+    if selection != Selection() and not any(file.records for file in files):
+        advice = [_PARENT_ADVICE if integration_id else "Without --id, --parent takes only an id."] * bool(
+            parent
+        )
+        advice += ["--to is not included, so one day ends with the next day's date."] * bool(end)
+        terminal.warn(" ".join(["Nothing fits, so the export is empty.", *advice]))
     if incomplete := {each for file in files for each in file.incomplete}:
         terminal.warn(
             f"The data of {terminal.count(len(incomplete), 'customer')} may be partial or old, because a "

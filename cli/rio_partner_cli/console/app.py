@@ -8,8 +8,8 @@ from rio_partner_cli.console.connection import MOST_UNREAD_COUNTED, Connection
 from rio_partner_cli.console.gate import Gate
 from rio_partner_cli.console.pages import customer, customers, day, health, orders, records, streams, webhooks
 from rio_partner_cli.console.pages.rendering import here
-from rio_partner_cli.console.rules import attention
 from rio_partner_cli.console.rules.documents import LONGEST_SHOWN, MOST_FIELDS_SHOWN
+from rio_partner_cli.output.integrations import is_incomplete
 from rio_partner_cli.output.states import STATES
 
 
@@ -24,7 +24,7 @@ def create_app(connection: Connection, gate: Gate) -> Flask:
         "lstrip_blocks": True,
     }
     app.jinja_env.filters.update(text.FILTERS)
-    app.jinja_env.tests.update(incomplete=attention.is_incomplete)
+    app.jinja_env.tests.update(incomplete=is_incomplete)
     app.jinja_env.globals.update(
         here=here,
         states=STATES,

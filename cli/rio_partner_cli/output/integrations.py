@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from rio_partner_cli.output import terminal
-from rio_partner_cli.output.remedies import SYNCABLE, remedy, with_the_command
+from rio_partner_cli.output.remedies import SYNCABLE, lacks_grant, remedy, with_the_command
 from rio_partner_cli.output.wording import age, in_plain_words, remarks
 
 if TYPE_CHECKING:
@@ -26,10 +26,9 @@ def print_overview(views: Sequence[IntegrationView]) -> None:
     rows = []
     for view in sorted(views, key=lambda view: (view.name is None, (view.name or "").casefold())):
         oldest = oldest_data(view)
+        data_age = "incomplete" if is_incomplete(view) else oldest and age(oldest)
         known_as = [view.name, view.reference, view.integration_id[: _ID_START if narrow else None]]
-        rows.append(
-            [*known_as, status_text(view), record_count(view), oldest and age(oldest), _trouble(view)]
-        )
+        rows.append([*known_as, status_text(view), record_count(view), data_age, _trouble(view)])
     terminal.table(["Name", "Reference", "Integration", "Status", "Records", "Data age", "Trouble"], rows)
 
 
@@ -64,10 +63,10 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
                 for name, stream in view.streams.items()
             ),
         )
-        for kind in ("parent", "file"):
+        for kind, most in (("parent", 20), ("file", 40)):
             for name, unread in getattr(view, f"unread_{kind}s", {}).items():
                 terminal.say("")
-                terminal.table([f"Unread {kind} of {name}", "Cause"], unread.items())
+                terminal.table([f"{name}: {kind}s left out (up to {most})", "Cause"], unread.items())
 
 
 def in_state(view: IntegrationView, state: str, only: str | None = None) -> list[str]:
@@ -85,6 +84,11 @@ def record_count(view: IntegrationView) -> int:
 
 def oldest_data(view: IntegrationView) -> datetime | None:
     return min(filter(None, (stream.last_success_at for stream in view.streams.values())), default=None)
+
+
+def is_incomplete(view: IntegrationView) -> bool:
+    """One stream has never had a complete sync, so the others' age says too little."""
+    return any(s.last_error and not s.last_success_at and not lacks_grant(s) for s in view.streams.values())
 
 
 def by_code(view: IntegrationView) -> dict[str, list[Concern]]:

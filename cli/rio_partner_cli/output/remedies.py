@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from rio_partner.models.remedies import remedy_in
+from rio_partner.models.remedies import PARENT_FIRST, remedy_in
 from rio_partner_cli.output.wording import RIOS_FAULT
 
 if TYPE_CHECKING:
-    from rio_partner.models.views import Concern, IntegrationView
+    from rio_partner.models.views import Concern, IntegrationView, StreamView
 
 Ways = Mapping[str, str]
 
@@ -59,6 +59,12 @@ def with_the_command(own: str, stream: str | None = None) -> Ways:
     }
 
 
+def lacks_grant(stream: StreamView) -> bool:
+    from rio_partner.models import attention  # Not for `--help`, since it loads pydantic.
+
+    return attention.lacks_grant(stream)
+
+
 def remedy(concern: Concern, view: IntegrationView, ways: Ways) -> str:
     if concern.code == "failing" and concern.stream in view.streams:
         return stream_remedy(view, concern.stream, ways)
@@ -67,8 +73,6 @@ def remedy(concern: Concern, view: IntegrationView, ways: Ways) -> str:
 
 def stream_remedy(view: IntegrationView, name: str, ways: Ways) -> str:
     """For a stream that has an error."""
-    from rio_partner.models.attention import lacks_grant  # Not for `--help`, since it loads pydantic.
-
     error = view.streams[name].last_error or ""
     if view.status not in SYNCABLE:
         return "It syncs again only if the customer is booked again."
@@ -76,6 +80,8 @@ def stream_remedy(view: IntegrationView, name: str, ways: Ways) -> str:
         return "Resume the customer, which starts a sync."
     if lacks_grant(view.streams[name]):
         return "If you do not need this data, nothing has to be done."
+    if error.endswith(PARENT_FIRST):
+        return "It syncs by itself once its parent has."
     if RIOS_FAULT.search(error):
-        return "The fault is at RIO, and the stack keeps trying. Tell RIO if it lasts."
+        return f"The fault is at RIO, and the stack keeps trying. {ways['try']} for details, or tell RIO."
     return remedy_in(error) or f"The stack keeps trying. {ways['try']} to see what to correct."

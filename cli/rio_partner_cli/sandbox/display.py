@@ -121,7 +121,8 @@ def invitation(box: Sandbox, link: str, troubled: Customer | None) -> str:
     lines = ["", "Open the console. The link works once:", "", f"  {link}"]
     if troubled:
         story = (
-            f"RIO is failing to list some vehicles of {troubled.name}. Mend that, then sync in the console:"
+            f"RIO is failing to list some vehicles of {troubled.name}, as its first sync will show.\n"
+            "Mend that, then sync in the console:"
         )
         lines += ["", story, "", f"  curl -X DELETE {box.rio.control_url}/faults"]
     return "\n".join(lines)

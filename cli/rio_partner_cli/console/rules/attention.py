@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from rio_partner.models.attention import lacks_grant
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console.text import stream_title
 from rio_partner_cli.output.integrations import by_code, in_state
@@ -43,11 +42,6 @@ def is_busy(view: IntegrationView) -> bool:
     """Whether something is about to change by itself."""
     running = bool(in_state(view, "running"))
     return view.erasing or running or (is_syncing(view) and view.status == "pending" and not view.last_error)
-
-
-def is_incomplete(view: IntegrationView) -> bool:
-    """One list has never been read to its end, so the others' age says too little."""
-    return any(s.last_error and not s.last_success_at and not lacks_grant(s) for s in view.streams.values())
 
 
 def _listed(streams: list[str]) -> str:

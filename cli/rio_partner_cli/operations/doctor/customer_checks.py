@@ -103,9 +103,10 @@ def _scopes(token: Token, streams: list[DeclarationView]) -> Finding:
 
 def _about(concern: Concern, view: IntegrationView) -> Finding:
     ways = {**with_the_command(view.integration_id, concern.stream), "check": "Read the other checks"}
+    lead = "The last sync failed. " if concern.code == "failing" else ""
     report = failed if concern.code in FAULTS else warning
     return report(
-        concern.stream or "customer", f"Needs attention: {concern.message}", remedy(concern, view, ways)
+        concern.stream or "customer", f"Needs attention: {lead}{concern.message}", remedy(concern, view, ways)
     )
 
 

@@ -4,6 +4,7 @@ from rio_partner.models.stream import DECLARATIONS
 
 RUN_DOCTOR = " Run `rio-partner doctor`."  # The advice where no line is known.
 NOT_GRANTED = "RIO answered 403. Ask RIO for access, or leave the stream out of Streams."
+PARENT_FIRST = "has had no complete sync yet. Fix that first."
 _LEAD = f"Set this in {DECLARATIONS}:"
 
 

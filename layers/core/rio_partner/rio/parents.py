@@ -46,7 +46,7 @@ def for_parent(api: RioApi, parent_id: str, record: bytes) -> RioApi:
     values: dict[str, str] = {}
     for path in paths:
         if (value := plain_text(find(parsed, path))) is None:
-            raise Lacking(f"It has no single text or number in `{path}`.", _misspelling(stream, path, parsed))
+            raise Lacking(f"It has no usable `{path}`.", _misspelling(stream, path, parsed))
         values[path] = value
 
     def filled(text: str, escape: Callable[[str], str] = str) -> str:

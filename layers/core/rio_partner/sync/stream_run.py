@@ -21,6 +21,7 @@ from rio_partner.models.errors import (
     TokenError,
 )
 from rio_partner.models.integration import StreamStatus
+from rio_partner.models.remedies import PARENT_FIRST
 from rio_partner.models.stream import Stream
 from rio_partner.rio.api import Caller, RioApi
 from rio_partner.rio.policy import is_long_pause
@@ -50,9 +51,7 @@ class ParentStream:
             return NotGranted(f"RIO answered 403 to its parent, `{self.records.stream}`. Ask RIO for access.")
         if self.records.head().held_when_whole:  # But for some of its own parents or files.
             return None
-        return ParentsUnread(
-            f"Its parent, `{self.records.stream}`, has had no complete sync yet. Fix that first."
-        )
+        return ParentsUnread(f"Its parent, `{self.records.stream}`, {PARENT_FIRST}")
 
 
 def run_stream(
