@@ -6,14 +6,18 @@ import re
 import sys
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 from uuid import uuid4
 
 import pytest
 
 from rio_partner.client import CursorExpired
 from rio_partner.models.parameters import how_to_set
+from rio_partner_cli.sandbox import Emulator
 from rio_partner_cli.sandbox.holdings import Holdings
+from rio_partner_cli.sandbox.sam import SamCli
 from rio_partner_cli.sandbox.tools import SAM
+from rio_partner_cli.simulator import Simulator
 from tests.e2e.driving import await_status, await_sync, connect, differences, every, sync
 from tests.support.shell import Shell, blocks, documented
 from tests.support.template import ROOT, defaults
@@ -30,6 +34,21 @@ SUCCESSOR = tomllib.loads(SECTION)["staging"]["deploy"]["parameters"]["stack_nam
 KEPT = ("ControlTableName", "RecordsTableName", "DataBucketName")
 
 
+@pytest.fixture(scope="module")
+def sandbox():
+    """One without a stack, since these tests deploy their own."""
+    with Simulator(seed=1) as rio, Emulator(also_install=[SAM]) as emulator:
+        SamCli(emulator).build()  # It fills the layer's cache, which the shell cannot, being offline.
+        shared = ("client", "session", "endpoint_url", "environment")
+        yield SimpleNamespace(
+            **{name: getattr(emulator, name) for name in shared},
+            rio=rio,
+            folder=emulator.workspace.folder,
+            stack_name="none",
+            api_url="",
+        )
+
+
 @pytest.fixture
 def shell(sandbox, tmp_path):
     """The emulator runs functions on this machine's Python, so the layer is built for that."""
@@ -37,7 +56,8 @@ def shell(sandbox, tmp_path):
     settings = {"PATH": path, "RIO_PARTNER_LAYER_TARGET": "host", "SAM_CLI_POLL_DELAY": "0.2"}
     shell = Shell(sandbox, tmp_path, sandbox.environment | settings)
     yield shell
-    for name in (NAME, SUCCESSOR):
+    living = "Stacks[?StackStatus != 'DELETE_COMPLETE'].StackName"
+    for name in {NAME, SUCCESSOR} & set(every(sandbox, "cloudformation", "describe_stacks", living)):
         delete(shell, name)
 
 

@@ -9,6 +9,7 @@ import requests
 
 from rio_partner.client import BadRequest, Conflict, NotFound
 from rio_partner.models.errors import IntegrationEnded
+from rio_partner_cli.sandbox.shared_layer import template_with_shared_layer
 from tests.e2e.driving import (
     PATIENCE,
     await_event,
@@ -165,6 +166,7 @@ def test_a_second_stack_keeps_to_itself_and_leaves_its_data_when_deleted(sandbox
     rio, secrets, stacks = sandbox.rio, sandbox.client("secretsmanager"), sandbox.client("cloudformation")
     sandbox.sam(
         "deploy",
+        f"--template-file={template_with_shared_layer(sandbox.build_dir, sandbox.folder)}",
         "--stack-name=rio-second",
         f"--parameter-overrides=RioTokenUrl={rio.token_url} RioApiBaseUrl={rio.api_base_url}",
         "--capabilities=CAPABILITY_IAM",
