@@ -302,11 +302,12 @@ def export(
             ["Stream", "Records", "File"], ([file.stream, file.records, file.path] for file in files)
         )
     if selection != Selection() and not any(file.records for file in files):
-        advice = [_PARENT_ADVICE if integration_id else "Without --id, --parent takes only an id."] * bool(
-            parent
-        )
-        advice += ["--to is not included, so one day ends with the next day's date."] * bool(end)
-        terminal.warn(" ".join(["Nothing fits, so the export is empty.", *advice]))
+        advice = "Nothing fits, so the export is empty."
+        if parent:
+            advice += f" {_PARENT_ADVICE}" if integration_id else " Without --id, --parent takes only an id."
+        if end:
+            advice += " --to is not included, so one day ends with the next day's date."
+        terminal.warn(advice)
     if incomplete := {each for file in files for each in file.incomplete}:
         terminal.warn(
             f"The data of {terminal.count(len(incomplete), 'customer')} may be partial or old, because a "

@@ -68,6 +68,10 @@ def names_of(stream: str, rows: Sequence[Mapping[str, str]]) -> list[list[str]]:
     return [[row[path] for path in columns if row.get(path, "").strip()] for row in rows]
 
 
+def name_of(stream: str, row: Mapping[str, str]) -> str | None:
+    return next(iter(names_of(stream, [row])[0]), None)
+
+
 def telling_columns(stream: str, rows: Sequence[Mapping[str, str]]) -> dict[str, str]:
     """Headings by path. Unless most known fields are there, others that vary and are no ids join them."""
     known, paths = _KNOWN.get(stream, {}), dict.fromkeys(path for row in rows for path in row)

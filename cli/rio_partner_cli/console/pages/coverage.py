@@ -13,7 +13,13 @@ from anyascii import anyascii
 from flask import request
 
 from rio_partner.client import BadRequest
-from rio_partner.models.views import CoverageView, DeclarationView, IntegrationView, ParentCoverageView
+from rio_partner.models.views import (
+    CoverageView,
+    DayState,
+    DeclarationView,
+    IntegrationView,
+    ParentCoverageView,
+)
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render_stream
@@ -24,7 +30,7 @@ from rio_partner_cli.output.columns import names_of, row_of
 PER_PAGE = 50
 MOST_DAYS = 62
 _SHADES = 4
-_GROUPS = ("lost", "unavailable")
+_GROUPS: tuple[DayState, ...] = ("lost", "unavailable")
 _LONGEST_QUERY = 6000  # API Gateway takes a URL of 8,192 characters or more, by its kind.
 
 
@@ -36,8 +42,8 @@ class Row:
     summary: ParentCoverageView | None = None  # None until a sync has come to it.
     cells: dict[date, CoverageView] = field(default_factory=dict)
 
-    def count(self, state: str) -> int:
-        return sum(days for each, days in self.summary.days.items() if each == state) if self.summary else 0
+    def count(self, state: DayState) -> int:
+        return self.summary.days.get(state, 0) if self.summary else 0
 
     @property
     def place(self) -> tuple[bool, list[str], str]:
@@ -45,9 +51,9 @@ class Row:
 
 
 def grid(view: IntegrationView, series: DeclarationView, parent: str | None) -> str:
-    text, group = reading.search_text(), request.args.get("show")
+    text = reading.search_text()
     everyone, query = _rows(view, series), Query(text)
-    group = group if group in _GROUPS else None
+    group = next((state for state in _GROUPS if state == request.args.get("show")), None)
     found = [
         row
         for row in everyone

@@ -13,7 +13,7 @@ from rio_partner.models.stream import Coordinates
 from rio_partner.models.views import DeclarationView, IntegrationView
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
-from rio_partner_cli.console.pages.parents import parent_names
+from rio_partner_cli.console.pages.parents import parent_name
 from rio_partner_cli.console.pages.rendering import download, render_stream
 from rio_partner_cli.console.rules import track
 from rio_partner_cli.console.rules.frame import Frame
@@ -30,6 +30,7 @@ pages = Blueprint("day", __name__, url_prefix="/customers/<integration_id>/strea
 MOST_ENTRIES = 100_000  # More than one a second.
 PER_PAGE = 100
 _DAY, _SLOT = timedelta(days=1), timedelta(minutes=15)
+_YEARS = range(2000, 3000)  # At the ends of the calendar, the days around it would overflow.
 _NO_DAY = "There is no such day. Open one from the page of a time series."
 _FILES = {"geojson": ("application/geo+json", write_geojson), "gpx": ("application/gpx+xml", write_gpx)}
 
@@ -45,8 +46,8 @@ class Asked:
         own, name = self.view.integration_id, self.series.name
         return client().series(own, name, parent=self.parent, start=self.day, end=self.day + _DAY)
 
-    def names(self) -> list[str]:
-        return parent_names(self.view, self.series, self.parent) if self.parent else [self.series.name]
+    def name(self) -> str:
+        return parent_name(self.view, self.series, self.parent) if self.parent else self.series.name
 
 
 @pages.get("")
@@ -69,7 +70,7 @@ def show(integration_id: str, stream: str, day: str) -> str:
         asked.view,
         stream,
         asked=asked,
-        names=asked.names(),
+        heading=asked.name(),
         around={(each.day - asked.day).days: each for each in around},
         cut_off=len(entries) == MOST_ENTRIES,
         hours=[midnight + timedelta(hours=hour) for hour in range(25)],
@@ -91,7 +92,7 @@ def file(integration_id: str, stream: str, day: str, kind: str) -> Response:
     asked, (media_type, write) = _asked(integration_id, stream, day), _FILES[kind]
     if not asked.series.position:
         abort(404, "This stream declares no position. Add `position` to it in streams.toml.")
-    name = plain_name(f"{asked.names()[0]} {asked.day}.{kind}")
+    name = plain_name(f"{asked.name()} {asked.day}.{kind}")
     rows = rows_of(asked.view, asked.entries())
     return download(name, media_type, lambda path: write(rows, path, asked.series))
 
@@ -99,12 +100,13 @@ def file(integration_id: str, stream: str, day: str, kind: str) -> Response:
 def _asked(integration_id: str, stream: str, day: str) -> Asked:
     view, series = client().integration(integration_id), deployed(client()).get(stream)
     parent = reading.record_id("parent") or None
-    if not (series and series.series) or bool(parent) != bool(series.parent):
-        abort(404, _NO_DAY)
     try:
-        return Asked(view, series, parent, date.fromisoformat(day if day.startswith("2") else ""))
+        asked_for = date.fromisoformat(day)
     except ValueError:
         abort(404, _NO_DAY)
+    if not (series and series.series) or bool(parent) != bool(series.parent) or asked_for.year not in _YEARS:
+        abort(404, _NO_DAY)
+    return Asked(view, series, parent, asked_for)
 
 
 def _fix(entry: Record, series: DeclarationView) -> Fix | None:

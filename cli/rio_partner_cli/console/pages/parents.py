@@ -5,13 +5,13 @@ from contextlib import suppress
 from rio_partner.client import NotFound
 from rio_partner.models.views import DeclarationView, IntegrationView
 from rio_partner_cli.console.connection import client
-from rio_partner_cli.output.columns import names_of, row_of
+from rio_partner_cli.output.columns import name_of, row_of
 
 
-def parent_names(view: IntegrationView, child: DeclarationView | None, parent: str) -> list[str]:
-    """Best first. One that RIO no longer lists has only its id."""
+def parent_name(view: IntegrationView, child: DeclarationView | None, parent: str) -> str:
+    """One that RIO no longer lists has only its id."""
     if child and child.parent:
         with suppress(NotFound):
             record = client().record(view.integration_id, child.parent, parent)
-            return names_of(child.parent, [row_of(record.text)])[0] or [parent]
-    return [parent]
+            return name_of(child.parent, row_of(record.text)) or parent
+    return parent

@@ -9,7 +9,7 @@ from rio_partner.models.json_text import EXACT
 from rio_partner_cli.console import search
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import coverage, reading
-from rio_partner_cli.console.pages.parents import parent_names
+from rio_partner_cli.console.pages.parents import parent_name
 from rio_partner_cli.console.pages.rendering import download, render_stream
 from rio_partner_cli.console.rules.documents import fields_to_show, laid_out
 from rio_partner_cli.console.rules.matching import Query
@@ -17,7 +17,7 @@ from rio_partner_cli.operations.download.file_names import id_name, plain_name
 from rio_partner_cli.operations.export.streams import rows_of
 from rio_partner_cli.operations.export.writers import write_csv
 from rio_partner_cli.operations.streams.local import deployed
-from rio_partner_cli.output.columns import names_of, telling_columns
+from rio_partner_cli.output.columns import name_of, telling_columns
 
 pages = Blueprint("records", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
 
@@ -50,7 +50,7 @@ def table(integration_id: str, stream: str) -> str:
         text=text,
         stretch=stretch,
         parent=parent,
-        parent_name=parent_names(view, declared, parent)[0] if parent else None,
+        parent_name=parent_name(view, declared, parent) if parent else None,
         columns=telling_columns(stream, [row.fields for row in stretch.rows]),
         **_paging(before, stretch.looked_at, stretch.next_cursor),
     )
@@ -79,7 +79,7 @@ def record(integration_id: str, stream: str) -> str:
         view,
         stream,
         record=found,
-        heading=[*names_of(stream, [dict(fields)])[0], found.id][0],
+        heading=name_of(stream, dict(fields)) or found.id,
         declared=streams.get(stream),
         children=[each for each in streams.values() if each.parent == stream and each.name in view.streams],
         fields=fields,
