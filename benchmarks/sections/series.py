@@ -2,9 +2,8 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Sequence
-from datetime import datetime
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from itertools import chain, pairwise
 from statistics import median
 
 from benchmarks.billing.bill import DAYS
@@ -12,7 +11,7 @@ from benchmarks.billing.metering import invocation_usage
 from benchmarks.billing.prices import Meter, Usage
 from benchmarks.function import PEERS, Function, Runtime
 from benchmarks.invocation import Invocation
-from benchmarks.report import Comparison, Findings, Table, Target, duration, require
+from benchmarks.report import Comparison, Findings, Table, Target, WrongResult, duration, require
 from benchmarks.sections.parents import DLT_SETTINGS
 from benchmarks.sections.sync import OURS, row_of, start_dlt
 from benchmarks.stack import Stack
@@ -22,8 +21,8 @@ from rio_partner.clock import DAY, HOUR, format_time
 from rio_partner.models import batches, lifecycle
 from rio_partner.models.ordering import Word
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
-from rio_partner_cli.simulator import Customer
-from rio_partner_cli.simulator.history import History
+from rio_partner_cli.simulator import Customer, Request
+from rio_partner_cli.simulator.history import History, served_events
 from rio_partner_cli.simulator.streams import EVENTS
 
 ROUNDS = 3
@@ -66,26 +65,51 @@ def _backfill(stack: Stack, customer: Customer, stream: str = EVENTS) -> Invocat
             while (status := stack.integrations.get(each).stream(stream)).state in ("never", "running"):
                 jobs.append(worker.invoke(job, stack.clock_ahead))
             require(status.state == "ok", f"{stream} was not synced: {status.last_error}")
-    _verify(stack, customer, stream, stack.now())
+    _verify(stack, customer, stream)
     wall, cpu = sum(job.wall for job in jobs), sum(job.cpu for job in jobs)
     return Invocation(status.records, wall, cpu, jobs[-1].peak_megabytes, "", [])
 
 
-def _verify(stack: Stack, customer: Customer, stream: str, until: float) -> None:
-    """Every whole day before `until` by its count, and one in fifty by its text."""
+def _served(stack: Stack, customer: Customer, since: int = 0) -> Iterator[tuple[str, Iterator[bytes]]]:
+    """Each vehicle, with the entries of every reply that RIO has sent for it since that request."""
+    asked: dict[str, list[Request]] = defaultdict(list)
+    for request in stack.rio.requests[since:]:
+        if (request.stream, request.integration_id, request.status) == (EVENTS, customer.integration_id, 200):
+            asked[request.path.rpartition("/")[2]].append(request)
+    for vehicle, requests in asked.items():
+        replies = (served_events(each, customer.history, vehicle, stack.rio.history) for each in requests)
+        yield vehicle, chain.from_iterable(replies)
+
+
+def _count_served(stack: Stack, customer: Customer, since: int) -> int:
+    return sum(1 for _, texts in _served(stack, customer, since) for _ in texts)
+
+
+def _verify(stack: Stack, customer: Customer, stream: str) -> None:
+    """A day that ended a day ago holds all its entries. Every later day holds all that RIO has sent of it.
+
+    Trucks upload some entries hours late, so how many of the newest there are depends on the time of day.
+    """
     store = SeriesStore(stack.stored(customer, stream))
-    days = list(store.all_days("entries", "", batches.END_OF_TIME))
-    whole = [day for day in days if days[0].date < day.date < format_time(until)[:10]]
-    vehicles = len(customer.listing("assets"))
-    expected = vehicles * len({day.date for day in whole})
-    require(0 < expected == sum(day.entries == A_DAY for day in whole), f"{stream} lacks entries.")
-    for day in whole[::50]:
-        stored = [batches.cut(line)[1] for n in range(len(day.batches)) for line in store.lines(day, n)]
-        start = _seconds(f"{day.date}T00:00Z")
-        truth = [
-            each.text.decode() for each in customer.history.events(day.parent or "", start, start + DAY - 1)
-        ]
-        require(sorted(stored) == sorted(truth), f"A day of {stream} differs from RIO's.")
+    days = {day.name: day for day in store.all_days("entries", "", batches.END_OF_TIME)}
+    oldest, yesterday = min(days)[:10], format_time(stack.now() - DAY)[:10]
+    checked = 0
+    for vehicle, texts in _served(stack, customer):
+        by_date: dict[str, set[bytes]] = defaultdict(set)
+        for text in texts:
+            by_date[text.partition(b'"occurred_at":"')[2][:10].decode()].add(text)
+        for date in (each for each in by_date if each > oldest):  # The oldest may have begun to expire.
+            day = days.get(batches.day_name(date, vehicle))
+            expected = A_DAY if date < yesterday else len(by_date[date])
+            if day is None or day.entries != expected:
+                raise WrongResult(f"{stream} lacks entries of {date}.")
+            if checked % 50 == 0:
+                lines = (line for n in range(len(day.batches)) for line in store.lines(day, n))
+                stored = {batches.cut(line)[1].encode() for line in lines}
+                require(stored == by_date[date], f"A day of {stream} differs from RIO's.")
+            checked += 1
+    dates = {day.date for day in days.values()} - {oldest}
+    require(checked >= len(customer.listing("assets")) * (len(dates) - 1), f"{stream} lacks days.")
 
 
 def _backfills(stack: Stack, rounds: int) -> Findings:
@@ -96,16 +120,20 @@ def _backfills(stack: Stack, rounds: int) -> Findings:
     ):
         for _ in range(rounds):
             customer, now = _fleet(stack, FLEET), int(stack.now())
-            runs[OURS].append(ours := _backfill(stack, customer))
+            runs[OURS].append(_backfill(stack, customer))
             bounds = [format_time(now - days * DAY) for days in reversed(range(8))]
             periods = [{"from": start, "to": end} for start, end in pairwise(bounds)]
             event = {"base_url": stack.rio.api_base_url, "periods": periods, "threads": MAX_REQUESTS_AT_ONCE}
             event |= {"token": stack.rio.issued_tokens[-1], "vehicles": customer.listing("assets").ids()}
+            since = len(stack.rio.requests)
             runs[ALONE].append(alone.invoke(event | {"level": batches.COMPRESSION}))
+            require(
+                runs[ALONE][-1].result == _count_served(stack, customer, since), f"{ALONE} lacks entries."
+            )
+            since = len(stack.rio.requests)
             runs[DLT].append(dlt.invoke({"integration_id": customer.integration_id, "periods": periods}))
-            counts = [ours.result, runs[ALONE][-1].result, dlt.invoke({"count_lines": True}).result]
-            # Each side's week begins and ends a moment apart.
-            require(all(abs(count - 7 * A_DAY * FLEET) <= 2 * FLEET for count in counts), f"Got {counts}.")
+            loaded = dlt.invoke({"count_lines": True}).result
+            require(loaded == _count_served(stack, customer, since), f"{DLT} lacks entries.")
             require(
                 stack.rio.peak_concurrency(customer) <= MAX_REQUESTS_AT_ONCE, "Too many requests at once."
             )
@@ -163,6 +191,7 @@ def _reading(stack: Stack, fleet: Customer, large: Customer) -> Findings:
 
 def _read_a_day(stack: Stack, api: Function, customer: Customer, stream: str, vehicle: str) -> float:
     start, end = (format_time(stack.now() - days * DAY)[:10] for days in (1, 0))
+    [stored] = SeriesStore(stack.stored(customer, stream)).days("entries", [batches.day_name(start, vehicle)])
     query, seconds, entries = {"parent": vehicle, "from": start, "to": end, "limit": "1000"}, 0.0, 0
     event = stack.sample_event("api") | {
         "path": f"/integrations/{customer.integration_id}/streams/{stream}/series"
@@ -179,7 +208,7 @@ def _read_a_day(stack: Stack, api: Function, customer: Customer, stream: str, ve
             seconds + call.wall,
             entries + len(page["items"]),
         )
-    require(entries == A_DAY, f"The API gave {entries} entries for a day.")
+    require(entries == stored.entries, f"The API gave {entries} entries for a day.")
     return seconds
 
 
@@ -198,7 +227,7 @@ def _cost(stack: Stack) -> Findings:
     for _ in range(24):
         stack.skip_to(stack.now() + HOUR)
         day += usage(triggers.sync_when_due(customer).invocations)
-    _verify(stack, customer, "one_week", stack.now() - DAY)  # An entry that shows hours late may take a day.
+    _verify(stack, customer, "one_week")
     stack.drop(customer)
 
     listing = stack.box.client("s3").list_object_versions(Bucket=stack.box.outputs["DataBucketName"])
@@ -214,8 +243,8 @@ def _cost(stack: Stack) -> Findings:
         }
     )
     month = (day * DAYS + held * DAYS_KEPT) * (1 / SMALL_FLEET)
-    asked = [each.query for each in stack.rio.requests[since:] if each.stream == EVENTS]
-    fetched = sum(_seconds(each["to"]) - _seconds(each["from"]) for each in asked) / SMALL_FLEET / DAY
+    asked = [each for each in stack.rio.requests[since:] if each.stream == EVENTS]
+    fetched = _count_served(stack, customer, since) / SMALL_FLEET / A_DAY
     cents = month.dollars * 100
     return Findings(
         [
@@ -234,7 +263,3 @@ def _cost(stack: Stack) -> Findings:
             f"{day[Meter.GB_SECONDS] / SMALL_FLEET:.1f} GB-seconds.",
         ],
     )
-
-
-def _seconds(text: str) -> float:
-    return datetime.fromisoformat(text).timestamp()

@@ -52,6 +52,12 @@ class History:
 
 
 def serve_history(request: Request, history: History, asset_id: str, manners: Manners) -> Reply:
+    events = b",".join(served_events(request, history, asset_id, manners))
+    return Reply(200, b'{"asset_id":%b,"historic_events":[%b]}' % (to_json(asset_id), events))
+
+
+def served_events(request: Request, history: History, asset_id: str, manners: Manners) -> list[bytes]:
+    """The events in the reply to a request. They depend on its time, so it can be asked again later."""
     if asset_id in history.without_service:
         raise problem(403, "The service is not booked for this vehicle.")
     query, now = request.parameters({"from", "to", "locale", "include_only_event_types"}), request.at
@@ -74,5 +80,4 @@ def serve_history(request: Request, history: History, asset_id: str, manners: Ma
         texts.reverse()
     elif manners.order == "none":
         Random(request.query_string).shuffle(texts)
-    events = b",".join(texts[: manners.cap])
-    return Reply(200, b'{"asset_id":%b,"historic_events":[%b]}' % (to_json(asset_id), events))
+    return texts[: manners.cap]
