@@ -24,11 +24,11 @@ VERSION = version()
         (Reply(status=503), "failed", "Try again later"),
         (Reply({"vehicles": []}), "failed", "records = "),
         (Reply({"items": [{"asset_id": "1", "name": "MARKED"}]}), "failed", 'key = "asset_id"'),
-        (Reply({"items": [{"id": "1"}, {"id": "1"}]}), "failed", "key = []"),
+        (Reply({"items": [{"id": "1", "n": n} for n in range(3)]}), "failed", 'key = "n"'),
     ],
 )
 def test_each_wrong_assumption_about_rio_gets_its_own_remedy(server, reply, result, words):
-    server.on("GET", "/assets/assets", reply)
+    server.on("GET", "/assets/assets", reply, Reply({"items": []}) if result == "ok" else reply)
     bearer = Bearer(lambda _: Token("MARKED", "bearer", 4e9, ""))
     finding = probe(STREAMS["assets"], bearer, server.url)
     assert finding.result == result
@@ -39,25 +39,20 @@ def test_each_wrong_assumption_about_rio_gets_its_own_remedy(server, reply, resu
 @pytest.mark.parametrize(
     ("length", "members", "headers", "second", "result", "words"),
     [
-        (
-            7,
-            {"pagination": {"hasNextPage": True}},
-            {},
-            None,
-            "failed",
-            "`pagination.hasNextPage` suggests more",
-        ),
-        (7, {"nextToken": "MARKED"}, {}, Reply(status=400), "failed", "`nextToken` suggests more"),
-        (7, {}, {"X-Total-Count": "9"}, None, "failed", "`X-Total-Count` suggests more"),
+        (7, {"pagination": {"hasNextPage": True}}, {}, None, "failed", "has `pagination.hasNextPage`"),
+        (7, {"nextToken": "MARKED"}, {}, Reply(status=400), "failed", "has `nextToken`"),
+        (7, {}, {"X-Total-Count": "9"}, None, "failed", "9 records in `X-Total-Count`"),
+        (50, {"total": 250}, {}, Reply({"items": []}), "failed", "250 records in `total` and sent 50"),
         (50, {"zzz": "MARKED"}, {}, None, "failed", 'harmless = ["zzz"]'),
         (7, {"zzz": "MARKED"}, {}, None, "warning", "`zzz`, which is not understood"),
-        (100, {}, {}, None, "warning", "exactly 100 records"),
-        (25, {}, {}, Reply(status=400), "warning", "exactly 25 records"),
-        (100, {}, {}, Reply({"items": [{"id": "more"}]}), "ok", "100 records"),
-        (100, {}, {}, Reply({"items": []}), "ok", "100 records"),
+        (100, {}, {}, None, "failed", "exactly 100 records"),
+        (25, {}, {}, Reply(status=400), "failed", "exactly 25 records"),
+        (10, {}, {}, None, "warning", "exactly 10 records"),
+        (100, {}, {}, Reply({"items": []}), "failed", "exactly 100 records"),
+        (100, {}, {}, Reply({"items": [{"id": "99"}]}), "ok", "100 records"),
         (100, {"next": None}, {}, None, "ok", "100 records"),
-        (100, {"total": 100}, {}, None, "ok", "100 records of 100"),
-        (100, {}, {"Link": '<?page=2>; rel="next"'}, None, "ok", "a link to the next"),
+        (100, {"total": 100}, {}, None, "ok", "100 records"),
+        (100, {}, {"Link": '<?page=2>; rel="next"'}, Reply({"items": [{"id": "x"}]}), "ok", "101 records"),
         (37, {}, {}, None, "ok", "37 records"),
     ],
 )

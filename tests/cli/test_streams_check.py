@@ -66,6 +66,14 @@ def test_the_file_reads_the_same_however_it_was_saved(tmp_path, content):
         (EVENTS + 'series = { kep = "1d" }', "`series.kep` is not a known key. Did you mean `keep`?"),
         (EVENTS + "series = { limit = 0 }", "`series.limit` must be a whole number"),
         (EVENTS + 'series = { end = "from" }', "`series.end` is the same as `start`"),
+        (EVENTS + 'series = { keep = "2m" }', "The m stands for minutes"),
+        (
+            EVENTS + 'series = { late = "8d" }',
+            '`series.late` is longer than `series.available`, which is "7d"',
+        ),
+        (EVENTS + 'every = "3d"\nseries = { available = "2d" }', "`every` is longer than `series.available`"),
+        (EVENTS + 'every = "3d"\nseries = { keep = "2d" }', "`every` is longer than `series.keep`"),
+        (EVENTS + 'series = { format = "unixms" }', "Did you mean `unix_ms`?"),
         (EVENTS + 'drop = ["occurred_at"]', "`drop` removes `occurred_at`"),
         (
             EVENTS + 'file = { path = "/{id}", size_field = "a", name_field = "b" }',
@@ -102,6 +110,15 @@ def test_a_bad_file_is_refused_with_the_stream_the_key_the_cause_and_the_remedy(
     assert (ran.code, ran.out) == (2, "")
     assert words in ran.err
     assert "MARKED" not in ran.err
+
+
+@pytest.mark.parametrize(
+    ("available", "late", "every"), [("30d", "5d", "1h"), ("2d", "40h", "1h"), ("1h", "50m", "30m")]
+)
+def test_an_inherited_wait_is_capped_by_what_rio_keeps(tmp_path, available, late, every):
+    [stream] = check(tmp_path, f'{EVENTS}series = {{ available = "{available}" }}', "--json").json()
+    assert stream["series"]["late"] == late
+    assert stream["every"] == every
 
 
 def test_the_default_is_the_projects_file(tmp_path, monkeypatch):

@@ -169,6 +169,17 @@ FAR = 500
 HALF = ["Driving, 30 km"]
 
 
+def parked(strays, km, minutes=180):
+    """A fix each minute. Those of these minutes in each hour are so far off."""
+    return [north(n * MINUTE, 0, km if n % 60 in strays else 0)[0] for n in range(minutes + 1)]
+
+
+def frozen(minutes, km):
+    """Ten minutes' drive, a position that does not change, and a drive from so many km further on."""
+    still = [north((10 + n) * MINUTE, 0, 10)[0] for n in range(1, minutes + 1)]
+    return north(0, 10) + still + north((11 + minutes) * MINUTE, 20 - km, 10 + km)
+
+
 @pytest.mark.parametrize(
     ("fixes", "expected", "left_out"),
     [
@@ -201,6 +212,13 @@ HALF = ["Driving, 30 km"]
             0,
             id="a wandering fix",
         ),
+        pytest.param(parked([0], 0.7, 60), ["Standing"], 0, id="the first and the last fix stray"),
+        pytest.param(parked([30], 0.7, 90), ["Standing"], 1, id="a fix an hour strays"),
+        pytest.param(parked([20, 21], 3, 60), ["Standing"], 2, id="two stray far"),
+        pytest.param(parked(range(20, 30), 0.7, 60), ["Standing"], 0, id="they stray for a while"),
+        pytest.param(frozen(12, 13), HALF, 12, id="frozen in a tunnel"),
+        pytest.param(frozen(6, 4), HALF, 6, id="frozen in a short tunnel"),
+        pytest.param(frozen(12, 1), ["Driving, 10 km", "Stop 1", "Driving, 20 km"], 0, id="a real stop"),
         pytest.param(north(0, 120)[::30], ["Few positions, 120 km apart"], 0, id="a fix each half hour"),
         pytest.param(north(0, 0) + north(0, 0, FAR), [], 1, id="two places at once"),
         pytest.param(
@@ -217,7 +235,7 @@ def test_only_what_a_vehicle_can_have_driven_is_drawn_as_driving(day_of, fixes, 
 
     assert (legs(day), sum("not drawn" in row[0] for row in day.rows())) == (expected, left_out)
     drawn = lines(day, "driving")
-    assert len(drawn) == expected.count(*HALF)
+    assert len(drawn) == sum(leg.startswith("Driving") for leg in expected)
     assert all(0 < x < 1500 and 0 < y < 1000 for line in drawn for x, y in line)
 
 
@@ -251,6 +269,15 @@ def test_a_day_with_one_point_with_no_position_or_with_no_entry_says_so(stack, c
     after, before = day.click("Day after"), day.click("Day before")
     assert ("No positions" in after.text, len(after.rows()), after.control("Day after")) == (True, 1, None)
     assert "RIO had none for this day." in before.text
+
+
+def test_a_day_whose_entries_were_skipped_does_not_look_like_one_of_rest(stack, console):
+    customer = trucks(stack, "Truck 1")
+    customer.history.add("t0", {"id": "a", "occurred_at": "2007-02-04T08:00:00Z"}, YESTERDAY + HOUR)
+    day = console.page_of(stack.book(customer), f"{SERIES}/days/2026-09-20?parent=t0")
+
+    assert "leaves out 1 entry that RIO sent for this day" in day.text
+    assert "RIO had none" not in day.text
 
 
 def test_the_positions_of_a_series_without_a_parent_are_never_joined(stack, console):

@@ -10,6 +10,7 @@ def stack(request):
     marks = reversed(list(request.node.iter_markers("deployed")))
     with Stack(**{name: value for mark in marks for name, value in mark.kwargs.items()}) as stack:
         yield stack
+    assert stack.faults.unstruck() == [], "These faults were injected and never struck"
 
 
 @pytest.fixture

@@ -63,7 +63,7 @@ def hold_up_an_erasure(stack, customer):
 
 def end_without_an_answer(stack, customer):
     stack.deploy(EraseAfterDays="0")
-    stack.rio.outage = True
+    stack.rio.go_down()
     stack.terminate(customer)
     stack.wait(4 * HOUR, every=HOUR)
 

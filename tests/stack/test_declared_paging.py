@@ -138,14 +138,13 @@ def test_zero_is_a_cursor_and_neither_a_short_nor_an_empty_page_ends_anything(st
     assert [each.query.get("token") for each in asked(stack, "things")] == [None, "0", "x"]
 
 
-def test_once_believed_no_guess_fails_it_until_a_full_sync_forgets(stack):
+def test_once_believed_no_mere_hint_fails_it_until_a_full_sync_forgets(stack):
     customer = things(stack, CURSOR, numbered(7), **BY_CURSOR)
-    suggestive = {"items": numbered(10), "has_more": True, "next": "?p=2", "total": 99, "errors": ["x"]}
-    answer(stack, "things", suggestive, {"X-Next-Page": "2"})
+    answer(stack, "things", {"items": numbered(10), "bookmark": "x", "limit": 10, "shard": "b"})
     stack.sync(customer)
     assert_holds(stack, customer, "things", numbered(10))
     stack.sync(customer, full=True)
-    assert "`errors`" in error_of(stack, customer)
+    assert "`bookmark`" in error_of(stack, customer)
 
 
 @pytest.mark.parametrize(
@@ -327,10 +326,10 @@ def test_a_wrong_declaration_is_never_an_empty_list_and_the_errors_lines_mend_it
     ],
 )
 def test_even_a_guess_does_not_fail_over_a_proxys_header(stack, drivers, header):
-    answer(stack, "drivers", {"items": numbered(drivers)}, header)
+    answer(stack, "drivers", {"items": numbered(drivers), "limit": 50}, header)
     customer = stack.book()
     replaced = numbered(drivers + 1)[1:]
-    answer(stack, "drivers", {"items": replaced}, header)
+    answer(stack, "drivers", {"items": replaced, "limit": 50}, header)
     stack.sync(customer)
     assert_holds(stack, customer, "drivers", replaced)
 

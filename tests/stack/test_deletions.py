@@ -19,7 +19,8 @@ def page(records, **members):
 
 
 def serve_only(stack, customer, records, **members):
-    stack.rio.inject(EMPTY, when=lambda request: "after" in request.query, times=None)
+    if records:
+        stack.rio.inject(EMPTY, when=lambda request: "after" in request.query, times=None)
     stack.rio.inject(page(records, **members), when=lambda request: request.stream, times=None)
     stack.sync(customer)
     stack.rio.clear_faults()

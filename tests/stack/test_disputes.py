@@ -104,7 +104,9 @@ def test_no_answer_decides_nothing_and_an_overdue_erasure_is_stale(stack, troubl
         stack.wire.fail(
             "Invoke", "TooManyRequestsException", when=lambda call: "check" in repr(call), times=None
         )
-    stack.rio.outage, stack.rio.client_secret = trouble == "outage", "changed at RIO"
+    if trouble == "outage":
+        stack.rio.go_down()
+    stack.rio.client_secret = "changed at RIO"
     stack.terminate(customer)
     stack.wait(4 * DAY, every=DAY)
     assert standing(stack, customer) == ("terminated", False)
@@ -112,7 +114,8 @@ def test_no_answer_decides_nothing_and_an_overdue_erasure_is_stale(stack, troubl
     assert stack.counted("StaleIntegrations")
 
     stack.wire.mend()
-    stack.rio.outage, stack.rio.client_secret = False, secret
+    stack.rio.clear_faults()
+    stack.rio.client_secret = secret
     stack.wait(2 * HOUR, every=HOUR)
     assert stack.status(customer) == "erased"
 

@@ -5,13 +5,16 @@ import tomllib
 import pytest
 
 from rio_partner.client import Client
+from rio_partner.clock import HOUR, format_time
+from rio_partner.models.batches import time_in_query
 from rio_partner.models.token import Token
+from rio_partner.rio.streams import declared_streams
 from rio_partner_cli.operations.doctor import customer_checks, stream_checks
 from rio_partner_cli.simulator import Reply, Shape, Simulator
 from tests.cli.running import run
 from tests.stack.test_declared_paging import AS_RFMS, BY_CURSOR, CURSOR
-from tests.support.declaring import ONE_PAGE, PARTS, THINGS, assert_holds, numbered, serve_things
-from tests.support.stack import NAME
+from tests.support.declaring import ONE_PAGE, PARTS, THINGS, answer, assert_holds, numbered, serve_things
+from tests.support.stack import NAME, START
 
 pytestmark = pytest.mark.deployed(Streams="assets")
 
@@ -107,7 +110,13 @@ def test_a_draft_works_as_it_is_for_the_ordinary_shapes(stack, customer, key, sh
     stack.declare(ran.out, Streams="list")
     stack.sync(customer)
     assert_holds(stack, customer, "list", held)
-    assert length > 1 or "\n# " in ran.out.partition("\nkey = ")[2]
+    held += numbered(19, key)[length:]
+    stack.sync(customer)
+    if error := stack.show(customer, "list")["last_error"]:
+        assert 'paging = "discover"' in ran.out
+        assert "\npaging = {" in error
+    else:
+        assert_holds(stack, customer, "list", held)
 
 
 def test_a_draft_of_rfms_takes_its_header(stack, customer):
@@ -127,6 +136,47 @@ def test_a_draft_notices_a_vehicle_in_the_url(stack, customer):
     assert_holds(stack, customer, "now", [{"mileage": 1}] * 4)
 
 
+@pytest.mark.parametrize(
+    ("period", "written"),
+    [
+        ("from=2026-09-20T02:00:00+02:00&to=2026-09-21T00:00:00Z", None),
+        ("to=2026-09-21&from=2026-09-20", None),
+        ("from=1789862400&to=1789948800", "unix"),
+        ("from=1789862400000&to=1789948800000", "unix_ms"),
+    ],
+)
+def test_a_draft_of_a_url_with_a_period_is_a_series(stack, customer, period, written):
+    times = [START - hours * HOUR for hours in (60, 30, 29, 1)]
+    held = [{"id": n, "registered": "2020-01-01", "at": format_time(at)} for n, at in enumerate(times)]
+
+    def source(_, request):
+        start, end = (request.query[name] for name in ("from", "to"))
+        assert {len(start), len(end)} == {{"unix": 10, "unix_ms": 13}[written]} if written else "-" in start
+        return [each for each in held if time_in_query(start) <= each["at"] <= time_in_query(end)]
+
+    stack.rio.serve("things", Shape("/things/list"), source)
+    ran = run("streams", "draft", f"{stack.rio.api_base_url}/things/list?{period}", customer.integration_id)
+    assert tomllib.loads(ran.out)["list"]["series"].get("format") == written
+    stack.declare(ran.out, Streams="list")
+    stack.sync(customer)
+    assert_holds(stack, customer, "list", held)
+
+
+def test_try_and_doctor_judge_a_period_as_the_sync_does(stack, customer, tmp_path):
+    series = 'series = { time = "at", start = "a", end = "b", span = "1d", available = "7d", keep = "7d" }\n'
+    answer(stack, "things", {"items": [{"id": 1, "at": format_time(START - 2 * HOUR)}], "total_count": 9})
+    stack.declare(THINGS + ONE_PAGE + series, Streams="things")
+    serve_things(stack, [])
+    stack.sync(customer)
+
+    ran = tried(tmp_path, customer, THINGS + ONE_PAGE + series, "things")
+    assert ran.code == 1
+    assert stack.show(customer, "things")["last_error"] in ran.out
+    bearer = Client(NAME).bearer(customer.integration_id)
+    finding = stream_checks.probe(declared_streams()["things"], bearer, stack.rio.api_base_url)
+    assert "9 records in `total_count`" in finding.detail
+
+
 def test_a_draft_does_not_take_a_built_in_streams_name(stack, customer):
     ran = run("streams", "draft", f"{stack.rio.api_base_url}/tags/tags", customer.integration_id)
     assert list(tomllib.loads(ran.out)) == ["own_tags"]
@@ -136,7 +186,7 @@ def test_a_draft_does_not_pass_off_paging_that_it_could_not_follow(stack, custom
     serve_things(stack, numbered(8), type="cursor", parameter="unheard_of", next=("next_token",))
     stack.rio.inject(Reply(200, b'{"items": []}'), lambda request: "after" in request.query, times=None)
     ran = run("streams", "draft", f"{stack.rio.api_base_url}/things/list", customer.integration_id)
-    assert "# `next_token` suggests more pages" in ran.out
+    assert "a sync fails: RIO's list may go on: its last page has `next_token`" in ran.out
     stack.declare(ran.out, Streams="list")
     stack.sync(customer)
     assert stack.show(customer, "list")["state"] == "failing"

@@ -10,10 +10,10 @@ import duckdb
 import pytest
 
 from rio_partner.client import Unavailable
-from rio_partner.clock import MINUTE
+from rio_partner.clock import DAY, MINUTE
 from rio_partner_cli.simulator import Reply
 from tests.support.restoring import back_up, empty, restore
-from tests.support.stack import NAME
+from tests.support.stack import NAME, Replica
 from tests.support.template import ROOT
 from tests.support.wire import of_records
 
@@ -263,3 +263,51 @@ def test_an_erasure_reaches_a_copy_that_was_saved_with_the_state_before_a_crash(
         stack.deploy(Streams="tags")
         stack.book(customer)
     assert copy.catch_up().of(customer) == {}
+
+
+def test_a_copy_that_begins_during_an_erasure_has_all_of_the_next_booking(stack):
+    customer = stack.book(assets=102)
+    for gone in list(customer.records("assets"))[20:]:
+        customer.remove("assets", gone)
+    stack.sync(customer)
+    stack.sync(customer)
+    stack.api("DELETE", f"/integrations/{customer.integration_id}", erase="true")
+    replica = Replica(stack, customer, "assets")
+    replica.poll()
+    stack.settle()
+    for _ in range(182):
+        customer.add("assets")
+    stack.book(customer)
+
+    replica.poll()
+    assert replica.records == customer.records("assets")
+
+
+def test_a_list_that_is_declared_as_a_series_by_mistake_is_served_as_it_is_stored(stack, client):
+    customer = stack.book()
+    stack.declare(
+        '[tags]\nseries = { time = "t", start = "a", end = "b", span = "1d", available = "1d", keep = "1d" }'
+    )
+    assert stack.records(customer, "tags") == customer.records("tags")
+    stack.wait(2 * DAY, every=DAY)
+    assert "new name" in stack.show(customer, "tags")["last_error"]
+    copy = Copy(client).catch_up()
+    assert copy.of(customer, "tags") == customer.records("tags")
+    assert stack.api("GET", f"/integrations/{customer.integration_id}/streams/tags/series").status == 404
+
+    stack.declare("")
+    customer.add("tags")
+    stack.sync(customer)
+    stack.assert_current(customer, "tags")
+    assert copy.catch_up().of(customer, "tags") == customer.records("tags")
+
+
+@pytest.mark.deployed(Streams="assets,vehicle_events")
+def test_a_series_that_is_declared_as_a_list_by_mistake_is_served_as_it_is_stored(stack):
+    customer = stack.book(assets=1)
+    entries = stack.records(customer, "vehicle_events")
+    stack.declare("[vehicle_events]\nseries = false")
+    stack.sync(customer)
+
+    assert len(entries) > 100
+    assert stack.records(customer, "vehicle_events") == entries

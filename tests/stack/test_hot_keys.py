@@ -37,7 +37,7 @@ def metered(stack, function):
             items += [None] * len(request.get("RequestItems", {}).get("ControlTable", []))
             writes.append((stack.now, sum(item_bytes(item) // 1024 + 1 for item in items)))
 
-    stack.wire.intercept(None, None, note, times=None)
+    stack.faults.excuse(stack.wire.intercept(None, None, note, times=None))  # It only watches.
     return writes
 
 

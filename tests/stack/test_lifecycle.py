@@ -112,14 +112,16 @@ def test_a_revoked_customer_keeps_its_data_is_tried_daily_and_recovers(stack):
 def test_trouble_that_is_not_the_customers_changes_no_status_and_mends_by_itself(stack, trouble):
     active, pending = stack.book(), stack.rio.add_customer()
     secret = stack.rio.client_secret
-    stack.rio.outage = trouble == "outage"
+    if trouble == "outage":
+        stack.rio.go_down()
     stack.rio.client_secret = "changed at RIO"
     stack.book(pending)
     stack.wait(60 * DAY, every=10 * DAY)
     assert (stack.status(active), stack.status(pending)) == ("active", "pending")
     assert stack.show(active, "tags")["state"] == "failing"
 
-    stack.rio.outage, stack.rio.client_secret = False, secret
+    stack.rio.clear_faults()
+    stack.rio.client_secret = secret
     active.drift()
     stack.wait(HOUR, every=HOUR)
     stack.assert_current(active, "tags")
@@ -159,9 +161,9 @@ def test_an_outage_between_two_refusals_does_not_count_towards_the_day(stack):
     customer = stack.book()
     refuse(stack, customer)
     stack.wait(HOUR, every=HOUR)
-    stack.rio.outage = True
+    stack.rio.go_down()
     stack.wait(3 * DAY, every=DAY)
-    stack.rio.outage = False
+    stack.rio.clear_faults()
     stack.wait(3 * HOUR, every=HOUR)
     assert stack.status(customer) == "active"
 

@@ -16,10 +16,9 @@ def page(ids, link=None, **more):
 
 
 def serve(stack, *pages, last_for_ever=False):
-    for reply in pages:
+    for reply in pages[:-1]:
         stack.rio.inject(reply, when=lambda request: request.stream)
-    if last_for_ever:
-        stack.rio.inject(pages[-1], when=lambda request: request.stream, times=None)
+    stack.rio.inject(pages[-1], when=lambda request: request.stream, times=None if last_for_ever else 1)
     return stack.book()
 
 

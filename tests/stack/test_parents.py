@@ -7,6 +7,7 @@ import pytest
 from rio_partner.clock import HOUR, MINUTE
 from rio_partner_cli.simulator import Reply, Shape
 from tests.support.declaring import ONE_PAGE, PARTS, as_advised, asked
+from tests.support.faults import drip
 from tests.support.stack import Replica
 from tests.support.wire import of_records
 
@@ -282,6 +283,7 @@ def test_a_parents_value_stays_one_segment_or_one_query_value(stack, place):
     )
     stack.book(customer)
     got = {item["parent"]: item["data"]["got"] for item in stack.read(customer, "parts")[0]}
+    assert not [each for each in asked(stack, "parts") if "+" in each.query_string]
     assert got == {f"v{n}": [v, {}] if place == "path" else ["all", {"vin": v}] for n, v in enumerate(values)}
     shown = stack.show(customer)
     skipped = 5 if place == "path" else 3
@@ -336,11 +338,14 @@ def test_a_kill_at_any_write_loses_and_doubles_nothing(stack, lands):
     stack.rio.inject(lambda _: stack.sleep(2), lambda request: request.stream == "parts", times=None)
     fleet = booked(stack, 4, 3, 'paging = { type = "after" }', type="after", parameter="after")
     replica = Replica(stack, fleet.customer, "parts")
-    for write in range(12):
+
+    def kill(skip):
+        return stack.wire.kill("TransactWriteItems", when=of_records, skip=skip, after_it_lands=lands)
+
+    for write in stack.faults.at_each_place(kill):
         fleet.remove(min(fleet.parts))
         fleet.add(f"w{write:02}", 3)
         fleet.parts[min(fleet.parts)].pop()
-        stack.wire.kill("TransactWriteItems", when=of_records, skip=write, after_it_lands=lands)
         fleet.sync()
         stack.wire.mend()
         stack.wait(4 * MINUTE, every=2 * MINUTE)
@@ -349,12 +354,14 @@ def test_a_kill_at_any_write_loses_and_doubles_nothing(stack, lands):
         assert replica.records == stack.records(fleet.customer, "parts")
 
 
-def test_a_parent_whose_reply_outlasts_every_run_fails_alone(stack):
-    fleet = booked(stack, 1)
-    fleet.add("v1")
-    stack.rio.inject(lambda _: stack.sleep(200), lambda request: request.path.endswith("/v0"), times=None)
-    fleet.sync()
-    assert fleet.status["state"] == "failing"
+@pytest.mark.parametrize("slow", [1, 8])
+def test_parents_whose_replies_outlast_every_job_fail_alone(stack, slow):
+    fleet = Fleet(stack, slow + 1)
+    drip(stack, lambda request: request.stream == "parts" and not request.path.endswith(f"/v{slow}"))
+    stack.book(fleet.customer)
+
+    assert list(fleet.stored()) == [f"v{slow}"]
+    assert fleet.status["failed_parents"] == slow
     assert "within the time limit" in json.dumps(stack.show(fleet.customer)["unread_parents"])
 
 
@@ -381,5 +388,6 @@ def test_a_stream_that_gains_a_parent_keeps_its_records_until_a_parents_list_has
     stack.declare(PARTS + ONE_PAGE)
     stack.rio.inject(Reply(404), lambda request: request.stream == "parts", times=4)
     assert (fleet.sync()["state"], fleet.status["records"]) == ("failing", 2)
+    assert fleet.sync()["unconfirmed_deletions"] == 2
     fleet.sync()
     fleet.assert_current()

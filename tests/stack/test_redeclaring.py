@@ -52,7 +52,7 @@ def test_a_corrected_key_gives_every_record_at_the_next_sync(stack, wrong):
     assert (replica.records, stack.show(customer, "drivers")["set_aside"]) == (customer.records("drivers"), 0)
 
 
-def test_after_each_change_the_next_sync_and_a_copy_hold_what_rio_serves(stack):
+def test_two_syncs_after_each_change_the_stack_and_a_copy_hold_what_rio_serves(stack):
     def listed(_, request, folder):
         return [{"id": f"{folder}{request.query.get('q', '')}{n}", "n": n} for n in range(5)]
 
@@ -68,17 +68,51 @@ def test_after_each_change_the_next_sync_and_a_copy_hold_what_rio_serves(stack):
         ("/b", ONE_PAGE, ["b"], 2),
         ("/{parent.id}", paged + 'parent = "assets"', vehicles, 5),
         ("/{parent.id}", paged + 'parent = "assets"\nkey = ["id", "n"]', vehicles, 5),
+        ("/a", paged, ["a"], 5),
         ("/a", paged + 'window = { parameter = "from", time_field = "t" }', ["a"], 5),
-        ("/b", paged + 'window = { parameter = "from", time_field = "t" }', ["b"], 5),
+        ("/b", paged + 'window = { parameter = "from", time_field = "t" }', ["a", "b"], 5),
     ):
         stack.declare(THINGS.replace("/list", path) + lines, Streams="assets,things")
         stack.sync(customer) if replica else stack.book(customer)
+        stack.sync(customer)
         assert_holds(
             stack, customer, "things", [{"id": f"{s}{n}", "n": n} for s in starts for n in range(length)]
         )
         replica = replica or Replica(stack, customer, "things")
         replica.poll()
         assert replica.records == stack.records(customer, "things")
+
+
+@pytest.mark.parametrize("with_parent", [False, True])
+def test_after_a_change_one_empty_reply_still_deletes_nothing(stack, with_parent):
+    declared, name = (PARTS, "parts") if with_parent else (THINGS, "things")
+    stack.declare(declared + ONE_PAGE, Streams=f"assets,{name}")
+    stack.rio.serve(name, Shape("/parts/of/{}" if with_parent else "/things/list"), lambda *_: numbered(30))
+    customer = stack.book(assets=1)
+    stack.declare(declared + ONE_PAGE + "query = { limit = 100 }")
+    answer(stack, name, {"items": []})
+    stack.sync(customer)
+    assert stack.show(customer, name)["unconfirmed_deletions"] == 30
+
+    stack.rio.clear_faults()
+    stack.sync(customer)
+    assert_holds(stack, customer, name, numbered(30))
+    assert stack.deleted(customer, name) == set()
+
+
+@pytest.mark.parametrize("change", ["query = { limit = 100 }", 'key = "nr"'])
+def test_no_change_takes_from_a_window_what_rio_no_longer_lists(stack, change):
+    declared = THINGS + ONE_PAGE + 'window = { parameter = "from", time_field = "at" }\n'
+    held = [record | {"nr": number} for number, record in enumerate(numbered(4))]
+    stack.declare(declared, Streams="things")
+    serve_things(stack, held)
+    customer = stack.book()
+    gone = held.pop(0)
+    held[0] = held[0] | {"edited": True}
+    stack.declare(declared + change)
+    for _ in range(2):
+        stack.sync(customer)
+        assert_holds(stack, customer, "things", [gone, *held])
 
 
 def test_a_change_drops_the_checkpoint_and_survives_a_sync_that_fails(stack):
@@ -101,13 +135,9 @@ def test_no_change_loses_a_file_that_rio_no_longer_lists(stack):
     gone, *listed = customer.records(FILES)
     content = customer.file_bytes(gone)
     customer.remove(FILES, gone)
+    stack.rio.inject(TEN_BYTES, lambda request: request.is_download, times=None)
     for lines, ids in (("query = { limit = 50 }", listed), ('key = "file_name"', None), ("", listed)):
         stack.declare(f"[{FILES}]\n{lines}")
-        stack.rio.inject(
-            TEN_BYTES,
-            lambda r: r.is_download,
-            times=None,
-        )
         stack.sync(customer)
         ids = ids or [each["file_name"] for each in customer.records(FILES).values()]
         assert set(stack.records(customer, FILES)) == {gone, *ids}
@@ -154,11 +184,7 @@ def test_a_window_that_moves_out_of_the_package_keeps_its_history(stack, monkeyp
     serve_things(stack, held)
     customer = stack.book()
     [head] = [item for item in stack.items("RecordsTable") if item["sk"]["S"] == "head"]
-    earlier = {
-        name: value
-        for name, value in json.loads(head["doc"]["S"]).items()
-        if name not in ("declared", "source")
-    }
+    earlier = {name: value for name, value in json.loads(head["doc"]["S"]).items() if name != "declared"}
     stack.aws.dynamodb.put_item(TableName="RecordsTable", Item=head | {"doc": {"S": json.dumps(earlier)}})
 
     monkeypatch.delitem(streams.STREAMS, "things")
@@ -200,7 +226,8 @@ def test_adding_drop_cleans_what_is_stored_whether_or_not_rio_still_lists_it(sta
     replica = Replica(stack, customer, "drivers")
     replica.poll()
     customer.remove(FILES, file_id)
-    stack.rio.inject(Reply(500), lambda request: request.stream and rio_fails, times=None)
+    if rio_fails:
+        stack.rio.inject(Reply(500), lambda request: request.stream, times=None)
     stack.declare(f'[drivers]\nignore = ["email"]\ndrop = ["email"]\n[{FILES}]\ndrop = ["file_name"]')
     stack.sync(customer)
     replica.poll()

@@ -9,9 +9,11 @@ from rio_partner.aws import series as series_store
 from rio_partner.clock import DAY, HOUR, MINUTE, format_time, parse_time
 from rio_partner.models import batches
 from rio_partner.rio import periods
+from rio_partner.rio.declarations.reading import MAX_STREAMS
 from rio_partner_cli.simulator import Reply, Shape
 from rio_partner_cli.simulator.history import Manners
 from tests.support.declaring import asked
+from tests.support.faults import drip
 from tests.support.history import (
     EVENTS,
     STREAMS,
@@ -52,8 +54,10 @@ def test_the_first_sync_goes_back_a_week_oldest_first_and_so_does_a_vehicle_that
     stack.book(customer)
 
     assert held(read(stack, customer)) == shown_by_rio(customer, vehicles, OLDEST, START)
-    starts = [request.query["from"] for request in asked(stack, EVENTS) if vehicles[0] in request.path]
-    assert (starts, len(starts)) == (sorted(starts), 8)
+    starts = [parse_time(each.query["from"]) for each in asked(stack, EVENTS) if vehicles[0] in each.path]
+    days = [(start + MINUTE) // DAY for start in starts]
+    assert days == sorted(days)
+    assert len(set(days)) == 8
     assert states(stack, customer, vehicles[0]) == "ccoooooo"
 
     joined = customer.add("assets")
@@ -99,17 +103,25 @@ def test_a_time_may_have_any_offset_or_be_unix_time(stack):
     assert times == [f"2026-09-20T23:30:0{rest}Z" for rest in ("0.000", "1.500", "2.000", "3.000")]
 
 
-def test_the_first_copy_of_a_key_counts_within_its_parent_and_day(stack):
+def test_an_entry_is_known_by_its_parent_its_key_and_its_time(stack):
     customer, vehicles = fleet(stack, 2)
     for vehicle in vehicles:
-        happen(customer, vehicle, START - DAY, START - 2 * HOUR, id='a "key"', copy=1)
+        happen(customer, vehicle, *(START - DAY + n for n in range(200)), id='a "key"')
     stack.book(customer)
-    happen(customer, vehicles[0], START - 1, id='a "key"', copy=2)
-    stack.sync(customer)
+    stack.sync(customer, full=True)
 
-    entries = read(stack, customer)
-    assert [item["data"]["copy"] for item in entries] == [1] * 4
-    assert len({item["id"] for item in entries}) == 4
+    assert_ok(stack, customer, 400)
+    assert len({item["id"] for item in read(stack, customer)}) == 400
+
+
+def test_another_entry_with_the_same_key_and_time_is_kept_as_skipped(stack):
+    customer, (vehicle,) = fleet(stack)
+    for copy in (1, 1, 2):
+        happen(customer, vehicle, START - 6 * DAY, copy=copy)
+    stack.book(customer)
+
+    assert [item["data"]["copy"] for item in read(stack, customer)] == [1]
+    assert [item["data"]["copy"] for item in read(stack, customer, "set-aside")] == [2]
 
 
 @pytest.mark.parametrize("every", [60, 20])
@@ -130,8 +142,7 @@ def test_late_entries_arrive_in_time_and_nothing_is_fetched_more_than_six_times(
 
     assert {late: wait <= allowed[late] for late, wait in arrived.items()} == dict.fromkeys(allowed, True)
     spans = [(parse_time(r.query["from"]), parse_time(r.query["to"])) for r in asked(stack, EVENTS)]
-    fetched = sum(max(0, min(end, START + 2 * HOUR) - max(start, START)) for start, end in spans)
-    assert 4 < fetched / (2 * HOUR) <= 6
+    assert 4 < sum(start <= at <= end for start, end in spans) <= 6
 
 
 @pytest.mark.parametrize(("cap", "order"), [(1000, "oldest"), (1000, "newest"), (777, "none")])
@@ -173,13 +184,44 @@ def test_periods_grow_again_after_a_burst(stack):
     assert parse_time(last["to"]) - parse_time(last["from"]) > 2 * HOUR
 
 
-def test_a_round_cap_is_noticed_although_replies_used_to_be_longer(stack):
-    customer, _ = fleet(stack, positions_a_day=130)
+@pytest.mark.parametrize("order", ["oldest", "newest", "none"])
+@pytest.mark.parametrize("cap", [2, 7, 120, 399])
+def test_a_cap_of_any_length_is_noticed_although_replies_used_to_be_longer(stack, cap, order):
+    customer, (first,) = fleet(stack)
+    happen(customer, first, *(MIDNIGHT - DAY + 100 * n for n in range(1, 501)))
     stack.book(customer)
-    stack.rio.history.cap, joined = 100, customer.add("assets")
+    stack.rio.history, joined = Manners(cap=cap, order=order), customer.add("assets")
+    # The day is old enough to be fetched only once, and its length does not come again.
+    count = min(400, 3 * cap)
+    keys = happen(customer, joined, *(MIDNIGHT - 6 * DAY + (n + 0.5) * DAY / count for n in range(count)))
     stack.sync(customer)
 
-    assert held(read(stack, customer, parent=joined)) == shown_by_rio(customer, [joined], OLDEST, START)
+    assert keys_of(read(stack, customer, parent=joined)) == keys
+
+
+def test_an_entry_that_arrives_during_a_check_is_not_taken_for_a_cap(stack):
+    customer, (vehicle,) = fleet(stack)
+    stack.book(customer)
+    keys = happen(customer, vehicle, START - 50 * MINUTE, START - 40 * MINUTE)
+    stack.rio.inject(
+        lambda _: keys.extend(happen(customer, vehicle, START - MINUTE)),
+        lambda request: request.stream == EVENTS and parse_time(request.query["from"]) > START - 40 * MINUTE,
+    )
+    stack.sync(customer)
+
+    assert keys_of(read(stack, customer)) == keys
+    assert '"cap"' not in repr(stack.items("RecordsTable"))
+
+
+def test_a_day_is_read_from_the_bucket_no_more_often_than_it_grows(stack, monkeypatch):
+    monkeypatch.setattr(periods, "MAX_ENTRIES", 20)
+    monkeypatch.setattr(batches, "FULL_BYTES", 2000)
+    customer, (vehicle,) = fleet(stack)
+    happen(customer, vehicle, *(MIDNIGHT - DAY + 200 * n for n in range(1, 401)))
+    stack.book(customer)
+
+    assert_ok(stack, customer, 400)
+    assert len(stack.wire.named("GetObject")) <= 2 * len(stack.wire.named("PutObject"))
 
 
 def test_a_steady_rate_is_checked_for_a_cap_only_a_few_times(stack):
@@ -408,14 +450,17 @@ def test_a_kill_at_any_write_loses_nothing_and_doubles_nothing(stack, monkeypatc
     customer, vehicles = fleet(stack, 2)
     stack.book(customer)
     keys, cursor, changes = [], None, []
-    for write in range(9):
-        for vehicle in vehicles:
-            keys += happen(customer, vehicle, stack.now - 50 - write, stack.now - 40 - write)
-        stack.wire.kill(
+
+    def kill(skip):
+        return stack.wire.kill(
             when=lambda call: call.operation in {*WRITES, "DeleteObject"} and call.function == "sync",
-            skip=write,
+            skip=skip,
             after_it_lands=lands,
         )
+
+    for write in stack.faults.at_each_place(kill):
+        for vehicle in vehicles:
+            keys += happen(customer, vehicle, stack.now - 50 - write, stack.now - 40 - write)
         stack.sync(customer)
         stack.wire.mend()
         assert len({line["id"] for line in in_the_bucket(stack)}) == len(in_the_bucket(stack))
@@ -475,7 +520,7 @@ def test_rfms_positions_have_no_parent_and_no_key_and_may_be_too_many_for_one_pe
     assert sorted(repr(item["data"]) for item in entries) == sorted(map(repr, [served[0], *positions]))
     days = read(stack, customer, "coverage", "positions")
     assert ({item["parent"] for item in entries + days}, sum(day["entries"] for day in days)) == ({None}, 125)
-    assert [day["state"] for day in days] == ["complete"] * 14 + ["open"]
+    assert [day["state"] for day in days] == ["complete"] * 3 + ["open"] * 12
 
 
 def test_a_lone_entry_that_comes_without_its_list_is_known_by_its_content_too(stack):
@@ -502,21 +547,6 @@ def test_entries_known_by_their_content_are_not_doubled_by_a_new_drop(stack):
     assert [set(item["data"]) for item in read(stack, customer, stream="positions")] == [
         {"vin", "receivedDateTime"}
     ]
-
-
-def test_a_list_that_is_redeclared_as_a_series_fails_and_keeps_its_records(stack):
-    stack.deploy(Streams="tags")
-    customer = stack.book()
-    stack.declare(
-        '[tags]\nseries = { time = "t", start = "a", end = "b", span = "1d", available = "1d", keep = "1d" }'
-    )
-    stack.sync(customer)
-    assert "new name" in stack.show(customer, "tags")["last_error"]
-
-    stack.wait(2 * DAY, every=DAY)
-    stack.declare("")
-    stack.sync(customer)
-    stack.assert_current(customer, "tags")
 
 
 def test_one_vehicle_whose_service_ends_delays_no_other(stack):
@@ -617,3 +647,148 @@ def test_progress_that_takes_several_items_and_then_fewer_stays_readable(stack, 
 
     assert {day["parent"] for day in read(stack, customer, "coverage")} == {staying}
     assert_ok(stack, customer, 0)
+
+
+OWN_SERIES = """
+[own]
+api = "history"
+base_url = "https://history.example.com"
+parent = "assets"
+path = "/historic-events/assets/{parent.id}"
+records = "historic_events"
+every = "4h"
+series = { time = "occurred_at", start = "from", end = "to", span = "1d", available = "%s", keep = "9d" }
+"""
+
+
+@pytest.mark.parametrize("available", ["2d", "7d"])
+def test_a_series_without_late_waits_for_most_of_what_rio_keeps(stack, available):
+    stack.declare(OWN_SERIES % available, Streams="assets,own")
+    customer, (vehicle,) = fleet(stack)
+    keys = happen(customer, vehicle, START - HOUR, shown_at=START + 39 * HOUR)
+    stack.book(customer)
+    stack.wait(2 * DAY, every=4 * HOUR)
+
+    assert keys_of(read(stack, customer, stream="own")) == keys
+
+
+def test_a_longer_late_opens_the_days_that_it_covers_and_fetches_them_again(stack):
+    stack.declare(f'[{EVENTS}]\nseries = {{ late = "1h" }}')
+    customer, (vehicle,) = fleet(stack)
+    keys = happen(customer, vehicle, START - 2 * DAY, shown_at=START + DAY)
+    stack.book(customer)
+    assert states(stack, customer, vehicle) == "ccccccco"
+
+    stack.declare("")
+    assert states(stack, customer, vehicle) == "ccoooooo"
+    stack.sync(customer)
+    assert states(stack, customer, vehicle) == "ccoooooo"
+    stack.wait(4 * DAY, every=DAY)
+    assert keys_of(read(stack, customer)) == keys
+    assert states(stack, customer, vehicle) == "ccccccoooooo"
+
+
+def test_a_longer_available_brings_the_older_days_into_coverage(stack):
+    stack.declare(f'[{EVENTS}]\nseries = {{ available = "2d" }}')
+    customer, vehicles = fleet(stack, positions_a_day=4)
+    stack.book(customer)
+    stack.declare("")
+    stack.sync(customer)
+
+    assert held(read(stack, customer)) == shown_by_rio(customer, vehicles, OLDEST, START)
+    assert states(stack, customer, vehicles[0]) == "ccoooooo"
+    assert sum(day["entries"] for day in read(stack, customer, "coverage")) == len(read(stack, customer))
+
+
+@pytest.mark.parametrize("off_by", [1024 * 7 * DAY, 100 * DAY, -30 * DAY])
+def test_the_day_of_a_truck_whose_clock_is_wrong_is_not_complete(stack, off_by):
+    customer, (sound, wrong) = fleet(stack, 2)
+    happen(customer, sound, START - HOUR)
+    for at in (MIDNIGHT - 6 * DAY + n * MINUTE for n in range(1, 31)):
+        customer.history.add(wrong, {"id": at, "occurred_at": format_time(at - off_by)}, at)
+    stack.book(customer)
+
+    days = read(stack, customer, "coverage", parent=wrong)[:2]
+    assert [(day["state"], day["entries"], day["skipped"]) for day in days] == [
+        ("complete", 0, 0),
+        ("open", 0, 30),
+    ]
+
+
+def test_no_run_of_drops_doubles_an_entry_known_by_its_content(stack):
+    stack.declare(RFMS, Streams="positions")
+    serve_rfms(stack, [position(START - MINUTE, "A") | {"speed": 80}])
+    customer = stack.book()
+    for dropped in ('["speed"]', '["driver"]', "[]"):
+        stack.declare(f"{RFMS}\ndrop = {dropped}")
+        stack.sync(customer, full=True)
+        assert len(read(stack, customer, stream="positions")) == 1
+
+
+@pytest.mark.parametrize(("opening", "closing"), [("[", "]"), ('{"a":', "}")])
+def test_a_drop_reaches_an_entry_however_deeply_it_is_nested(stack, opening, closing):
+    customer, (vehicle,) = fleet(stack, positions_a_day=2)
+    nested = opening * 400 + ('{"driver_name":"N"}' if opening == "[" else "1") + closing * 400
+    entry = f'{{"id":"deep","occurred_at":"{format_time(START - 9)}","metadata":{nested}}}'
+    customer.history.add(vehicle, entry, START - 9)
+    stack.book(customer)
+    stack.declare(f'[{EVENTS}]\ndrop = ["metadata.driver_name"]')
+    stack.sync(customer)
+
+    assert_ok(stack, customer, 15)
+    assert "driver_name" not in repr(in_the_bucket(stack, old_versions=True))
+
+
+@pytest.mark.deployed(SyncIntervalMinutes="360")
+@pytest.mark.parametrize("status", [500, 401])
+def test_a_sound_vehicle_behind_many_that_fail_is_read_soon_and_then_first(stack, status):
+    stack.declare(f'[{EVENTS}]\nevery = "6h"')
+    customer, (*_, sound) = fleet(stack, 121 if status == 500 else 50)
+    keys = happen(customer, sound, START - 6 * DAY, START - HOUR, START + HOUR)
+    stack.rio.inject(Reply(status), lambda r: r.stream == EVENTS and sound not in r.path, times=None)
+    stack.book(customer)
+    stack.wait(30 * MINUTE, every=2 * MINUTE)
+    assert keys_of(read(stack, customer)) == keys[:2]
+
+    stack.sleep(7 * HOUR)
+    stack.sync(customer)
+    assert keys_of(read(stack, customer)) == keys
+
+
+def test_vehicles_whose_replies_outlast_every_job_keep_no_other_from_being_read(stack):
+    customer, (*slow, sound) = fleet(stack, 17)
+    keys = happen(customer, sound, START - DAY)
+    drip(stack, lambda request: request.stream == EVENTS and sound not in request.path)
+    stack.book(customer)
+
+    assert keys_of(read(stack, customer)) == keys
+    assert sorted(stack.show(customer)["unread_parents"][EVENTS]) == slow
+
+
+def test_a_series_without_an_every_is_synced_before_rio_drops_its_entries(stack):
+    stack.declare(
+        (OWN_SERIES % "4h").replace('every = "4h"', ""), Streams="assets,own", SyncIntervalMinutes="360"
+    )
+    customer, (vehicle,) = fleet(stack)
+    keys = happen(customer, vehicle, *(START + hour * HOUR for hour in range(1, 10)))
+    stack.book(customer)
+    stack.wait(12 * HOUR, every=HOUR)
+
+    assert keys_of(read(stack, customer, stream="own")) == keys
+
+
+def test_the_most_series_allowed_recover_from_a_gap_together(stack):
+    names = [f"s{number}" for number in range(MAX_STREAMS)]
+    declared = "".join(OWN_SERIES.replace("[own]", f"[{name}]") % "2h" for name in names)
+    stack.declare(declared.replace('"4h"', '"1h"'), Streams=",".join(["assets", *names]))
+    customer, (vehicle,) = fleet(stack)
+    stack.book(customer)
+    stack.rio.inject(Reply(500), lambda request: request.stream == EVENTS, times=None)
+    stack.wait(7 * HOUR, every=7 * HOUR)
+    stack.rio.clear_faults()
+    happen(customer, vehicle, stack.now - MINUTE)
+    stack.sync(customer)
+
+    for event in ("stream.recovered", "stream.changed", "stream.gap"):
+        assert {detail["stream"] for name, detail in stack.events if name == event} >= set(names)
+    assert max(len(call.request["TransactItems"]) for call in stack.wire.named("TransactWriteItems")) <= 100

@@ -162,7 +162,7 @@ def test_records_and_coverage_show_a_series(stack, booked, client):
     assert "not a time series" in command("records", own, "assets", "--from", TODAY).err
     assert command("coverage", own, EVENTS, "--json").json() == read(stack, customer, "coverage")
     row = command("coverage", own, EVENTS, "--parent", vehicles[1]).out.splitlines()[-1]
-    assert row.split() == [vehicles[1], "2026-09-19", TODAY, "open", "12"]
+    assert row.split() == [vehicles[1], "2026-09-19", TODAY, "open", "12", "-"]
     assert "no days for that parent" in command("coverage", own, EVENTS, "--parent", "unknown").err
 
 

@@ -161,7 +161,7 @@ def test_a_restore_brings_entries_and_coverage_and_the_sync_goes_on_from_there(s
     customer, vehicles = a_week_of_history(stack)
     before = [read(stack, customer, kind) for kind in ("series", "set-aside", "coverage")]
     source = lose(stack)
-    stack.rio.outage = True
+    stack.faults.excuse(stack.rio.go_down())  # Whatever is there next has come from the backup.
 
     assert restore(stack, source, "--dry-run")[customer.integration_id].records == 2 + 43 + 1
     assert stack.object_versions() == []
@@ -169,7 +169,7 @@ def test_a_restore_brings_entries_and_coverage_and_the_sync_goes_on_from_there(s
     assert [read(stack, customer, kind) for kind in ("series", "set-aside", "coverage")] == before
     assert restore(stack, source)[customer.integration_id].records == 0
 
-    stack.rio.outage = False
+    stack.rio.clear_faults()
     stack.wait(DAY, every=6 * HOUR)
     stack.sync(customer)
     assert held(read(stack, customer, "changes")) == [
@@ -241,3 +241,33 @@ def test_a_batch_that_the_bucket_has_lost_fails_one_vehicle_until_a_restore(stac
     restore(stack, source)
     stack.settle()
     assert (read(stack, customer), codes(stack, customer)) == (before, [])
+
+
+def test_a_day_whose_batch_the_backup_lacks_is_lost_until_a_restore_brings_it(stack):
+    customer, (vehicle,) = fleet(stack, positions_a_day=3)
+    stack.book(customer)
+    stack.patch(customer, paused=True)
+    stack.settle()
+    sound, source = back_up(stack, "sound"), lose(stack)
+    listing = stack.aws.s3.list_object_versions(Bucket="old-databucket", Prefix=customer.integration_id)
+    [lacking] = [each for each in listing["Versions"] if "/2026-09-15/" in each["Key"]]
+    stack.aws.s3.delete_object(Bucket="old-databucket", Key=lacking["Key"], VersionId=lacking["VersionId"])
+
+    restore(stack, source, code=1)
+    assert states(stack, customer, vehicle) == "cloooooo"
+    restore(stack, sound)
+    assert states(stack, customer, vehicle) == "ccoooooo"
+
+
+def test_days_that_a_backup_had_let_expire_are_not_complete_under_a_longer_keep(stack):
+    customer, _ = fleet(stack, positions_a_day=3)
+    stack.book(customer)
+    stack.declare(keeping(2))
+    stack.wait(7 * HOUR, every=7 * HOUR)
+    stack.patch(customer, paused=True)
+    stack.settle()
+    source = lose(stack)
+    stack.declare("")
+    restore(stack, source)
+
+    assert read(stack, customer, "coverage")[0]["day"] == "2026-09-19"

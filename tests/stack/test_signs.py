@@ -271,7 +271,8 @@ def test_empty_pages_that_link_on_for_ever_end_only_a_list_that_has_always_ended
         )
         for number in range(2, 60):
             reply = page("", {"next": f"?page={number + 1}"})
-            stack.rio.inject(reply, lambda request, n=str(number): request.query.get("page") == n, times=None)
+            onward = stack.rio.inject(reply, lambda r, n=str(number): r.query.get("page") == n, times=None)
+            stack.faults.excuse(onward)  # How far the sync follows them is what is tested.
         stack.rio.requests.clear()
         stack.sync(customer)
         status = stack.show(customer, "drivers")

@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 from rio_partner.aws import record_writer
 from rio_partner.clock import MINUTE, parse_time
 from rio_partner.models.schedule import Schedule
-from rio_partner.sync import wholeness
+from rio_partner.rio.paging import completeness
 from rio_partner_cli.simulator import CutOff, Drop, Reply
 from tests.stack.test_following import Copy
 from tests.support.gateway import connected
@@ -287,7 +287,19 @@ def run(examples, machine=SyncMachine):
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(machine, settings=quick)
+    faults = []
+
+    def watched():
+        running = machine()
+        faults.append(running.stack.faults)
+        return running
+
+    run_state_machine_as_test(watched, settings=quick)
+    # A drawn fault may miss, but not all of a kind.
+    assert {type(fault).__name__ for each in faults for fault in each.struck()} == {
+        "Injection",
+        "Interceptor",
+    }
 
 
 def test_the_records_and_a_replica_of_the_feed_end_equal_to_rios():
@@ -307,7 +319,7 @@ def test_the_machine_notices_a_checkpoint_that_is_saved_before_its_records(monke
 
 
 def test_the_machine_notices_a_deletion_on_the_word_of_one_reading(monkeypatch):
-    monkeypatch.setattr(wholeness, "needs_another_reading", lambda current, missing: False)
+    monkeypatch.setattr(completeness, "_needs_another_listing", lambda listing: False)
     assert "follow" in where_it_fails(narrowed_to("sync_of_a_list_that_ends_early"))
 
 

@@ -110,9 +110,10 @@ def test_stored_children_open_and_their_sync_goes_on_at_the_parent_that_it_had_r
     assert 0 < sum(request.stream == "parts" for request in stack.rio.requests) < len(ASSETS)
 
 
-def test_a_stored_series_opens_and_its_sync_goes_on_without_a_repeat(stack):
+@pytest.mark.parametrize("version", range(3, keys.FORMAT + 1))
+def test_a_stored_series_opens_and_its_sync_goes_on_without_a_repeat(stack, version):
     stack.deploy(Streams=STREAMS)
-    customer, stored = restore(stack, "3-series")
+    customer, stored = restore(stack, f"{version}-series")
     customer.put("assets", {"id": "truck"})
     customer.history.positions_a_day = 0
     keys = happen(customer, "truck", START - 30 * HOUR, START - MINUTE, START + MINUTE)

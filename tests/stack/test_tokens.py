@@ -95,7 +95,8 @@ class TestEitherStore:
         assert 7 < stack.now - before < 10
 
     def test_a_failed_cache_write_does_not_fail_the_caller(self, stack, customer):
-        stack.wire.fail("PutSecretValue", "ThrottlingException")
+        if stack.parameter("TokenStore") != "dynamodb":
+            stack.wire.fail("PutSecretValue", "ThrottlingException")
         stack.wire.fail("PutItem", skip=1, times=2)
         assert [stack.token(customer)["access_token"]] == stack.rio.issued_tokens
 
@@ -128,7 +129,7 @@ class TestEitherStore:
 
     def test_in_an_outage_the_old_token_serves_until_it_expires(self, stack, customer):
         token = stack.token(customer)
-        stack.rio.outage = True
+        stack.rio.go_down()
         stack.sleep(3400)
         assert stack.token(customer) == token
         stack.sleep(200)

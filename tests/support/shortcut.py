@@ -20,10 +20,9 @@ from moto.sqs.responses import SQSResponse
 
 from tests.support.lean_moto import sharing_items
 
-# botocore would take longer to check these than moto takes to answer them.
-UNCHECKED = {"GetItem", "BatchGetItem", "Query", "Scan", "PutItem", "BatchWriteItem", "TransactWriteItems"}
 HANDLERS = {
-    **dict.fromkeys([*UNCHECKED, "UpdateItem", "DeleteItem", "CreateTable"], DynamoHandler),
+    **dict.fromkeys(["GetItem", "BatchGetItem", "Query", "Scan", "TransactWriteItems"], DynamoHandler),
+    **dict.fromkeys(["PutItem", "BatchWriteItem", "UpdateItem", "DeleteItem", "CreateTable"], DynamoHandler),
     **dict.fromkeys(["GetSecretValue", "PutSecretValue", "CreateSecret"], SecretsManagerResponse),
     **dict.fromkeys(["PutEvents", "CreateEventBus"], EventsHandler),
     **dict.fromkeys(["SendMessage", "CreateQueue"], SQSResponse),
@@ -39,9 +38,7 @@ def with_shortcut(make_call):
         handler = HANDLERS[operation]()
         handler.current_account, handler.region = DEFAULT_ACCOUNT_ID, client.meta.region_name
         handler.partition, handler.uri, handler.uri_match = "aws", client.meta.endpoint_url, {}
-        handler.body = handler.params = _plain(
-            request if operation in UNCHECKED else _as_botocore_sends(client, operation, request)
-        )
+        handler.body = handler.params = _plain(_as_botocore_sends(client, operation, request))
         with sharing_items(request):
             try:
                 return _plain(getattr(handler, xform_name(operation))().result)

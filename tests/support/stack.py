@@ -25,8 +25,8 @@ from rio_partner.aws import keys
 from rio_partner.clock import Clock
 from rio_partner.rio import streams
 from rio_partner.telemetry import logger
-from rio_partner_cli.simulator import Simulator
 from tests.support import template
+from tests.support.faults import Faults, WatchedSimulator
 from tests.support.lean_moto import mocked_aws
 from tests.support.notify_queue import NotifyQueue
 from tests.support.shortcut import s3_backend, with_shortcut
@@ -93,8 +93,9 @@ class Stack(contextlib.ExitStack):
         self.now = START
         self.slept = 0
         self.seconds = 120  # What the sync function has left when it starts.
-        self.wire = Wire()
-        self.rio = Simulator(seed, clock=lambda: self.now)
+        self.faults = Faults()
+        self.wire = Wire(self.faults.note)
+        self.rio = WatchedSimulator(self.faults, seed, clock=lambda: self.now)
         self.events, self.jobs, self.stream = [], [], []
         self.notifications = NotifyQueue(lambda: self.now)
         self.output = io.StringIO()

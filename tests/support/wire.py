@@ -1,6 +1,7 @@
 """Sits between the functions and moto: records each AWS call, and lets a test make it go wrong."""
 
 import threading
+from collections.abc import Callable
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -32,6 +33,25 @@ class Call:
         return f"'{table}'" in repr(self.request)
 
 
+@dataclass
+class Interceptor:
+    operation: str | None
+    act: Callable
+    when: Callable
+    skip: int
+    times: int | None
+    struck: int = 0
+
+    def strikes(self, call):
+        if self.struck == self.times or self.operation not in (None, call.operation) or not self.when(call):
+            return False
+        if self.skip:
+            self.skip -= 1
+            return False
+        self.struck += 1
+        return True
+
+
 def of_records(call):
     """The control table has transactions too."""
     return call.touches("RecordsTable")
@@ -42,7 +62,8 @@ def aws_error(code, **more):
 
 
 class Wire:
-    def __init__(self):
+    def __init__(self, note_fault):
+        self._note_fault = note_fault
         self.calls = []
         self.dead = False
         self._interceptors = []
@@ -50,15 +71,15 @@ class Wire:
 
     def intercept(self, operation, act, when=lambda call: True, skip=0, times=1):
         """`act(call, send)` answers in place of AWS. `send(request)` makes the real call."""
-        self._interceptors.append(
-            {"operation": operation, "act": act, "when": when, "skip": skip, "times": times}
-        )
+        interceptor = Interceptor(operation, act, when, skip, times)
+        self._interceptors.append(interceptor)
+        return self._note_fault(interceptor)
 
     def fail(self, operation, code="InternalServerError", **which):
         def act(call, send):
             raise aws_error(code)
 
-        self.intercept(operation, act, **which)
+        return self.intercept(operation, act, **which)
 
     def kill(self, operation=None, *, after_it_lands=False, **which):
         def act(call, send):
@@ -67,7 +88,7 @@ class Wire:
             self.dead = True
             raise Killed
 
-        self.intercept(operation, act, **which)
+        return self.intercept(operation, act, **which)
 
     @contextmanager
     def released(self):
@@ -92,15 +113,7 @@ class Wire:
             for wanted in call.request["RequestItems"].values() if call.operation == "BatchGetItem" else []:
                 if len(set(map(repr, wanted["Keys"]))) < len(wanted["Keys"]):
                     raise aws_error("ValidationException")  # As AWS does, whatever moto would.
-            for entry in self._interceptors:
-                if (
-                    entry["times"] != 0
-                    and entry["operation"] in (None, call.operation)
-                    and entry["when"](call)
-                ):
-                    if entry["skip"]:
-                        entry["skip"] -= 1
-                        continue
-                    entry["times"] = entry["times"] and entry["times"] - 1
-                    return entry["act"](call, send)
+            for interceptor in self._interceptors:
+                if interceptor.strikes(call):
+                    return interceptor.act(call, send)
             return send(call.request)

@@ -117,7 +117,8 @@ def coverage(
     """Show which days of a time series are complete, open, lost or unavailable.
 
     A day is `open` while entries may still arrive, and `complete` after that. It is `lost` if RIO dropped
-    some of it before it was fetched, and `unavailable` if RIO refused the parent. Days are in UTC.
+    some of it before it was fetched, and `unavailable` if RIO refused the parent. A day stays `open` if
+    entries came for it that had to be skipped. Days are in UTC.
 
     Args:
         stream: Name a time series, such as vehicle_events.
@@ -131,12 +132,14 @@ def coverage(
         terminal.say_json_array(day.model_dump_json() for day in days)
         return
     runs = (list(alike) for _, alike in groupby(days, lambda day: (day.parent, day.state)))
-    rows = [
-        [run[0].parent, str(run[0].day), str(run[-1].day), run[0].state, sum(day.entries for day in run)]
-        for run in runs
-    ]
+    rows = []
+    for run in runs:
+        entries, skipped = sum(day.entries for day in run), sum(day.skipped for day in run)
+        rows.append(
+            [run[0].parent, str(run[0].day), str(run[-1].day), run[0].state, entries, skipped or None]
+        )
     if rows:
-        terminal.table(["Parent", "First day", "Last day", "State", "Entries"], rows)
+        terminal.table(["Parent", "First day", "Last day", "State", "Entries", "Skipped"], rows)
     elif parent is not None:
         terminal.note(f"{stream} has no days for that parent. Leave out --parent to see which it has.")
     else:

@@ -115,8 +115,9 @@ def draft(
 ) -> None:
     """Call a RIO URL with a customer's token, and print a declaration to start from.
 
-    It finds the records and their key, and tries the usual kinds of paging. Comments mark what you should
-    check. Append the result to layers/core/streams.toml. It needs the stack's Reader and Token policies.
+    It finds the records and their key, and tries the usual kinds of paging. It declares one only if RIO
+    follows it. A URL that names a period becomes a time series. Comments mark what you should check.
+    Append the result to layers/core/streams.toml. It needs the stack's Reader and Token policies.
 
     Args:
         url: Give the URL of the list's first page, as RIO's documents do. If it holds the id of a vehicle, a

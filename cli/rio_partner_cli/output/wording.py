@@ -45,7 +45,7 @@ def in_plain_words(error: str) -> str:
 def remarks(stream: StreamView) -> dict[str, str]:
     """What a stream's state leaves out, by the member that counts it."""
     found = {
-        "set_aside": f"{count(stream.set_aside, 'record')} skipped, for lack of a key.",
+        "set_aside": f"{count(stream.set_aside, 'record')} skipped, for lack of a usable key or time.",
         "skipped_parents": f"{count(stream.skipped_parents, 'parent')} skipped, for lack of a value.",
         "unconfirmed_deletions": f"{count(stream.unconfirmed_deletions, 'deletion')} to be confirmed.",
     }

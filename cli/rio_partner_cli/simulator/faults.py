@@ -22,6 +22,7 @@ class Injection:
     when: Callable[[Request], object]
     skip: int
     times: int | None
+    struck: int = 0
 
     def strikes(self, request: Request) -> bool:
         if self.times == 0 or not self.when(request):
@@ -31,6 +32,7 @@ class Injection:
             return False
         if self.times is not None:
             self.times -= 1
+        self.struck += 1
         return True
 
 

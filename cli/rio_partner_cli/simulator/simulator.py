@@ -138,12 +138,14 @@ class Simulator:
         when: Callable[[Request], object] = lambda request: True,
         skip: int = 0,
         times: int | None = 1,
-    ) -> None:
+    ) -> Injection:
         """Lets `skip` matching requests pass, then strikes `times` of them, or all if that is None.
 
         A callable is run with the request, and the normal answer follows.
         """
-        self._faults.add(Injection(fault, when, skip, times))
+        injection = Injection(fault, when, skip, times)
+        self._faults.add(injection)
+        return injection
 
     def clear_faults(self) -> None:
         """Forgets what was injected; `fault_rate` and `outage` stay as they are."""

@@ -32,12 +32,13 @@ class Deadline:
     clock: Clock
     stop_at: float
     end_at: float
+    seconds: float = math.inf  # The time that there was at the start.
 
     @classmethod
     def within(cls, clock: Clock, seconds: float) -> Self:
         """Leave time to finish the current step and to record how far the work got."""
         limit = clock.now() + seconds
-        return cls(clock, limit - min(25, seconds / 4), limit - min(8, seconds / 10))
+        return cls(clock, limit - min(25, seconds / 4), limit - min(8, seconds / 10), seconds)
 
     @property
     def passed(self) -> bool:
@@ -65,3 +66,8 @@ def parse_time(text: str) -> float | None:
         except (ValueError, OverflowError):
             continue
     return None
+
+
+def seconds_of(text: str) -> int:
+    """Read a date or a time that we have written ourselves, as whole seconds."""
+    return int(parse_time(text) or 0)

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
 from typing import Literal
 
-from rio_partner_cli.operations.export.fixes import Fix, Step, km_between, step_between
+from rio_partner_cli.operations.export.fixes import RECEIVER_ERROR_KM, Fix, Step, km_between, step_between
 
 SHORTEST_STOP = timedelta(minutes=5)
 _STOP_KM = 0.2
@@ -15,6 +15,9 @@ _SHORTEST_DRIVE_KM = 0.5
 # So much makes a run believable by itself, even after a jump.
 _BELIEVABLE_FIXES, _BELIEVABLE_TIME = 5, timedelta(minutes=10)
 _RUNS_LOOKED_BACK = 20
+_MOST_STRAY_FIXES = 3  # In a row.
+# A vehicle that is under way averages at least the one, and none leaves a standstill at the other.
+_SLOWEST_KMH, _FASTEST_START_KMH = 15, 130
 
 Kind = Step | Literal["stop"]
 Run = list[Fix]
@@ -38,7 +41,7 @@ class Leg:
 
 def believable(fixes: Sequence[Fix]) -> list[Fix]:
     """Without those where the receiver was wrong. `fixes` are in order of time."""
-    runs = _runs(fixes)
+    runs = _runs(_without_frozen(_without_strays(fixes)))
     journey = _longest_journey(runs)
     return [
         fix for index, run in enumerate(runs) if index in journey or _stands_alone(runs, index) for fix in run
@@ -51,6 +54,47 @@ def legs_of(fixes: Sequence[Fix]) -> list[Leg]:
         kinds[first:last] = ["stop"] * (last - first)
     legs = _joined(Leg(kind, pair) for kind, pair in zip(kinds, pairwise(fixes), strict=True))
     return _joined(Leg("stop", leg.fixes) if _goes_nowhere(leg) else leg for leg in legs)
+
+
+def _without_strays(fixes: Sequence[Fix]) -> list[Fix]:
+    kept, index = [], 0
+    while index < len(fixes):
+        kept.append(fixes[index])
+        index += 1 + _count_strays_after(fixes, index)
+    return kept
+
+
+def _count_strays_after(fixes: Sequence[Fix], index: int) -> int:
+    """Count the next fixes if they leave a standing vehicle and return, too soon or too near to be true."""
+    place, following = fixes[index], fixes[index + 1 : index + _MOST_STRAY_FIXES + 3]
+    away = list(takewhile(lambda fix: not _is_at(place, fix), following))
+    if not 0 < len(away) <= _MOST_STRAY_FIXES or len(away) == len(following):
+        return 0
+    back, *later = following[len(away) :]
+    stands = any(_is_at(place, fix) for fix in [*fixes[max(0, index - 1) : index], *later[:1]])
+    km = max(km_between(place, fix) for fix in away)
+    is_no_drive = km <= RECEIVER_ERROR_KM or back.time - place.time <= SHORTEST_STOP
+    return len(away) if stands and is_no_drive and km >= _SHORTEST_DRIVE_KM else 0
+
+
+def _without_frozen(fixes: Sequence[Fix]) -> list[Fix]:
+    """Leave out the fixes that repeat the last known position, as in a tunnel."""
+    frozen: set[int] = set()
+    for first, last in _places(fixes):
+        if _was_under_way(fixes[first], fixes[last], fixes[last + 1 : last + _MOST_STRAY_FIXES + 2]):
+            frozen.update(range(first + 1, last + 1))
+    return [fix for index, fix in enumerate(fixes) if index not in frozen]
+
+
+def _was_under_way(first: Fix, last: Fix, following: Sequence[Fix]) -> bool:
+    """Whether a vehicle that seemed to stand from `first` to `last` turns up where only driving takes it."""
+    if not following or any(_is_at(first, fix) for fix in following):
+        return False
+    landing = following[0]
+    km = km_between(last, landing)
+    since_last, since_first = ((landing.time - fix.time) / timedelta(hours=1) for fix in (last, first))
+    is_too_sudden = km > _SHORTEST_DRIVE_KM + _FASTEST_START_KMH * since_last
+    return is_too_sudden and km >= _SLOWEST_KMH * since_first and step_between(first, landing) != "jump"
 
 
 def _runs(fixes: Sequence[Fix]) -> list[Run]:
@@ -94,16 +138,28 @@ def _leads_to(earlier: Run, later: Run) -> bool:
 
 def _standstills(fixes: Sequence[Fix]) -> Iterator[tuple[int, int]]:
     """A parked truck may report seldom or not at all, so a silence that ends where it began is one too."""
+    for first, last in _places(fixes):
+        if fixes[last].time - fixes[first].time >= SHORTEST_STOP:
+            yield first, last
+
+
+def _places(fixes: Sequence[Fix]) -> Iterator[tuple[int, int]]:
+    """Yield the first and the last index of each row of fixes that lie at one place."""
     first = 0
     for index in range(1, len(fixes) + 1):
-        if index == len(fixes) or km_between(fixes[first], fixes[index]) > _STOP_KM:
-            if fixes[index - 1].time - fixes[first].time >= SHORTEST_STOP:
-                yield first, index - 1
+        if index == len(fixes) or not _is_at(fixes[first], fixes[index]):
+            yield first, index - 1
             first = index
 
 
+def _is_at(place: Fix, fix: Fix) -> bool:
+    return km_between(place, fix) <= _STOP_KM
+
+
 def _goes_nowhere(leg: Leg) -> bool:
-    return all(km_between(leg.fixes[0], fix) < _SHORTEST_DRIVE_KM for fix in leg.fixes)
+    """A single step between standstills may as well be the receiver's error."""
+    limit = RECEIVER_ERROR_KM if len(leg.fixes) == 2 else _SHORTEST_DRIVE_KM
+    return all(km_between(leg.fixes[0], fix) < limit for fix in leg.fixes)
 
 
 def _joined(legs: Iterable[Leg]) -> list[Leg]:

@@ -111,7 +111,7 @@ def _about(concern: Concern, view: IntegrationView) -> Finding:
 
 
 def _remarks(name: str, view: IntegrationView, *, granted: bool) -> Iterator[Finding]:
-    """What one page from this machine cannot show."""
+    """What a few pages from this machine cannot show."""
     stream = view.streams[name]
     if stream.state == "not_granted" and granted:
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))

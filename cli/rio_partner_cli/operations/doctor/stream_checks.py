@@ -1,26 +1,26 @@
-"""Whether each stream is declared, and what to change where RIO's first page is not as declared."""
+"""Whether each stream is declared, and what to change where RIO's first pages are not as declared."""
 
 from collections.abc import Iterable, Iterator
 
 from rio_partner.client import Client
 from rio_partner.models import errors
 from rio_partner.models.parameters import how_to_set
-from rio_partner.models.progress import Guess, Head, Position
-from rio_partner.models.remedies import RUN_DOCTOR, cause_in, mend, remedy_in
+from rio_partner.models.progress import Guess
+from rio_partner.models.remedies import cause_in, mend, remedy_in
 from rio_partner.models.stream import Stream
 from rio_partner.models.views import DeclarationView
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.catalogue import fault_of
 from rio_partner.rio.declarations.writing import toml_line
-from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice
-from rio_partner.rio.paging.guess import is_round, signs_of_more
-from rio_partner.rio.paging.signs import listed, read_signs
-from rio_partner.rio.paging.walk import fetch_page, start
+from rio_partner.rio.paging.completeness import may_be_cut_off
+from rio_partner.rio.paging.signs import listed
 from rio_partner_cli.operations.doctor.finding import Finding, failed, ok, warning
 from rio_partner_cli.operations.streams import local
-from rio_partner_cli.operations.streams.trial import Trial, recently
+from rio_partner_cli.operations.streams.trial import Listing, Trial
 from rio_partner_cli.output.terminal import count
+
+_PAGES_READ = 5
 
 
 def faults(deployed: Iterable[DeclarationView], enabled: list[str]) -> list[str]:
@@ -36,52 +36,39 @@ def declarations(client: Client) -> Iterator[Finding]:
 
 def probe(stream: Stream, bearer: Bearer, api_base_url: str, ca_bundle: str | None = None) -> Finding:
     asked = f"GET {stream.api_url(api_base_url)}{stream.path}"
-    api = recently(Trial(bearer, api_base_url, 1, ca_bundle=ca_bundle).api(stream))
     try:
-        page, end = fetch_page(api, start(stream, Head()))
-        is_guessed = stream.paging == "discover" and not stream.series
-        if is_guessed and end.guess and end.guess.after and not end.ended:
-            end = fetch_page(api, end)[1]
-    except errors.NotGranted:
+        [listing] = Trial(bearer, api_base_url, _PAGES_READ, ca_bundle=ca_bundle).read(stream, [])
+    except errors.TokenError as error:
+        return failed(stream.name, f"{asked}: {error}", "Run this again; a token could be had a moment ago.")
+    if isinstance(listing.error, errors.NotGranted):
         scope = f"the scope {stream.scope}" if stream.scope else "access to this API"
         remedy = f"Ask RIO for {scope}, or go without {stream.name}: {how_to_set('Streams', 'THE,OTHERS')}."
         return warning(stream.name, f"{asked}: not granted (403).", remedy)
-    except (errors.RioError, errors.TokenError) as error:
-        # The stack's own advice is to run this command.
-        detail = cause_in(str(error)).removesuffix(RUN_DOCTOR)
-        return failed(stream.name, f"{asked}: {detail}", _remedy(error, stream, api_base_url))
+    if listing.error:
+        detail = cause_in(listing.problem or "")
+        return failed(stream.name, f"{asked}: {detail}", _remedy(listing.error, stream, api_base_url))
+    return _without_a_fault(stream, listing)
 
+
+def _without_a_fault(stream: Stream, listing: Listing) -> Finding:
+    records, end, last = count(len(listing.keys), "record"), listing.end, listing.end.guess or Guess()
+    if not end.ended:
+        return ok(stream.name, f"The paging works. The first {_PAGES_READ} pages have {records}.")
+    if listing.needs_shorter_periods:
+        return ok(stream.name, "A recent period does not fit one reply, and a shorter one does.")
     if stream.series:
-        return ok(stream.name, f"A recent period's first page has {count(len(page.entries), 'record')}.")
-    if page.entries and len(set(page.ids)) < max(1, len(page.ids)):
-        detail = "Several records share a value of" if page.ids else "No record has the key"
-        return failed(
-            stream.name, f"{detail} {stream.key!r}.", mend(stream.name, advice.likely_key(page)).strip()
-        )
-    return _paging(stream, page, end)
-
-
-def _paging(stream: Stream, page: Page, end: Position) -> Finding:
-    length, signs, last = len(page.entries), read_signs(page, stream.harmless), end.guess or Guess()
-    total = f" of {signs.total.number:,}" if signs.total else ""
-    found = f"The first page has {count(length, 'record')}{total}"
-    if not end.ended or end.pages > 1:
-        return ok(stream.name, f"{found}{', and a link to the next' if signs.next else ''}.")
-    if names := [*signs_of_more(end), *([end.total_name] if end.falls_short else [])]:
-        remedy = remedy_in(advice.may_go_on(stream, names, last.likely_paging))
-        return failed(stream.name, f"{found}. {listed(names)} suggests more, and cannot be followed.", remedy)
+        return ok(stream.name, f"A recent period has {records}.")
     if unclear := [*last.loose_ends, *last.unexplained]:
-        detail = f"{found}, and {listed(unclear)}, which is not understood and may hold up deletions."
-        return warning(stream.name, detail, remedy_in(advice.may_go_on(stream, unclear, last.likely_paging)))
-    if last.after_refused and is_round(length) and not last.end_stated:
-        return warning(
-            stream.name,
-            f"The first page has exactly {length:,} records{total}, a usual page size, and no next link or "
-            "other paging field. The list may be cut off there.",
-            "Compare the count with RIO's own application. If that has more, declare `paging`; "
-            "`rio-partner streams draft` tries the usual kinds.",
+        detail = (
+            f"It has {records}, and {listed(unclear)}, which is not understood and may hold up deletions."
         )
-    return ok(stream.name, f"{found}.")
+        return warning(stream.name, detail, remedy_in(advice.may_go_on(stream, unclear, last)))
+    if last.after_refused and may_be_cut_off(end):
+        detail = (
+            f"Its only page has exactly {records}, and nothing that shows an end. It may be cut off there."
+        )
+        return warning(stream.name, detail, remedy_in(advice.may_be_cut_off(stream, last.latest_page)))
+    return ok(stream.name, f"The list is complete, with {records}.")
 
 
 def _remedy(error: Exception, stream: Stream, api_base_url: str) -> str:
@@ -90,8 +77,6 @@ def _remedy(error: Exception, stream: Stream, api_base_url: str) -> str:
     match error, remedy_in(str(error)):
         case errors.TokenRejected(), _:
             return "Ask RIO whether this API takes partner_integration tokens, and at which host."
-        case errors.TokenError(), _:
-            return "Run this again; a token could be had a moment ago."
         case errors.RequestRefused(status=404), lines if api_base_url:
             return f"{other_base} {lines}"
         case _, lines if lines:

@@ -12,7 +12,7 @@ KM_A_DEGREE = 111.2
 FASTEST_KMH = 200
 # rFMS promises a position every 15 minutes.
 LONGEST_SILENCE = timedelta(minutes=20)
-_RECEIVER_ERROR_KM = 1
+RECEIVER_ERROR_KM = 1
 
 Step = Literal["driving", "gap", "jump"]
 
@@ -43,7 +43,7 @@ def km_between(one: Fix, other: Fix) -> float:
 
 def step_between(earlier: Fix, later: Fix) -> Step:
     taken = later.time - earlier.time
-    if km_between(earlier, later) > _RECEIVER_ERROR_KM + FASTEST_KMH * (taken / timedelta(hours=1)):
+    if km_between(earlier, later) > RECEIVER_ERROR_KM + FASTEST_KMH * (taken / timedelta(hours=1)):
         return "jump"
     return "gap" if taken > LONGEST_SILENCE else "driving"
 

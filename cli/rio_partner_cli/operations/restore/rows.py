@@ -45,9 +45,9 @@ class Comparison:
 def begin_writing(writer: RecordWriter, source: Head) -> None:
     """A sync under way would miscount, so it is given up. The next applies `drop` to what is brought."""
     if not writer.head.writes:  # The rows will be as the source's declaration made them.
-        writer.note(**source.model_dump(include={"declared", "source", "redeclared", "source_changed"}))
-    elif source.source and writer.head.source not in ("", source.source):
-        writer.note(redeclared=True, source_changed=True)
+        writer.note(**source.model_dump(include={"declared", "redeclared"}))
+    elif source.declared and writer.head.declared not in ("", source.declared):
+        writer.note(redeclared=True)
     writer.abandon(
         unclean_after="",
         after_page_size=writer.head.after_page_size or source.after_page_size,

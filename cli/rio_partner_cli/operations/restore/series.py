@@ -1,12 +1,15 @@
 """Adds a backup's entries to a time series. They pass through this machine, to be compared."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 from rio_partner.aws.series import SeriesStore, SeriesWriter
+from rio_partner.clock import DAY, seconds_of
 from rio_partner.models import batches
 from rio_partner.models.batches import END_OF_TIME, Added, Day
+from rio_partner.models.coverage import ParentProgress
 from rio_partner.models.errors import BatchLost
 from rio_partner.models.progress import SeriesHead
 from rio_partner.sync.series.keying import common_key
@@ -23,6 +26,13 @@ class SeriesCopy:
     oldest: str  # What has expired does not come back.
     lost: int = 0
     mended: bool = False
+    _is_whole: dict[tuple[str, str], bool] = field(
+        default_factory=dict
+    )  # Each parent's date that has entries.
+
+    def __post_init__(self) -> None:
+        self._theirs = self.source.records.head().series or SeriesHead()
+        self._ever_dropped = sorted({*self._theirs.ever_dropped, *self._head().ever_dropped})
 
     def additions(self) -> Iterator[list[Added]]:
         """Each is in the bucket, unless this is a dry run. Commit it before asking for the next."""
@@ -35,17 +45,24 @@ class SeriesCopy:
 
     def commit(self, added: list[Added]) -> None:
         """The next sync applies the stack's own `drop` to what is brought."""
-        self.writer.commit(added, series=self._head().model_copy(update={"dropped": ""}))
+        head = self._head()
+        head.dropped, head.ever_dropped = "", self._ever_dropped
+        self.writer.commit(added, series=head)
 
     def bring_coverage(self) -> None:
         before, head = self.writer.store.parents(), self._head()
         told = max(head.gaps, default=0)
         ours = {key: each.model_copy(deep=True) for key, each in before.items()}
+        kept_from = seconds_of(max(self.oldest, self._theirs.expired_before))
         for key, theirs in self.source.parents().items():
+            theirs.since = max(theirs.since, min(kept_from, theirs.read_to))
             if key not in ours:
                 ours[key] = theirs.model_copy(update={"turn": 0})
             elif lost := ours[key].take_over(theirs):
                 head.note_gap(lost, told)
+        for (key, date), is_whole in self._is_whole.items():
+            if key in ours:
+                _note_day(ours[key], date, is_whole=is_whole)
         if ours != before:
             self.writer.commit([], ours, series=head)
 
@@ -55,8 +72,24 @@ class SeriesCopy:
     def _add_batches(self, days: list[Day], number: int) -> list[Added]:
         ours = {day.name: day for day in self.writer.store.days(days[0].shelf, [day.name for day in days])}
         copies = self.copier.side_by_side(lambda day: self._add(day, number, ours.get(day.name)), days)
-        self.lost += sum(lost for _, lost in copies)
+        for day, (_, lost) in zip(days, copies, strict=True):
+            self.lost += lost
+            if day.shelf == "entries":
+                place = (day.parent or "", day.date)
+                is_held = not lost or self._holds(ours.get(day.name), day.entries)
+                self._is_whole[place] = self._is_whole.get(place, True) and is_held
         return [added for added, _ in copies if added]
+
+    def _holds(self, ours: Day | None, entries: int) -> bool:
+        """Whether the stack has that many entries of a day without the backup's help."""
+        if ours is None or ours.entries < entries:
+            return False
+        try:
+            for number in range(len(ours.batches)):
+                self.writer.store.lines(ours, number)
+        except BatchLost:
+            return False
+        return True
 
     def _add(self, theirs: Day, number: int, ours: Day | None) -> tuple[Added | None, int]:
         """Also returns how many of its lines the bucket lacks."""
@@ -68,8 +101,8 @@ class SeriesCopy:
         try:
             if day.batches[number : number + 1] == (batch,) and len(lines) >= batch.entries:
                 self._mend(day, number, lines[: batch.entries])
-            dry_run = self.copier.dry_run
-            added = store.add(day, fresh, batch.keyed_by, common_key, dry_run=dry_run) if fresh else None
+            dry_run, same = self.copier.dry_run, partial(common_key, self._ever_dropped)
+            added = store.add(day, fresh, batch.keyed_by, same, dry_run=dry_run) if fresh else None
         except BatchLost:
             return None, batch.entries
         return added, max(0, batch.entries - len(lines))
@@ -81,3 +114,12 @@ class SeriesCopy:
         if not self.copier.dry_run and not store.bucket.read(key):
             store.put(key, lines)
             self.mended = True
+
+
+def _note_day(progress: ParentProgress, date: str, *, is_whole: bool) -> None:
+    """Show a day as lost if the backup lacked entries of it, until a sync or a restore brings them."""
+    start = seconds_of(date)
+    if is_whole:
+        progress.fill_hole("unrestored", (start, start + DAY))
+    else:
+        progress.note_hole("unrestored", (start, min(start + DAY, progress.read_to)))

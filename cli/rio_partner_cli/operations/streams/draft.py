@@ -1,9 +1,8 @@
-"""Drafts a declaration from a real reply. Each way of paging is tried on RIO before it is offered."""
+"""Drafts a declaration from a real reply. It declares only paging that RIO has been seen to follow."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -16,15 +15,14 @@ from rio_partner.rio.declarations.values import READERS, Refused, read_table
 from rio_partner.rio.declarations.writing import toml_line
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import suggestions
-from rio_partner.rio.paging.guess import is_round
-from rio_partner.rio.paging.signs import listed, read_signs
+from rio_partner.rio.paging.signs import listed
 from rio_partner.rio.streams import STREAMS
-from rio_partner_cli.operations.streams.trial import Listing, Trial
+from rio_partner_cli.operations.streams.draft_period import series_table, times_in
+from rio_partner_cli.operations.streams.proof import proven_paging
+from rio_partner_cli.operations.streams.trial import Trial
 from rio_partner_cli.output.failure import Exit, Failure
 
 PAGES_TRIED = 4
-_TABLES_TRIED = 24
-_ENDS = ("more", "total")
 
 
 class Draft:
@@ -57,9 +55,9 @@ class Draft:
         self._stream = replace(self._stream, records="", paging=Paging("none"))
         self._records(self._first_page(trial))
         self._key(self._first_page(trial))
-        self._set("paging", self._paging(trial, self._first_page(trial)))
-        if isinstance(paging := self._stream.paging, Paging):
-            self._table.get("query", {}).pop(paging.parameter, None)
+        page = self._first_page(trial)
+        self._paging(trial, page)
+        self._period(page)
         self._parent(parent_of)
 
     def as_toml(self) -> str:
@@ -125,47 +123,36 @@ class Draft:
             self._notes["key"] = "It differs in every record of this page. Check that it always does."
         self._set("key", key or ([] if page.entries else "id"))
 
-    def _paging(self, trial: Trial, page: Page) -> dict[str, Any] | str:
-        signs = read_signs(page, ())
-        more = [*signs.more, *signs.onward, *signs.cursors, *([signs.next.name] if signs.next else [])]
-        more += [signs.total.name] if signs.total and signs.total.number > len(page.entries) else []
-        untried = None
-        for table in islice(
-            suggestions.pagings(self._stream, page), _TABLES_TRIED if page.shape == "list" else 0
-        ):
-            leads = table["type"] in ("link", "cursor")
-            for listing in self._attempts(trial, table, leads=leads):
-                if listing.problem or listing.first_page.ids != page.ids:
-                    continue
-                sent_a_guess = not leads or (table["type"] == "cursor" and listing.end.pages > 1)
-                led_nowhere = sent_a_guess and len(listing.keys) == len(set(page.ids))
-                if led_nowhere and more:  # An empty reply may only mean that the parameter is a filter.
-                    continue
-                if listing.end.pages > 1:
-                    if led_nowhere:
-                        self._notes["paging"] = (
-                            "RIO heeds this parameter, but the list has only one page. Check it."
-                        )
-                    return table
-                untried = untried or (table if leads or "more" in table else None)
-        if untried:
-            self._notes["paging"] = "The list has only one page, so this could not be tried. Check it."
-            return untried
-        if more or is_round(len(page.entries)):
-            hint = listed(more) if more else f"A page of exactly {len(page.entries):,} records"
-            self._notes["paging"] = (
-                f"{hint} suggests more pages, but none could be fetched. See RIO's documents."
-            )
-            return "discover"  # Under which a sync fails rather than take a part for the whole.
-        if page.shape == "list":
-            self._notes["paging"] = "The reply has no paging field. A longer list may still have pages."
-        return {"type": "none"}
+    def _paging(self, trial: Trial, page: Page) -> None:
+        if table := proven_paging(trial, self._stream, page):
+            self._set("paging", table)
+            self._table.get("query", {}).pop(table.get("parameter"), None)
+            return
+        self._set("paging", "discover")
+        if page.shape != "list":
+            return
+        self._notes["paging"] = (
+            "No paging could be proved on this list. Declare it if RIO's documents give it."
+        )
+        [listing] = trial.read(self._stream, [])
+        if listing.problem:
+            self._notes["paging"] += f" As it stands, a sync fails: {cause_in(listing.problem)}"
 
-    def _attempts(self, trial: Trial, table: dict[str, Any], *, leads: bool) -> Iterator[Listing]:
-        """Without `more`, even a list of one page shows whether RIO heeds the parameter."""
-        bare = {key: value for key, value in table.items() if key not in _ENDS}
-        for each in [table] if leads or bare == table else [bare, table]:
-            yield from trial.read(replace(self._stream, **read_table({"paging": each}, READERS)), [])
+    def _period(self, page: Page) -> None:
+        """Make a series of a URL that names a period, since a list would fetch that one for ever."""
+        times = times_in(self._table.get("query", {}))
+        if len(times) == 1:
+            self._notes["query"] = f"Every sync would send the same time in {listed([*times])}. Check that."
+        if len(times) < 2:
+            return
+        self._table["series"] = series = series_table(times, page)
+        for name in (series["start"], series["end"]):
+            del self._table["query"][name]
+        self._notes["series"] = (
+            "The URL names a period. Set `available` from RIO's documents, and choose `keep`."
+        )
+        if self._table["key"] and not suggestions.is_named_like_a_key(self._table["key"]):
+            self._table["key"], self._notes["key"] = [], ""
 
     def _parent(self, parent_of: Callable[[str], str | None]) -> None:
         segments, query = self._table["path"].split("/"), self._table.get("query", {})

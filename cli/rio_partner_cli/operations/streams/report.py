@@ -27,7 +27,7 @@ def _of(stream: Stream, listing: Listing) -> Report:
         "parent": listing.parent,
         "requests": [asdict(each) for each in listing.requests],
         "records": len(listing.keys),
-        "keys": list(islice(listing.keys, _KEYS_SHOWN)),
+        "keys": [key for key, _ in islice(listing.keys, _KEYS_SHOWN)],
         "repeated": listing.repeated,
         "set_aside": listing.keyless + listing.timeless,
         "without_time": listing.timeless,
@@ -78,7 +78,7 @@ def _lines(part: Report) -> list[str]:
         lines.append(f"First record, as stored: {text[:_TEXT_SHOWN]}{'...' if text[_TEXT_SHOWN:] else ''}")
     lines.append(f"A sync would store {count(part['records'], 'record')}.")
     if part["set_aside"]:
-        lack = "a usable time or the key" if part["without_time"] else "the key"
+        lack = "a usable time or the key" if part["without_time"] else "a key of their own"
         lines.append(f"It would skip {count(part['set_aside'], 'record')} without {lack}.")
     if part["repeated"]:
         lines.append(

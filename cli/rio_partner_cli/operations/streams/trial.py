@@ -2,29 +2,29 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import requests
 from msgspec import structs
 
-from rio_partner.clock import DAY, HOUR, Clock, Deadline
+from rio_partner.clock import DAY, HOUR, Clock, Deadline, seconds_of
 from rio_partner.models.errors import BadReply, OutOfTime, RioError
 from rio_partner.models.json_path import names
 from rio_partner.models.json_text import without
-from rio_partner.models.progress import Guess, Head, Pass, Position
+from rio_partner.models.progress import Guess, Position
 from rio_partner.models.record import Entry
 from rio_partner.models.remedies import RUN_DOCTOR
 from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio import periods
 from rio_partner.rio.api import Caller, RioApi
 from rio_partner.rio.bearer import Bearer
+from rio_partner.rio.caps import times_of
 from rio_partner.rio.page import Page
-from rio_partner.rio.paging import advice
+from rio_partner.rio.paging import advice, completeness, walk
 from rio_partner.rio.paging.declared import unbelieved
-from rio_partner.rio.paging.walk import fetch_page, start
 from rio_partner.rio.parents import Lacking, for_parent
 from rio_partner.rio.policy import action_for
 from rio_partner.rio.transport import Transport
-from rio_partner.sync.wholeness import MAX_READINGS, Missing, why_not_whole
 from rio_partner_cli.operations.streams.route import Route
 
 _ENDINGS = {
@@ -48,7 +48,7 @@ class Listing:
     parent: str | None
     requests: list[Asked] = field(default_factory=list)
     entries: list[Entry] = field(default_factory=list)  # The first few.
-    keys: dict[str, None] = field(default_factory=dict)
+    keys: dict[tuple[str, str | None], None] = field(default_factory=dict)  # In a series, with their times.
     repeated: int = 0
     keyless: int = 0
     timeless: int = 0
@@ -56,7 +56,14 @@ class Listing:
     first_page: Page = field(default_factory=Page)
     end: Position = field(default_factory=Position)
     skipped: str | None = None
-    problem: str | None = None
+    error: Exception | None = None
+    needs_shorter_periods: bool = False
+
+    @property
+    def problem(self) -> str | None:
+        if self.error is None:
+            return None
+        return str(self.error).removesuffix(RUN_DOCTOR) or "RIO was too slow."
 
 
 class _Recording(Transport):
@@ -92,45 +99,58 @@ class Trial:
             for each in listings:
                 status = each.requests[-1].status if each.requests and not each.end.pages else None
                 if status and 400 <= status < 500 and action_for(status, {}) in ("not_granted", "fail"):
-                    each.skipped, each.problem = f"RIO answered {status}, so its days are unavailable.", None
+                    each.skipped, each.error = f"RIO answered {status}, so its days are unavailable.", None
         return listings
 
     def _listings(self, stream: Stream, parents: list[Entry]) -> Iterator[Listing]:
-        learned = Head()
+        believed: list[str] = []
         for parent in parents if stream.parent else [None]:
             # `drop` is applied afterwards, to see which of its paths meet anything.
             listing, api = Listing(parent.row_id if parent else None), self.api(replace(stream, drop=()))
             self._transport.asked = listing.requests
             try:
                 api = for_parent(api, parent.row_id, parent.text) if parent else api
-                self._walk(recently(api), stream, learned, listing)
+                self._read(api, stream, believed, listing)
             except Lacking as error:
-                listing.skipped, listing.problem = str(error), error.misspelling or None
+                listing.skipped = str(error)
+                listing.error = BadReply(error.misspelling) if error.misspelling else None
             except (RioError, OutOfTime) as error:
-                listing.problem = str(error).removesuffix(RUN_DOCTOR) or "RIO was too slow."
-            learned.believed = listing.end.believed or learned.believed
+                listing.error = error
+            believed = listing.end.believed or believed
             yield listing
 
-    def _walk(self, api: RioApi, stream: Stream, learned: Head, listing: Listing) -> None:
-        met: set[frozenset[str]] = set()
-        listing.end = start(stream, learned)
-        while not listing.end.ended and len(met) < self._pages:
-            page, listing.end = (periods.fetch_page if stream.series else fetch_page)(api, listing.end)
-            page = replace(page, entries=[_dropping(stream, each, listing) for each in page.entries])
-            listing.requests[-1].records = len(page.entries)
-            listing.first_page = listing.first_page if met else page
-            ids = frozenset(entry.row_id for entry in page.entries)
-            if ids in met and not (listing.end.ended and len(ids) == 1):
-                raise BadReply(advice.not_advancing(stream, page))
-            met.add(ids or frozenset([f"empty {len(met)}"]))
-            self._count(stream, page, listing)
+    def _read(self, api: RioApi, stream: Stream, believed: list[str], listing: Listing) -> None:
+        """Read one list, and raise what would fail a sync."""
+        verdict = self._walk(_recently(api), stream, believed, listing)
+        times = times_of(listing.first_page.entries)
+        if verdict and verdict.cut_off and stream.series and times:
+            # A sync would halve the period, down to a single second if it must.
+            second = seconds_of(times[0])
+            shortest = periods.within(api, stream.series, (second, second + 1))
+            self._transport.asked = (trial := Listing(listing.parent)).requests
+            listing.needs_shorter_periods = self._walk(shortest, stream, believed, trial) is None
+        if verdict and not listing.needs_shorter_periods:
+            raise BadReply(verdict.reason)
         if listing.timeless and not listing.keys:
             raise BadReply(periods.unusable(stream))
         if listing.keyless and not listing.keys:
             raise BadReply(advice.no_key(stream, advice.likely_key(listing.first_page)))
-        if listing.end.ended and not stream.series:
-            last_listing = Pass(started_at=0, serves=0, records_before=0, lap=MAX_READINGS)
-            listing.problem = why_not_whole(stream, listing.end, Missing(), last_listing, learned)
+
+    def _walk(
+        self, api: RioApi, stream: Stream, believed: list[str], listing: Listing
+    ) -> completeness.Incomplete | None:
+        """Return the judge's objection, if the list has ended and there is one."""
+        for page, listing.end in islice(walk.pages(api, Position(believed=believed)), self._pages):
+            page = replace(page, entries=[_dropping(stream, each, listing) for each in page.entries])
+            listing.requests[-1].records = len(page.entries)
+            if not listing.first_page.url:
+                listing.first_page = page
+            self._count(stream, page, listing)
+        if not listing.end.ended:
+            return None
+        last = completeness.Listing(listing.end, number=completeness.MAX_LISTINGS)
+        verdict = completeness.judge(last, stream, completeness.PagingMemory())
+        return verdict if isinstance(verdict, completeness.Incomplete) else None
 
     def _count(self, stream: Stream, page: Page, listing: Listing) -> None:
         """A page may begin with the last record of the one before."""
@@ -140,14 +160,14 @@ class Trial:
                 listing.keyless += 1
             elif stream.series and not entry.time:
                 listing.timeless += 1
-            elif entry.id in listing.keys:
-                listing.repeated += (place, entry.id) != (0, last)
+            elif (key := (entry.id, entry.time)) in listing.keys:
+                listing.repeated += (place, key) != (0, last)
             else:
-                listing.keys[entry.id] = None
+                listing.keys[key] = None
                 listing.entries += [entry][: self._kept - len(listing.entries)]
 
 
-def recently(api: RioApi) -> RioApi:
+def _recently(api: RioApi) -> RioApi:
     """A series is asked for a period that is clear of both ends of what RIO serves."""
     if not (series := api.stream.series):
         return api
@@ -165,9 +185,13 @@ def ending(stream: Stream, listing: Listing) -> str:
     end, paging, guess = listing.end, stream.paging, listing.end.guess or Guess()
     if not end.ended:
         return "It had not ended yet. A sync would go on; raise --pages to see more."
+    if listing.needs_shorter_periods:
+        return "RIO says that it has more for this period. A sync would ask for shorter ones."
     if listing.requests[-1].status in {*stream.empty_on} - {200}:
         return f"RIO answered {listing.requests[-1].status}, which `empty_on` takes for an empty list."
     if isinstance(paging, Paging):
+        if listing.requests[-1].status not in (200, 204) or guess.after_refused:
+            return "RIO refused the page after the last, or sent the last again."
         said = "more" in end.believed
         cause = (
             f"`{paging.more}` is not true." if said else _ENDINGS.get(paging.type, "The last page is empty.")

@@ -43,9 +43,9 @@ class DataDesk:
         aside: bool,
         parent: str | None = None,
     ) -> str:
-        if self._keep(integration, stream):
+        if series := self._series(integration, stream):
             shelf: Shelf = "skipped" if aside else "entries"
-            return self.series(integration, stream).entries(shelf, parent, None, None, cursor, limit)
+            return series.entries(shelf, parent, None, None, cursor, limit)
         records = self._open(integration, stream)
         kind = "set-aside" if aside else "records" if parent is None else f"children of {parent!a}"
         cursors = self._cursors(kind, integration, stream)
@@ -59,11 +59,11 @@ class DataDesk:
         return join_page(items, cursors.issue(last) if has_more and last else None, has_more)
 
     def changes(self, integration: Integration, stream: str, cursor: str | None, limit: int) -> str:
-        if self._keep(integration, stream):
-            return self.series(integration, stream).changes(cursor, limit)
+        if series := self._series(integration, stream):
+            return series.changes(cursor, limit)
         records = self._open(integration, stream)
         cursors = self._cursors("changes", integration, stream)
-        head = records.head()
+        head = self.head(integration, stream)
         after, is_listing, listed_to = (cursors.open(cursor) or _first_position(head)).partition(" ")
         if not after.isdecimal() or int(after) > head.seq:
             raise Refusal(400, NOT_OURS)
@@ -81,8 +81,8 @@ class DataDesk:
         return join_page(items, cursors.issue(last or after), has_more)
 
     def record(self, integration: Integration, stream: str, record_id: str) -> str:
-        if self._keep(integration, stream):
-            item = self.series(integration, stream).entry(record_id)
+        if series := self._series(integration, stream):
+            item = series.entry(record_id)
         else:
             records = self._open(integration, stream)
             row = None if integration.erasing else records.get(record_id)
@@ -101,25 +101,38 @@ class DataDesk:
         return FileView(url=self.bucket.url(records.file_key(row.file)), **_facts(row.file))
 
     def series(self, integration: Integration, stream: str) -> SeriesReading:
+        if reading := self._series(integration, stream):
+            return reading
+        if stream in self.catalogue.series:
+            raise Refusal(404, f"{stream} holds a list, whatever its `series` says. Read its `records`.")
+        raise Refusal(404, f"{stream} is not a time series. Read its `records`.")
+
+    def _series(self, integration: Integration, stream: str) -> SeriesReading | None:
+        """Return None for a list. Once anything is stored, that decides, and not the declaration."""
         records = self._open(integration, stream)
-        if not (keep := self._keep(integration, stream)):
-            raise Refusal(404, f"{stream} is not a time series. Read its `records`.")
-        expected = integration.may_have_tokens and stream in self.catalogue.enabled
+        declared, noted = self.catalogue.series.get(stream), integration.stream(stream).series
+        if (series := declared or noted) is None:
+            return None
+        if not (noted and noted.has_entries):
+            head = self.head(integration, stream)
+            is_declared_a_list = declared is None and stream in self.catalogue.declared
+            if not head.holds_series and (head.writes or is_declared_a_list):
+                return None
+        now, is_expected = (
+            self.table.clock.now(),
+            integration.may_have_tokens and stream in self.catalogue.enabled,
+        )
         return SeriesReading(
             SeriesStore(records),
             lambda kind: self._cursors(kind, integration, stream),
-            now := self.table.clock.now(),
-            END_OF_TIME if integration.erasing else format_time(now - keep),
-            self.catalogue.series[stream].available if expected and stream in self.catalogue.series else None,
+            now,
+            oldest=END_OF_TIME if integration.erasing else format_time(now - series.keep),
+            available=declared.available if declared and is_expected else None,
+            late=declared.late if declared else 0,
         )
 
-    def _keep(self, integration: Integration, stream: str) -> float | None:
-        """None for a list."""
-        declared = self.catalogue.declared.get(stream)
-        series = declared.series if declared else integration.stream(stream).series
-        return series.keep if series else None
-
     def head(self, integration: Integration, stream: str) -> Head:
+        """During an erasure it is that of an empty stream, as the stream will be once it is booked again."""
         return Head() if integration.erasing else self._open(integration, stream).head()
 
     def _open(self, integration: Integration, stream: str) -> Records:

@@ -180,7 +180,7 @@ def get_record(integration_id: str, stream: str, record_id: str) -> Reply:
 
 @router.get(
     f"{STREAM}/set-aside",
-    **_answers(200, views.Page[views.RecordView], "List skipped records, which lack a key"),
+    **_answers(200, views.Page[views.RecordView], "List skipped records, which lack a usable key or time"),
 )
 def list_set_aside(integration_id: str, stream: str, cursor: Cursor = None, limit: Limit = 100) -> Reply:
     integration = _desks().integrations.find(integration_id)

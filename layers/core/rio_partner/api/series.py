@@ -1,7 +1,6 @@
 """Serves a time series. Its lines pass from the bucket to the page unparsed."""
 
 import json
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from rio_partner.api.cursors import NOT_OURS, Cursors
 from rio_partner.api.pages import MAX_PAGE_BYTES, join_page, weight
 from rio_partner.api.problems import Refusal
 from rio_partner.aws.series import SeriesStore
-from rio_partner.clock import DAY, format_time, parse_time
+from rio_partner.clock import DAY, format_time, seconds_of
 from rio_partner.models import batches
 from rio_partner.models.batches import END_OF_TIME, Day, Shelf, day_name
 from rio_partner.models.coverage import day_of
@@ -31,6 +30,7 @@ class SeriesReading:
     now: float
     oldest: str  # Nothing earlier is served.
     available: float | None  # None once no more is expected.
+    late: float
     _batches_read: int = 0
 
     def entries(
@@ -113,10 +113,11 @@ class SeriesReading:
         def rows() -> Iterator[Row]:
             wanted = {day_name(cell[2], cell[1]): cell for cell in islice(cells(), limit + 1)}
             stored = {day.name: day for day in self.store.days("entries", list(wanted))}
+            skipped = {day.name: day.entries for day in self.store.days("skipped", list(wanted))}
             for name, (position, parent, date, state) in wanted.items():
                 entries = self._count(stored[name]) if name in stored else 0
                 view = {"parent": parent or None, "day": date, "entries": entries, "state": state}
-                yield position, json.dumps(view)
+                yield position, json.dumps(view | {"skipped": skipped.get(name, 0)})
 
         return self._page(rows(), cursors, limit)
 
@@ -138,13 +139,13 @@ class SeriesReading:
     ) -> Iterator[tuple[str, str, range, Iterator[DayState]]]:
         """For each parent, from the one that `after` is in: its position, id, days and their states."""
         progress = self.store.parents() if self.oldest != END_OF_TIME else {}
-        oldest = parse_time(self._oldest_stored(self.store.records.head())) or 0
+        oldest = seconds_of(self._oldest_stored(self.store.records.head()))
         names = {day_name("", key): key for key in parents or progress if key in progress}
         for name in sorted(name for name in names if name >= after[: len(name)]):
             each = progress[names[name]]
             last = self.now if self.available and not each.left else each.read_to
             days = range(day_of(max(each.since, oldest)), int(last) + 1, DAY)
-            yield name, names[name], days, each.states(days, self.now, self.available)
+            yield name, names[name], days, each.states(days, self.now, self.available, self.late)
 
     def _oldest_stored(self, head: Head) -> str:
         """`keep` may have been shorter."""
@@ -171,7 +172,7 @@ class SeriesReading:
         if parent is None:
             found: Iterable[Day] = self.store.all_days(shelf, start, f"{end[:10]}~")
         else:
-            moments = range(int(parse_time(start[:10]) or 0), int(parse_time(end) or 0) + 1, DAY)
+            moments = range(seconds_of(start[:10]), seconds_of(end) + 1, DAY)
             names = (day_name(_date(moment), parent) for moment in moments)
             found = self.store.days(shelf, [name for name in names if name >= after])
         return (day for day in found if any(each.first < last and each.last >= first for each in day.batches))
@@ -209,8 +210,7 @@ def _date(moment: float) -> str:
 
 
 def _moment(name: str, text: str | None) -> str | None:
-    # An offset's plus arrives as a space unless it was percent-encoded.
-    moment = text and batches.as_time(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text))
+    moment = text and batches.time_in_query(text)
     if text and not moment:
         raise Refusal(400, f"`{name}` is not a time. Write it as 2026-03-01 or 2026-03-01T08:00:00Z.")
     return moment

@@ -44,7 +44,7 @@ from rio_partner.models.errors import NewerFormat
 Item = dict[str, Any]
 Key = tuple[str, str]
 
-FORMAT = 3
+FORMAT = 4
 
 INTEGRATION = "integration"
 PROFILE = "profile"

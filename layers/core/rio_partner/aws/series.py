@@ -79,18 +79,18 @@ class SeriesStore:
         day: Day,
         fresh: dict[bytes, bytes],
         keyed_by: str,
-        common_key: Callable[[str, str], Callable[[bytes], str]],
+        common_key: Callable[[str, str], Callable[[bytes], object]],
         *,
-        timed_ids: bool = False,
         dry_run: bool = False,
     ) -> Added | None:
         """Put those lines into the bucket whose ids the day lacks. Commit that before the day takes more.
 
         Which batch they go to follows from what is committed. So whatever a dead worker left is overwritten,
-        and no entry is in the bucket twice. With `timed_ids`, equal ids have equal times.
+        and no entry is in the bucket twice. Copies of an entry have the same time, so only the batches
+        that span the new lines' times are read.
         """
         number, kept, version = len(day.batches), [], None
-        first, last = _times(fresh.values()) if timed_ids else ("", batches.END_OF_TIME)
+        first, last = _times(fresh.values())
         for index, batch in enumerate(day.batches):
             grows = index == number - 1 and batch.size < batches.FULL_BYTES and batch.keyed_by == keyed_by
             if fresh and (grows or (batch.first <= last and batch.last >= first)):

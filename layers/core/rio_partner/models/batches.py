@@ -80,6 +80,11 @@ def as_time(text: str | None) -> str | None:
         return None
 
 
+def time_in_query(text: str) -> str | None:
+    """As `as_time`. In a URL, an offset's plus becomes a space unless it was percent-encoded."""
+    return as_time(re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:?\d\d)$", r"\1+\2", text))
+
+
 def as_times(texts: Sequence[str]) -> Sequence[str | None]:
     """As `as_time`, but fifteen times as fast where all are ISO 8601 with a zone."""
     try:
@@ -93,13 +98,13 @@ def as_times(texts: Sequence[str]) -> Sequence[str | None]:
 
 
 def as_lines(day: Day, entries: Sequence[Entry]) -> dict[bytes, bytes]:
-    """Their lines by their ids. Each entry has a key and a time, and the first copy of a key counts."""
+    """Their lines by their ids. An entry is known by its key and its time, and its first copy counts."""
     keys, times, texts = ([*map(attrgetter(name), reversed(entries))] for name in ("id", "time", "text"))
     if b"\n" in (joined := b"".join(texts)) or b"\r" in joined:  # In JSON, they are only ever white space.
         texts = [text.replace(b"\n", b" ").replace(b"\r", b" ") for text in texts]
     if not _are_plain(keys):  # A key is kept as it is where possible, since a repeat compresses to nothing.
         keys = [key if _are_plain([key]) else f"~{short_digest(key)}" for key in keys]
-    ids = [(day.name + key).encode() for key in keys]
+    ids = [f"{day.name}{key}{time[10:]}".encode() for key, time in zip(keys, times, strict=True)]
     between = f'","parent":{json.dumps(day.parent)},"data":'.encode()
     return {
         own: b"".join((b'{"time":"', time.encode(), b'","id":"', own, between, text, b"}"))

@@ -15,7 +15,8 @@ from rio_partner.models.stream import Series
 from rio_partner.models.views import DayState
 
 Period = tuple[int, int]
-Hole = Literal["unavailable", "lost", "open"]
+# What is `unrestored` was fetched once, and a backup lacked it.
+Hole = Literal["unavailable", "lost", "unrestored", "open"]
 
 # RIO goes on dropping the oldest entries while a first sync is under way. For this long, that is no loss.
 FIRST_SYNC_GRACE = 6 * HOUR
@@ -40,10 +41,13 @@ class ParentProgress(BaseModel):
     sparse: int = 0  # Strides in a row that held few entries.
 
     error: str = ""  # In this turn.
+    failing: bool = False  # Its last request failed, in whichever turn.
     refusal: int = 0  # RIO's status.
     left: bool = False
 
     def plan(self, series: Series, now: int, interval: float, *, by_hand: bool, afresh: bool) -> None:
+        if afresh:
+            self.settled_to, self.stride = self._settled_under(series.late), 0
         look_back = min(series.late, _LOOK_BACK, _LOOK_BACK if by_hand else 1.5 * interval)
         middle = max(3 * interval, 45 * MINUTE) if interval < HOUR else 42 * HOUR
         # The third counts only where an entry can show so late that it is about to be dropped.
@@ -77,6 +81,11 @@ class ParentProgress(BaseModel):
         if self.read_to == self.since and not found:
             self.since = max(self.since, earliest)
         start, end = period
+        if start < self.since:  # RIO turns out to go further back.
+            self.note_hole("open", (start, self.since))
+            self.since = start
+        for kind in list(self.holes):
+            self.fill_hole(kind, period)
         self.read_to, self.settled_to = max(self.read_to, end), max(self.settled_to, earliest)
         if start <= self.settled_to:
             self.settled_to = max(self.settled_to, min(end, int(asked_at - series.late)))
@@ -97,6 +106,14 @@ class ParentProgress(BaseModel):
     def note_hole(self, kind: Hole, period: Period) -> None:
         self.holes[kind] = _merged([*self.holes.get(kind, []), period])
 
+    def fill_hole(self, kind: Hole, period: Period) -> None:
+        start, end = period
+        holes = self.holes.pop(kind, [])
+        before = [(begins, min(ends, start)) for begins, ends in holes]
+        after = [(max(begins, end), ends) for begins, ends in holes]
+        if rest := _merged([*before, *after]):
+            self.holes[kind] = rest
+
     def take_over(self, older: "ParentProgress") -> Period | None:
         """From a backup, whose entries have been added to ours. Return what neither of the two has."""
         if older.since >= self.since:
@@ -107,17 +124,23 @@ class ParentProgress(BaseModel):
         self.since = older.since
         return between.get("lost")
 
-    def states(self, days: range, now: float, available: float | None) -> Iterator[DayState]:
+    def states(self, days: range, now: float, available: float | None, late: float) -> Iterator[DayState]:
         """Without `available`, nothing more is expected of the series."""
         ahead = self._given_up(int(now - available), now) if available and not self.left else {}
-        holes = [*self._all_holes(), *ahead.items()]
+        holes, settled_to = [*self._all_holes(), *ahead.items()], self._settled_under(late)
         for day in days:
             kinds = {kind for kind, (start, end) in holes if start < day + DAY and end > day}
-            settled = day + DAY <= self.settled_to
+            settled = day + DAY <= settled_to
             if "unavailable" in kinds or (self.refusal and not settled):
                 yield "unavailable"
+            elif kinds & {"lost", "unrestored"}:
+                yield "lost"
             else:
-                yield "lost" if "lost" in kinds else "complete" if settled and not kinds else "open"
+                yield "complete" if settled and not kinds else "open"
+
+    def _settled_under(self, late: float) -> int:
+        """How far the last fetch reaches if entries can be this late, which may be later than it was then."""
+        return min(self.settled_to, int(self.planned_at - late))
 
     def _all_holes(self) -> list[tuple[Hole, Period]]:
         return [(kind, period) for kind, periods in self.holes.items() for period in periods]

@@ -17,6 +17,10 @@ class OutOfTime(Exception):
     """The invocation is about to end. The work continues in another."""
 
 
+class TooSlow(OutOfTime):
+    """One reply took most of the invocation, and had still not ended."""
+
+
 class WorkerDied(Exception):
     """A lease ran out while its holder was syncing nothing but this stream."""
 

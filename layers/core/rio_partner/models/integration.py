@@ -19,6 +19,7 @@ class SeriesStatus(BaseModel):
     unexpired_since: int = 0  # Since when removing more has failed.
     behind_since: int = 0
     gaps_told: int = 0
+    has_entries: bool = False  # Or has had, so that it cannot be a list that is declared wrongly.
 
 
 class StreamStatus(BaseModel):

@@ -36,6 +36,7 @@ EXACT = json.JSONDecoder(parse_float=Number, parse_int=Number, parse_constant=Nu
 _CANONICAL = json.JSONEncoder(sort_keys=True, check_circular=False, default=lambda n: {"\0": n.text})
 _MARK = re.compile(r"[ \t\r\n]*(.?)[ \t\r\n]*", re.DOTALL)
 _NOTHING = re.compile(r"null|\{[ \t\r\n]*\}")
+_TO_NEXT_BRACKET = re.compile(r'(?:[^"\[\]{}]++|"(?:[^"\\]++|\\.)*+")*+([\[\]{}])', re.DOTALL)
 _STRING_OR_CONSTANT = re.compile(r'("(?:[^"\\]++|\\.)*+")|NaN|-?Infinity', re.DOTALL)
 
 
@@ -140,27 +141,55 @@ def split_records(
 
 
 def without(text: str, paths: Collection[tuple[str, ...]]) -> str:
-    """One value's text, less the members at `paths`. Each passes through any list on its way."""
+    """Return one value's valid text, less the members at `paths`. Each passes through any list on its way.
+
+    It calls itself only along a path, so no depth of nesting is too much for it.
+    """
     if not paths or not text.startswith(("{", "[")):
         return text
+    kept = _object_without(text, paths) if text.startswith("{") else _list_without(text, paths)
+    return text if kept == text else kept
+
+
+def _object_without(text: str, paths: Collection[tuple[str, ...]]) -> str:
     kept: list[str] = []
     removed = False
 
-    def keep(name: str | None, start: int) -> int:
+    def keep(name: str, start: int) -> int:
         nonlocal removed
-        end = skim(text, start)[1]
-        onward = paths if name is None else [path[1:] for path in paths if path[0] == name]
+        end = _end_of_value(text, start)
+        onward = [path[1:] for path in paths if path[0] == name]
         part = None if () in onward else without(text[start:end], onward)
         removed |= part != text[start:end]
         if part is not None:
-            kept.append(part if name is None else f"{_name_text(name)}:{part}")
+            kept.append(f"{_name_text(name)}:{part}")
         return end
 
-    if text.startswith("{"):
-        _read_object(text, 0, keep)
-    else:
-        _read_container(text, 0, "[]", lambda at: keep(None, at))
-    return f"{text[0]}{','.join(kept)}{text[-1]}" if removed else text
+    _read_object(text, 0, keep)
+    return f"{{{','.join(kept)}}}" if removed else text
+
+
+def _list_without(text: str, paths: Collection[tuple[str, ...]]) -> str:
+    """Clean each object in a list, or in any list within it, and leave the text between them as it is."""
+    parts, copied_to, at = [], 0, 0
+    while bracket := _TO_NEXT_BRACKET.match(text, at):
+        at = bracket.end()
+        if bracket[1] == "{":
+            start, at = at - 1, _end_of_value(text, at - 1)
+            parts += [text[copied_to:start], _object_without(text[start:at], paths)]
+            copied_to = at
+    return "".join([*parts, text[copied_to:]])
+
+
+def _end_of_value(text: str, start: int) -> int:
+    if not text.startswith(("{", "["), start):
+        return EXACT.raw_decode(text, start)[1]
+    depth = 0
+    for bracket in _TO_NEXT_BRACKET.finditer(text, start):
+        depth += 1 if bracket[1] in "{[" else -1
+        if not depth:
+            return bracket.end()
+    raise ValueError(f"expected an end of the value at character {start}")
 
 
 def _name_text(name: str) -> str:

@@ -11,7 +11,7 @@ _GAPS_KEPT = 20
 
 
 class Guess(BaseModel):
-    """What the replies have suggested, where paging is not declared or not yet believed."""
+    """What the replies of one listing have said about its paging, beside what is declared."""
 
     link: str | None = None
     link_name: str = ""  # Of the member or header that gave the link.
@@ -23,16 +23,20 @@ class Guess(BaseModel):
     # The members and headers of the latest page, by name.
     more: list[str] = []  # These suggest more.
     promises: list[str] = []  # Those among them that say so outright.
-    loose_ends: list[str] = []  # A limit that the page reached, or a promise that an empty page left open.
+    links: list[str] = []  # Those among them that are links to a next page.
+    unfollowed: list[str] = []  # Those that the next request may fail to follow.
+    loose_ends: list[str] = []  # A limit that the page reached.
     unexplained: list[str] = []
     end_stated: bool = False
+    shows_paging: bool = False  # The page has a place for a next link, or room for more records.
+    last_id: str | None = None
     # Those of the first page. Where that led on to others, they were not what led there.
     familiar: list[str] = []
     likely_paging: str = ""  # A line for the declaration.
 
     after_refused: bool = False  # Or ignored. So nothing shows how this list is paged.
     stuck: bool = False  # `after` led to a new page, and then to the same one again.
-    endless: bool = False  # Empty pages linked on for ever, or to nothing.
+    endless: bool = False  # Empty pages linked on for ever, or a page past the last was refused.
 
     # What this reading or an earlier one has shown of the list's ways.
     after_works: bool = False
@@ -49,13 +53,13 @@ class Position(BaseModel):
     empty_pages: int = 0  # In a row.
     total: int | None = None
     total_name: str = "total_count"
+    distinct: int = 0  # In a parent's listing, the rows that had not come before.
 
     # Offsets only.
     overlap: str | None = None  # The key that the next page must have too.
     shifted: bool = False  # It did not, so a record may have been skipped.
 
-    # Declared paging only.
-    believed: list[str] = []  # The declaration's keys whose paths a reply has borne out.
+    believed: list[str] = []  # The declaration's keys that a reply has borne out.
     list_absent: bool = False  # From a reply, and nothing declared explains that.
 
     guess: Guess | None = None
@@ -67,6 +71,7 @@ class Position(BaseModel):
             empty_pages=0 if length else self.empty_pages + 1,
             total=self.total,
             total_name=self.total_name,
+            believed=self.believed,
         )
 
     @property
@@ -148,7 +153,7 @@ class Pass(BaseModel):
     likely_key: str = ""  # A line for the declaration.
 
     open_ended: bool = False
-    end_in_doubt: bool = False  # The list ended as it did not use to.
+    end_in_doubt: bool = False  # The last listing was complete, but no proof that anything is gone.
     whole: bool = False
     holds_back: bool = False  # Only what the pass before missed as well may be deleted.
     leftovers: bool = False  # Rows of an earlier declaration had to be kept for now.
@@ -166,9 +171,8 @@ class Learned(BaseModel):
     """What RIO's replies have shown of a series."""
 
     believed: list[str] = []
-    longest: int = 0  # The longest reply that was not capped.
     cap: int = 0
-    checked: dict[int, int] = {}  # How often a reply of each length has proved to be whole.
+    checked_lengths: list[int] = []  # Of the latest replies that were checked for a cap.
     end_margin: int = 0  # A period must end this many seconds ago.
 
 
@@ -185,6 +189,7 @@ class SeriesHead(BaseModel):
     # Fingerprints of the declaration's parts.
     source: str = ""
     dropped: str = ""
+    ever_dropped: list[str] = []  # The paths that stored entries may lack.
     unclean_after: str | None = None  # Objects after this key may hold what `drop` names.
 
     def note_gap(self, lost: tuple[int, int], told: int) -> None:
@@ -234,11 +239,6 @@ class Head(BaseModel):
     watermark: float = 0
     listed_whole_at: float = 0
 
-    # Fingerprints of the declaration, and of the part that says which records there are.
-    declared: str = ""
-    source: str = ""
-    # Either has changed since the last whole pass.
-    redeclared: bool = False
-    source_changed: bool = False
-    before_change: tuple[str, int] = ("", 0)  # `source` and `writes`, by which a change is seen to be undone.
+    declared: str = ""  # The declaration's fingerprint.
+    redeclared: bool = False  # It has changed since the last whole pass.
     unclean_after: str | None = None  # Rows after this sort key may hold what `drop` names, or be traces.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from rio_partner.clock import DAY, HOUR
+from rio_partner.clock import DAY
 from rio_partner.models.errors import Misconfigured
 
 DECLARATIONS = "layers/core/streams.toml"
@@ -54,13 +54,19 @@ class Series:
     span: float
     available: float
     keep: float
-    late: float = HOUR
+    late: float
     limit: int | None = None
+    format: Literal["rfc3339", "unix", "unix_ms"] = "rfc3339"
 
     @property
     def reach(self) -> float:
         """How far back it is worth asking."""
         return min(self.available, self.keep)
+
+    @property
+    def slowest_pace(self) -> float:
+        """The longest time between syncs that a series inherits. It leaves room for one that fails."""
+        return self.reach / 2
 
 
 @dataclass(frozen=True)

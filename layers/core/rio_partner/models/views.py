@@ -27,7 +27,7 @@ class StreamView(BaseModel):
     last_success_at: datetime | None = Field(description="When the last complete sync began.")
     last_error: str | None
     records: int = Field(description="As of the end of the last job, like the other counts.")
-    set_aside: int = Field(description="Skipped records, which RIO sent without their key.")
+    set_aside: int = Field(description="Skipped records, which lack a usable key or time.")
     unconfirmed_deletions: int = Field(description="Missing records that the next sync must confirm.")
     version: str | None = Field(
         default=None, description="Opaque. It differs once a sync that changed the stream has ended."
@@ -172,6 +172,9 @@ class CoverageView(BaseModel):
     day: date = Field(description="In UTC.")
     entries: int
     state: DayState
+    skipped: int = Field(
+        default=0, description="Entries that came for this day without a usable key or time."
+    )
 
 
 class ParentCoverageView(BaseModel):

@@ -1,17 +1,18 @@
 """Authorised requests to one of RIO's APIs, on behalf of one customer."""
 
+import math
 import threading
 from collections.abc import Callable, Collection, Mapping
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Self, TypeVar
-from urllib.parse import urlencode, urljoin, urlsplit
+from urllib.parse import quote, urlencode, urljoin, urlsplit
 
 import requests
 from requests.structures import CaseInsensitiveDict
 
 from rio_partner.clock import Deadline
-from rio_partner.models.errors import BadReply, NotGranted, RequestRefused, TokenRejected
+from rio_partner.models.errors import BadReply, NotGranted, OutOfTime, RequestRefused, TokenRejected, TooSlow
 from rio_partner.models.hosts import is_private_channel
 from rio_partner.models.remedies import NOT_GRANTED, RUN_DOCTOR, mend
 from rio_partner.models.stream import Stream
@@ -63,7 +64,7 @@ class RioApi:
         return self._retrier.seconds_lost
 
     def list_url(self, place: Mapping[str, str]) -> str:
-        query = urlencode({**self.query, **place}, safe="(),", errors="surrogatepass")
+        query = urlencode({**self.query, **place}, safe="(),", errors="surrogatepass", quote_via=quote)
         return f"{self.url}{self.path}{'?' if query else ''}{query}"
 
     def get_page(self, url: str, then: Callable[[Page], ResultT], *, first: bool) -> ResultT:
@@ -88,10 +89,10 @@ class RioApi:
 
         With `anywhere`, a redirect may lead to another host, which gets no token and no declared header.
         """
-        refreshed = False
+        refreshed, sent_at = False, math.inf
 
         def attempt() -> ResultT:
-            nonlocal refreshed
+            nonlocal refreshed, sent_at
             target, redirects = url, 0
             while redirects <= _MAX_REDIRECTS:
                 at_home = self.is_home(target)
@@ -105,6 +106,7 @@ class RioApi:
                     ours = {**self.stream.headers, "Authorization": f"Bearer {token}"} if token else {}
                     headers = CaseInsensitiveDict({"Accept": "application/json", **ours})
                     headers["Accept"] = accept or headers["Accept"]
+                    sent_at = self.deadline.clock.now()
                     with self._caller.transport.exchange(target, headers, self.deadline) as response:
                         action = action_for(response.status_code, response.headers)
                         if action == "accept" or (action != "retry" and response.status_code in empty_on):
@@ -118,7 +120,12 @@ class RioApi:
                     raise self._error(response)
             raise BadReply(f"RIO redirected more than {_MAX_REDIRECTS} times.")
 
-        return self._retrier.run(attempt)
+        try:
+            return self._retrier.run(attempt)
+        except OutOfTime:
+            if self.deadline.clock.now() - sent_at > self.deadline.seconds / 2:
+                raise TooSlow("RIO's reply did not arrive within the time limit.") from None
+            raise
 
     def is_home(self, url: str) -> bool:
         return _origin(url) == _origin(self.url)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from urllib.parse import quote
 
-from rio_partner.models.errors import RioError, RioUnavailable, TokenRejected
+from rio_partner.models.errors import RioUnavailable, TokenRejected
 from rio_partner.models.json_path import JsonPath, find, steps
 from rio_partner.models.json_text import plain_text, skim
 from rio_partner.models.remedies import mend
@@ -26,12 +26,12 @@ class Lacking(Exception):
 
 
 class Outage:
-    """Tells when the failures of single parents are the API's. The pass goes on at its next turn."""
+    """Tells when the failures of single parents are the API's. The pass goes on after a pause."""
 
     def __init__(self) -> None:
         self._unanswered = self._rejected = 0
 
-    def note(self, error: RioError | None) -> None:
+    def note(self, error: Exception | None) -> None:
         """Raises the error that is one too many."""
         self._unanswered = self._unanswered + 1 if isinstance(error, RioUnavailable) else 0
         self._rejected += isinstance(error, TokenRejected)

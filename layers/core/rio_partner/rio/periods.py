@@ -3,29 +3,29 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from operator import attrgetter
+from itertools import count
 from typing import NamedTuple
 
-from rio_partner.clock import DAY, MINUTE, format_time, parse_time
+from rio_partner.clock import DAY, MINUTE, format_time, seconds_of
 from rio_partner.models.coverage import Period
 from rio_partner.models.errors import BadReply, NotGranted, RequestRefused, TooLarge
-from rio_partner.models.progress import Head, Learned, Position
+from rio_partner.models.progress import Learned, Position
 from rio_partner.models.record import Entry
 from rio_partner.models.remedies import mend
 from rio_partner.models.stream import Series, Stream
 from rio_partner.rio.api import RioApi
-from rio_partner.rio.page import Page
-from rio_partner.rio.paging import advice, walk
+from rio_partner.rio.caps import SHORT_REPLY, CapSearch, times_of
+from rio_partner.rio.declarations.writing import as_table, toml_line
+from rio_partner.rio.paging import walk
+from rio_partner.rio.paging.completeness import Complete, Incomplete, Listing, PagingMemory, judge
 from rio_partner.rio.series_reader import SeriesReader
 
 # A dozen periods are held at once, each in several copies. One that goes beyond these is halved.
 MAX_ENTRIES = 5000
 MAX_BYTES = 3_000_000
 _MAX_SECONDS = 20
-_SMALLEST_CAP = 10
 # A longer one may be a single parent's, whose service has ended, and must not hold the others back.
 _LONGEST_SHARED_MARGIN = 15 * MINUTE
-_CHECKS_OF_A_LENGTH = 3
 
 
 class TooMany(Exception):
@@ -51,21 +51,23 @@ class ParentRefused(Exception):
 class Reply(NamedTuple):
     entries: list[Entry]
     cut_short: bool = False
+    reason: str = ""  # The error, should a shorter period be no help.
 
 
 def within(api: RioApi, series: Series, period: Period) -> RioApi:
     """It begins a second early, so neither an excluded bound nor a rounded time falls between two periods."""
-    start, end = (format_time(moment).replace(".000", "") for moment in (period[0] - 1, period[1]))
+    start, end = (_written(series, moment) for moment in (period[0] - 1, period[1]))
     part = api.aimed(api.path, {**api.query, series.start: start, series.end: end}, None, api.parent)
     part.reader = SeriesReader
     return part
 
 
-def fetch_page(api: RioApi, at: Position) -> tuple[Page, Position]:
-    """`discover` follows links, but does not try `after`, which would fetch every period twice."""
-    page, then = walk.fetch_page(api, at)
-    then.ended |= api.stream.paging == "discover" and not (then.guess and then.guess.link)
-    return page, then
+def _written(series: Series, moment: int) -> str:
+    if series.format == "unix":
+        return str(moment)
+    if series.format == "unix_ms":
+        return str(moment * 1000)
+    return format_time(moment).replace(".000", "")
 
 
 def unusable(stream: Stream) -> str:
@@ -80,6 +82,7 @@ class Periods:
         self._series = series
         self.learned = learned
         self._now = now
+        self._caps = CapSearch(learned)
 
     @property
     def room(self) -> int:
@@ -98,12 +101,18 @@ class Periods:
         cut_short = reply.cut_short or 0 < length == learned.cap
         too_many = cut_short or length > MAX_ENTRIES
         if period[1] - period[0] == 1:
-            if too_many:
-                _require_bounds(api, reply.entries)
+            if reply.reason:
+                raise BadReply(reply.reason)
+            if too_many and not _lie_in(period, reply.entries):
+                raise BadReply(_ignores_the_period(api.stream))
             return Reply(reply.entries, cut_short)
-        if too_many or self._proves_capped(api, period, reply.entries):
+        if too_many:
             raise TooMany
-        learned.longest = max(learned.longest, length)
+        if self._parts_hold_more(api, period, reply.entries):
+            # Unless those entries have only just arrived.
+            if len(self._fetch(api, period).entries) == length:
+                learned.cap = length
+            raise TooMany
         return reply
 
     def require_access(self, api: RioApi) -> None:
@@ -111,65 +120,63 @@ class Periods:
             raise ParentRefused(_status(error), str(error))
 
     def _fetch(self, api: RioApi, period: Period) -> Reply:
-        api, began, limit = within(api, self._series, period), self._now(), self._series.limit
+        """List the period until the judge has a verdict."""
+        api, limit = within(api, self._series, period), self._series.limit
         if divisible := period[1] - period[0] > 1:
             api.reader = partial(SeriesReader, max_bytes=MAX_BYTES)
-        position = walk.start(api.stream, Head(believed=self.learned.believed))
+        for number in count(1):
+            entries, last_length, end = self._list(api, divisible=divisible)
+            if not end.ended:
+                return Reply(entries, cut_short=True)
+            listing = Listing(end, number, has_repeats=_has_repeats(entries, last_length, end))
+            verdict = judge(listing, api.stream, PagingMemory())
+            if isinstance(verdict, Incomplete):
+                if not verdict.cut_off or not entries:
+                    raise BadReply(verdict.reason)
+                return Reply(entries, cut_short=True, reason=verdict.reason)
+            if isinstance(verdict, Complete):
+                at_limit = limit is not None and last_length >= limit and "more" not in end.believed
+                return Reply(entries, cut_short=at_limit or not verdict.confirmed)
+        raise AssertionError  # The judge asks for only so many listings.
+
+    def _list(self, api: RioApi, *, divisible: bool) -> tuple[list[Entry], int, Position]:
+        """Return the entries, the length of the last page that had any, and how far that has led.
+
+        It stops before the end where the period holds more than a worker can.
+        """
+        began, position = self._now(), self._start()
         entries: list[Entry] = []
-        pages: set[tuple[str | bytes, ...]] = set()
         size = last_length = 0
-        while not position.ended:
-            too_slow = self._now() - began > _MAX_SECONDS and divisible
-            if too_slow or len(entries) > MAX_ENTRIES or size > MAX_BYTES:
-                return Reply(entries, cut_short=True)
-            try:
-                page, position = fetch_page(api, position)
-            except TooLarge:
-                if not divisible:
-                    raise
-                return Reply(entries, cut_short=True)
-            entries += page.entries
-            last_length = len(page.entries) or last_length
-            if page.entries and not position.ended:
-                if (ids := tuple(entry.id or entry.digest for entry in page.entries)) in pages:
-                    raise BadReply(advice.not_advancing(api.stream, page))
-                pages.add(ids)
+        try:
+            for page, position in walk.pages(api, self._start()):
+                entries += page.entries
+                last_length = len(page.entries) or last_length
+                if position.ended:
+                    break
                 size += sum(len(entry.text) for entry in page.entries)
+                too_slow = divisible and self._now() - began > _MAX_SECONDS
+                if too_slow or len(entries) > MAX_ENTRIES or size > MAX_BYTES:
+                    break
+        except TooLarge:
+            if not divisible:
+                raise
         self.learned.believed = sorted({*self.learned.believed, *position.believed})
-        says_more = bool(position.guess and position.guess.more)
-        at_limit = limit is not None and last_length >= limit and "more" not in position.believed
-        return Reply(entries, bool(entries) and (says_more or at_limit or position.falls_short))
+        return entries, last_length, position
 
-    def _proves_capped(self, api: RioApi, period: Period, entries: list[Entry]) -> bool:
-        """A reply may be capped if none was ever longer, or if its length is round. Its halves then tell."""
-        length, learned = len(entries), self.learned
-        if self._series.limit or length < _SMALLEST_CAP or not (length >= learned.longest or _round(length)):
-            return False
-        checks = learned.checked.get(length, 0)
-        # Entries at a steady rate give the same length again and again.
-        if checks >= _CHECKS_OF_A_LENGTH and _reaches_both_ends(entries, period):
-            return False
-        if self._halves_hold_more(api, period, entries):
-            learned.cap = length
-            return True
-        telling = {each: n for each, n in learned.checked.items() if each >= learned.longest or _round(each)}
-        learned.checked = telling | {length: learned.checked.get(length, 0) + 1}
-        return False
+    def _start(self) -> Position:
+        return Position(believed=self.learned.believed)
 
-    def _halves_hold_more(self, api: RioApi, period: Period, entries: list[Entry]) -> bool:
-        """A half that is as long as the whole proves nothing, and is halved in its turn."""
-        start, end = period
-        median = int(_time_at(entries, 0.5))
-        middle = median if start < median < end else (start + end) // 2
-        halves = {half: self._fetch(api, half) for half in ((start, middle), (middle, end))}
-        if any(half.cut_short or _keys(half.entries) - _keys(entries) for half in halves.values()):
+    def _parts_hold_more(self, api: RioApi, period: Period, entries: list[Entry]) -> bool:
+        parts = [self._fetch(api, part) for part in self._caps.parts_to_check(period, entries)]
+        if any(part.cut_short for part in parts):
             return True
-        full = [half for half, reply in halves.items() if len(reply.entries) == len(entries)]
-        if len(full) == 2:
-            _require_bounds(api, entries)
-        if len(full) == 1 and full[0][1] - full[0][0] > 1:
-            return self._halves_hold_more(api, full[0], entries)
-        return False
+        found = [_identities(part.entries) for part in parts]
+        if not any(found):
+            return False
+        known = _identities(entries)
+        if len(known) >= SHORT_REPLY and found == [known, known]:
+            raise BadReply(_ignores_the_period(api.stream))
+        return any(each - known for each in found)
 
     def _explained(self, api: RioApi, period: Period, error: Exception) -> Exception:
         """No status says whether it is the parent, the start or the end, so small requests find out."""
@@ -182,7 +189,9 @@ class Periods:
             if (margin := math.ceil(self._now()) - latest) <= _LONGEST_SHARED_MARGIN:
                 self.learned.end_margin = max(self.learned.end_margin, margin)
             return TooLate(latest)
-        remedy = mend(api.stream.name, 'series = { span = "6h" }  # If the period was too long.')
+        shorter = max(MINUTE, (period[1] - period[0] + 1) // 4 // MINUTE * MINUTE)
+        line = toml_line("series", {"span": as_table(shorter, "span")})
+        remedy = mend(api.stream.name, f"{line}  # If the period was too long.")
         status = _status(error)
         return RequestRefused(f"RIO answered {status} to a period, and serves its parts.{remedy}", status)
 
@@ -198,7 +207,7 @@ class Periods:
         """Of one minute."""
         try:
             api = within(api, self._series, (start + 1, start + MINUTE))
-            fetch_page(api, walk.start(api.stream, Head(believed=self.learned.believed)))
+            walk.fetch_page(api, self._start())
         except (NotGranted, RequestRefused) as error:
             return error
         return None
@@ -207,31 +216,27 @@ class Periods:
         return int(self._now() - min(self._series.available / 2, DAY))
 
 
-def _reaches_both_ends(entries: list[Entry], period: Period) -> bool:
-    room = max(_time_at(entries, 0) - period[0], period[1] - _time_at(entries, 1))
-    return room <= 1.5 * (period[1] - period[0]) / len(entries)
+def _has_repeats(entries: list[Entry], last_length: int, end: Position) -> bool:
+    """Whether pages overlapped in the place of entries. A repeat within a single page displaces none."""
+    if end.total is None or last_length == len(entries):
+        return False
+    return len({(entry.id or entry.text, entry.time) for entry in entries}) < end.total
 
 
-def _require_bounds(api: RioApi, entries: list[Entry]) -> None:
-    """For entries that RIO gives as those of one moment."""
-    if _time_at(entries, 0.75) - _time_at(entries, 0.25) > 2:
-        line = 'series = { start = "NAME", end = "NAME" }  # As the API has them.'
-        raise BadReply(f"RIO sends the same entries for any period.{mend(api.stream.name, line)}")
+def _lie_in(second: Period, entries: list[Entry]) -> bool:
+    """Whether entries that RIO gives for one second are mostly of that second."""
+    near = [time for time in times_of(entries) if abs(seconds_of(time) - second[0]) <= 2]
+    return 2 * len(near) >= len(entries)
 
 
-def _time_at(entries: list[Entry], share: float) -> float:
-    """That quantile of their times, or 0 if none has one."""
-    times = sorted(filter(None, map(attrgetter("time"), entries))) or [""]
-    return parse_time(times[round(share * (len(times) - 1))]) or 0
+def _ignores_the_period(stream: Stream) -> str:
+    line = 'series = { start = "NAME", end = "NAME" }  # As the API has them. Check `format` too.'
+    return f"RIO sends the same entries for any period.{mend(stream.name, line)}"
 
 
 def _status(refusal: Exception) -> int:
     return refusal.status if isinstance(refusal, RequestRefused) else 403
 
 
-def _keys(entries: list[Entry]) -> set[str | bytes]:
-    return {entry.id or entry.digest for entry in entries}
-
-
-def _round(length: int) -> bool:
-    return length % 50 == 0 or (length > 50 and length.bit_count() == 1)
+def _identities(entries: list[Entry]) -> set[tuple[str, str]]:
+    return {(entry.id, entry.time) for entry in entries if entry.id and entry.time}

@@ -15,6 +15,7 @@ from rio_partner.models.errors import (
     RioError,
     RioUnavailable,
     TokenError,
+    TokenRejected,
     WorkerDied,
 )
 from rio_partner.models.integration import Integration, StreamStatus
@@ -28,6 +29,8 @@ _A_FEW_FILES = 8
 # Longer than data may be stale, so that someone is told before a stream that has worked falls silent.
 _NOT_GRANTED_AFTER = 6 * HOUR
 _PAUSES_WHILE_RUNNING = 5
+# A sound parent behind many that fail cannot wait for the next sync, which may be hours away.
+_PAUSE_AMONG_PARENTS = 2 * MINUTE
 LONGEST_PAUSE = 5 * MINUTE
 
 
@@ -42,6 +45,7 @@ class Outcome:
     resumes: bool = True  # Unless the checkpoint was given up.
     unsure: bool = False  # A write got no clear answer, so the table may hold more than `head` says.
     seconds_lost: float = 0
+    parents_waiting: bool = False  # It stopped at parents that fail, and others have yet to be tried.
 
     @property
     def problem(self) -> str | None:
@@ -82,7 +86,9 @@ class Outcome:
 
 def keeps_its_place(error: Exception, status: StreamStatus, now: float, *, advanced: bool) -> bool:
     """The saved position may itself be what RIO chokes on, so a pass that stays stuck there starts over."""
-    if isinstance(error, TokenError) or (advanced and isinstance(error, OutOfTime | RioUnavailable)):
+    if isinstance(error, TokenError):
+        return True
+    if advanced and isinstance(error, OutOfTime | RioUnavailable | TokenRejected):
         return True
     return isinstance(error, RioUnavailable) and status.failures < (2 if is_long_pause(error, now) else 1)
 
@@ -139,6 +145,7 @@ def record_head(integration: Integration, stream: str, head: Head, now: float, *
     status.unannounced = head.seq != status.announced[0]
     if (series := status.series) and head.series:
         series.behind_since, gaps = head.series.behind_since, head.series.gaps
+        series.has_entries = head.holds_series
         series.gaps_told = min(series.gaps_told, max(gaps, default=0))
         untold = sorted(number for number in gaps if number > series.gaps_told)
         # One at a time, since a write holds only so many events.
@@ -161,7 +168,7 @@ def _fail(status: StreamStatus, outcome: Outcome, now: float) -> None:
     # Backing off is for a RIO that is failing, not for a long list with a pause or a few bad files in it.
     interrupted = isinstance(error, RioUnavailable) and outcome.advanced
     mostly_whole = whole_pass and whole_pass.files.failed <= _A_FEW_FILES
-    if interrupted or mostly_whole or isinstance(error, LeftAlone):
+    if interrupted or outcome.parents_waiting or mostly_whole or isinstance(error, LeftAlone):
         status.failures = 0
     status.failures, status.failed_at = status.failures + 1, now
     if not whole_pass:
@@ -169,6 +176,8 @@ def _fail(status: StreamStatus, outcome: Outcome, now: float) -> None:
     # A pass that starts over waits for its turn, or it would read the list up to the fault without end.
     if isinstance(error, RioUnavailable) and (outcome.resumes or is_long_pause(error, now)):
         status.retry_at = error.retry_at
+    if outcome.parents_waiting and not status.retry_at:
+        status.retry_at = now + _PAUSE_AMONG_PARENTS
 
     forbidden = isinstance(error, NotGranted) and not outcome.advanced
     status.forbidden_since = (status.forbidden_since or round(now)) if forbidden else 0

@@ -14,8 +14,8 @@ from rio_partner.models.errors import (
     ParentsUnread,
     Paused,
     RioError,
-    RioUnavailable,
     TokenError,
+    TooSlow,
 )
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.progress import Position
@@ -24,10 +24,11 @@ from rio_partner.models.remedies import NOT_GRANTED, cause_in
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice
+from rio_partner.rio.paging.completeness import ListAgain, Listing
 from rio_partner.rio.paging.walk import fetch_page
 from rio_partner.rio.parents import Lacking, Outage, for_parent
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
-from rio_partner.sync import deletion, wholeness
+from rio_partner.sync import deletion
 from rio_partner.sync.stream_pass import CHANGES_PER_WRITE, StreamPass
 
 # More than may be asked for at once, so that requests go on while records are written.
@@ -67,9 +68,9 @@ class ParentsPass(StreamPass):
 
     def _read(self) -> None:
         state, arrived = self._state, SimpleQueue[tuple[_Parent, Future[tuple[Page, Position]]]]()
-        resumed = list(self._resumed())
-        waiting = chain(resumed, self._not_begun())
+        waiting = chain(list(self._resumed()), self._not_begun())
         stop: Exception | None = None
+        too_slow: list[tuple[_Parent, TooSlow]] = []
         asked = 0
 
         def ask(parent: _Parent) -> None:
@@ -93,6 +94,9 @@ class ParentsPass(StreamPass):
                 try:
                     if self._receive(parent, coming) and not stop:
                         ask(parent)
+                except TooSlow as error:
+                    too_slow.append((parent, error))
+                    stop = stop or error
                 except (OutOfTime, RioError, TokenError) as error:
                     stop = stop or error  # The pages that are on their way are still taken.
                     pool.shutdown(wait=False, cancel_futures=True)
@@ -100,13 +104,11 @@ class ParentsPass(StreamPass):
                     self.save()
         finally:
             pool.shutdown(cancel_futures=True)
-        if isinstance(stop, OutOfTime) and not self.advanced:  # They have had a whole run.
-            for parent in resumed:
-                self._fail(
-                    parent.sort_key,
-                    parent.id,
-                    RioUnavailable("RIO's reply did not arrive within the time limit."),
-                )
+        if (
+            not self.advanced
+        ):  # Those replies have had a whole job. Parents that were not asked go on waiting.
+            for parent, slow in too_slow:
+                self._fail(parent.sort_key, parent.id, slow)
         if stop:
             raise stop
 
@@ -146,6 +148,9 @@ class ParentsPass(StreamPass):
             page, position = coming.result()
             before = len(self._unwritten)
             self._take(parent.api, page, position)
+            position.distinct = self._state.under_way[parent.sort_key].distinct + self._count_new(
+                page, position
+            )
             if any(change.old is None or change.old.deleted for change in self._unwritten[before:]):
                 self._mark(parent.id, "gained")
             self._outage.note(None)
@@ -160,22 +165,38 @@ class ParentsPass(StreamPass):
             self._outage.note(error)
             return False
 
+    def _count_new(self, page: Page, position: Position) -> int:
+        """Count the page's rows that this listing has not had before. Only a total has any use for that."""
+        if position.total is None:
+            return len(page.entries)
+        facts = {(each.row_id, "listed", self.current.lap) for each in page.entries}
+        new = [fact for fact in facts if not self._is(*fact)]
+        for fact in new:
+            self._mark(*fact)
+        return len(new)
+
     def _end_reading(self, parent: _Parent, end: Position) -> None:
         lap, missed = self.current.lap, self._is(parent.id, "missed")
-        displaced = missed and self._is(parent.id, "gained")
-        self._judge_end(end, wholeness.Missing(missed, displaced=displaced))
-        differs = missed and not self._is(parent.id, "length", lap - 1, end.rows)
-        if (end.shifted or end.falls_short or differs) and lap < wholeness.MAX_READINGS:
+        listing = Listing(
+            end,
+            lap,
+            missing=missed,
+            displaced=missed and self._is(parent.id, "gained"),
+            same_length=self._is(parent.id, "length", lap - 1, end.rows),
+            has_repeats=end.distinct < (end.total or 0),
+        )
+        verdict = self._verdict_on(listing)
+        if isinstance(verdict, ListAgain):
             self._read_again(parent.id)
+        elif not verdict.confirmed:
+            self._mark(parent.id, "unconfirmed")
         self._mark(parent.id, "length", lap, end.rows)
         self._state.read += lap == 1
         del self._state.under_way[parent.sort_key]
 
-    def _fail(self, key: str, parent_id: str, error: RioError) -> None:
+    def _fail(self, key: str, parent_id: str, error: Exception) -> None:
         state, forbidden = self._state, isinstance(error, NotGranted)
-        state.error = (
-            f"RIO answered 403.{advice.refusal(self._stream, 403, first=True)}" if forbidden else str(error)
-        )
+        state.error = f"RIO answered 403.{advice.refusal(self._stream, 403)}" if forbidden else str(error)
         state.failed, state.forbidden, self.advanced = state.failed + 1, state.forbidden + forbidden, True
         self._leave_unread(parent_id, cause_in(state.error))
         del state.under_way[key]
@@ -192,7 +213,7 @@ class ParentsPass(StreamPass):
             self.advanced = False
             raise self._gap
         self._require_keys()
-        if current.lap == 1 and self._missing():
+        if current.lap == 1 and self._misses_rows:
             self._survey()
         if state.read_again:
             current.lap, state.begun_to, state.read_again = current.lap + 1, None, False
@@ -203,10 +224,10 @@ class ParentsPass(StreamPass):
         """Find whose records are missing. Only those parents are read a second time."""
         state = self._state
         for key, row in self._writer.records.describe_all(after=state.surveyed_to):
-            if not row.deleted and not self._seen.has_row(key) and row.parent and self._was_read(row.parent):
+            if not row.deleted and not self._seen.has_row(key) and self._counts_as_missed(row):
                 state.missed += not row.aside
                 state.missed_again += self._seen.missed_before(key)
-                if not self._is(row.parent, "missed"):
+                if row.parent and not self._is(row.parent, "missed"):
                     self._mark(row.parent, "missed")
                     self._read_again(row.parent)
             state.surveyed_to, self.advanced = key, True
@@ -219,15 +240,23 @@ class ParentsPass(StreamPass):
         if not row.parent and not self._state.read and self._state.unread:  # From before it had a `parent`.
             self.current.leftovers = True
             return "keep"
-        orphaned = row.parent and not self._is(row.parent, "current")  # The parent's stream has proved that.
-        return "delete" if orphaned and not row.file else super()._fate(key, row)
+        if self._is_orphaned(row) and not row.file:
+            return "delete"
+        return super()._fate(key, row)
+
+    def _is_held_back(self, row: Row) -> bool:
+        return self.current.holds_back or self._is(row.parent, "unconfirmed")
+
+    def _is_orphaned(self, row: Row) -> bool:
+        """Whether its parent was deleted. Under a new declaration, the parents may just be others."""
+        return bool(row.parent) and not self._is(row.parent, "current") and not self._may_have_old_ids
+
+    def _counts_as_missed(self, row: Row) -> bool:
+        return not self._is(row.parent, "unread") and not self._is_orphaned(row)
 
     def _read_again(self, parent_id: str) -> None:
         self._mark(parent_id, "to read", self.current.lap + 1)
         self._state.read_again = True
-
-    def _was_read(self, parent_id: str) -> bool:
-        return self._is(parent_id, "current") and not self._is(parent_id, "unread")
 
     @property
     def _write_is_due(self) -> bool:

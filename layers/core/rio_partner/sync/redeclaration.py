@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from rio_partner.aws.record_writer import MAX_ACTIONS, MAX_TRANSACTION_BYTES, Change, RecordWriter
+from rio_partner.aws.records import Records
 from rio_partner.clock import Deadline
 from rio_partner.models.errors import OutOfTime
 from rio_partner.models.progress import Head
@@ -12,40 +13,38 @@ from rio_partner.rio.declarations.writing import fingerprint
 from rio_partner.rio.download import listed_name
 from rio_partner.rio.page import EntryReader
 from rio_partner.rio.streams import STREAMS
+from rio_partner.sync.comparison import sort_key
 
-# These decide which records there are, and under which ids.
-_SOURCE = ("api", "base_url", "path", "query", "records", "key", "paging", "parent")
-_ALL = (*_SOURCE, "headers", "empty_on", "window", "file", "drop", "ignore")
+# These decide what is stored, and under which ids.
+_KEYS = (
+    *("api", "base_url", "path", "query", "headers", "records", "key", "paging", "parent", "empty_on"),
+    *("window", "file", "drop", "ignore"),
+)
 
 NOTHING_LEARNED = {"believed": [], "after_works": False}
 
 
 def changes_to(head: Head, stream: Stream) -> dict[str, object]:
     """What to note in `head` before a pass begins."""
-    marks = _fingerprints(stream)
-    declared, source = head.declared, head.source
-    if not declared and (built_in := STREAMS.get(stream.name)):  # Before format 3 there were no others.
-        declared, source = _fingerprints(built_in).values()
-    elif not declared and not stream.records_deletions:  # Moved out of the package. Its history stays.
-        source = marks["source"]
-    if declared == marks["declared"]:
-        return {**marks}
-    before = head.before_change if head.source_changed else (source, head.writes)
+    declared, before = fingerprint(stream, _KEYS), head.declared
+    if not before and stream.name in STREAMS:  # Before format 3 there were no others.
+        before = fingerprint(STREAMS[stream.name], _KEYS)
+    if before == declared:
+        return {"declared": declared}
     return {
-        **marks,
         **NOTHING_LEARNED,
+        "declared": declared,
         "checkpoint": None,
         "unread_files": {},
         "redeclared": True,
-        "source_changed": head.writes > 0 and before != (marks["source"], head.writes),
-        "before_change": before,
         "unclean_after": "" if head.writes and stream.drop else head.unclean_after,
     }
 
 
-def _fingerprints(stream: Stream) -> dict[str, str]:
-    source = _SOURCE if stream.key_paths else (*_SOURCE, "drop", "ignore")  # Content is then the id.
-    return {"declared": fingerprint(stream, _ALL), "source": fingerprint(stream, source)}
+def new_sort_key(records: Records, stream: Stream, row: Row) -> str | None:
+    """Return where the present declaration would store a row's record."""
+    text = records.text(row)
+    return sort_key(EntryReader(stream, row.parent).read_again(text.decode())) if text else None
 
 
 def clean(writer: RecordWriter, stream: Stream, deadline: Deadline) -> None:

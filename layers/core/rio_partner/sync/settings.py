@@ -8,10 +8,15 @@ from rio_partner.settings import setting
 
 def configured_schedule(catalogue: Catalogue) -> Schedule:
     erase_after_days = float(setting("ERASE_AFTER_DAYS"))
+    interval = round(float(setting("SYNC_INTERVAL_MINUTES")) * MINUTE)
+    # A series without an `every` of its own must still be read before RIO drops its entries.
+    hurried = {
+        name: each.slowest_pace for name, each in catalogue.series.items() if each.slowest_pace < interval
+    }
     return Schedule(
         streams=catalogue.enabled,
-        interval=round(float(setting("SYNC_INTERVAL_MINUTES")) * MINUTE),
+        interval=interval,
         erase_after=None if erase_after_days < 0 else erase_after_days * DAY,
-        every=catalogue.intervals,
+        every=hurried | catalogue.intervals,
         series=catalogue.series,
     )

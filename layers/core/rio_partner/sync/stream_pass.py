@@ -12,8 +12,9 @@ from rio_partner.models.record import Entry, Row
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice
-from rio_partner.rio.paging.walk import fetch_page, start, walk
-from rio_partner.sync import deletion, failed_files, redeclaration, wholeness
+from rio_partner.rio.paging.completeness import Complete, Incomplete, ListAgain, Listing, PagingMemory, judge
+from rio_partner.rio.paging.walk import fetch_page, is_echo, start, walk
+from rio_partner.sync import deletion, failed_files, redeclaration
 from rio_partner.sync.archive import store_files
 from rio_partner.sync.comparison import Comparison, page_digest, sort_key
 from rio_partner.sync.seen import Seen
@@ -56,18 +57,16 @@ class StreamPass:
             self._store(self._api.apart(), remembered)
             if self._unwritten:
                 self.save()
-        if self._missing() or self._writer.head.source_changed:
+        if self._misses_rows or self._may_have_old_ids:
             self._sweep()
         last = current.position.guess or Guess()
-        unsettled = self._writer.head.source_changed and (current.holds_back or current.leftovers)
         self._writer.finish(
             self._seen.stored_pages(),
             bytes(self._seen.doubted),
             after_page_size=last.longest_page if last.after_works else 0,
             usually_endless=current.open_ended,
             unread_parents=current.parents.unread,
-            redeclared=unsettled,
-            source_changed=unsettled,
+            redeclared=self._writer.head.redeclared and current.leftovers,
             **failed_files.conclude(current, self._writer.head),
             **next_window(self._writer.head, current),
         )
@@ -112,7 +111,7 @@ class StreamPass:
             records_before=head.records,
             since=None if afresh else window_start(self._stream.window, head, self._now()),
             afresh=afresh,
-            position=start(self._stream, head, afresh=afresh),
+            position=start(head, afresh=afresh),
         )
 
     @cached_property
@@ -134,8 +133,7 @@ class StreamPass:
         """Note what `page` holds, and what must be stored before a checkpoint may pass it."""
         current = self.current
         ids = [entry.row_id for entry in page.entries]
-        echo = position.ended and len(ids) == 1
-        if ids and self._seen.has_page(current.lap, ids) and not echo:
+        if ids and self._seen.has_page(current.lap, ids) and not is_echo(page, position):
             raise BadReply(advice.not_advancing(self._stream, page))
         if ids and not page.ids:
             current.likely_key = current.likely_key or advice.likely_key(page)
@@ -162,9 +160,10 @@ class StreamPass:
         self._meet(fresh)
         times = (created_at(self._stream.window, entry) for entry in fresh.values())
         self.current.newest = max([self.current.newest, *times])
-        for entry in fresh.values() if self._writer.head.source_changed and self._stream.file else ():
-            if entry.id:
-                self._mark("file stored", entry.digest.hex())
+        if self._may_have_old_ids and self._stream.file:
+            for entry in fresh.values():
+                if entry.id:
+                    self._mark("file stored", entry.digest.hex())
         return fresh
 
     def _note_file(self, entry: Entry, error: RioError | None) -> None:
@@ -184,22 +183,34 @@ class StreamPass:
         self.advanced = True
 
     def _judge(self) -> None:
-        current, missing, end = self.current, self._missing(), self.current.position
-        self._judge_end(end, missing)
+        current, end = self.current, self.current.position
+        listing = Listing(
+            end,
+            current.lap,
+            missing=self._misses_rows,
+            displaced=self._records_missed > 0 and end.rows >= self._writer.head.held_when_whole,
+            same_length=end.rows == current.rows_last_lap,
+            has_repeats=current.rows_seen < (end.total or 0),
+        )
+        verdict = self._verdict_on(listing)
         self._require_keys()
-        if wholeness.needs_another_reading(current, missing):
+        if isinstance(verdict, ListAgain):
             current.lap, current.rows_last_lap, current.position = current.lap + 1, end.rows, self._start()
         else:
-            self._conclude(missing.records, self._seen.count_missed_again())
+            current.end_in_doubt = not verdict.confirmed
+            self._conclude(self._records_missed, self._seen.count_missed_again())
 
-    def _judge_end(self, end: Position, missing: wholeness.Missing) -> None:
-        current, head = self.current, self._writer.head
+    def _verdict_on(self, listing: Listing) -> Complete | ListAgain:
+        """Ask the judge, and fail the list if it is incomplete."""
+        current, head, end = self.current, self._writer.head, listing.end
         self._learn(end)
-        if reason := wholeness.why_not_whole(self._stream, end, missing, current, head):
-            raise BadReply(reason)
+        known = PagingMemory(head.usually_endless, head.after_page_size, starting_over=current.afresh)
+        verdict = judge(listing, self._stream, known)
+        if isinstance(verdict, Incomplete):
+            raise BadReply(verdict.reason)
         # A reply with no list at all is never a habit to rely on.
         current.open_ended |= end.open_ended and bool(end.rows or not end.list_absent)
-        current.end_in_doubt |= current.afresh and wholeness.ends_as_never_before(end, head)
+        return verdict
 
     def _require_keys(self) -> None:
         current = self.current
@@ -208,10 +219,11 @@ class StreamPass:
 
     def _conclude(self, missed: int, missed_again: int) -> None:
         self.current.whole = True
-        self.current.holds_back = deletion.holds_back(self.current, self._writer.head, missed, missed_again)
+        self.current.holds_back = deletion.holds_back(self.current, missed, missed_again)
 
     def _sweep(self) -> None:
-        for key, row in self._writer.records.describe_all(after=self.current.swept_to):
+        records, after = self._writer.records, self.current.swept_to
+        for key, row in records.rows("", after) if self._may_have_old_ids else records.describe_all(after):
             match "keep" if row.deleted or self._seen.has_row(key) else self._fate(key, row):
                 case "delete":
                     self._unwritten.append(Change(row, row.as_deleted()))
@@ -228,13 +240,21 @@ class StreamPass:
 
     def _fate(self, key: str, row: Row) -> deletion.Fate:
         # RIO may have dropped a file long ago, so its record goes only once another id has taken it over.
-        if row.file and self._stream.file and not self._is("file stored", row.digest):
+        if row.file and self._stream.file:
             self.current.leftovers |= self._is("file failed", row.digest)
-            return "keep"
-        missed_before = self._seen.missed_before(key)
-        return deletion.fate_of(
-            row, self.current, self._writer.head, self._stream, missed_before=missed_before
-        )
+            return "delete" if self._is("file stored", row.digest) else "keep"
+        if self._may_have_old_ids and self._has_a_new_id(row):
+            return "delete"
+        held_back, missed_before = self._is_held_back(row), self._seen.missed_before(key)
+        return deletion.fate_of(row, self._stream, held_back=held_back, missed_before=missed_before)
+
+    def _has_a_new_id(self, row: Row) -> bool:
+        """Whether this pass has stored the row's record under another id."""
+        key = redeclaration.new_sort_key(self._writer.records, self._stream, row)
+        return key is not None and self._seen.has_row(key)
+
+    def _is_held_back(self, row: Row) -> bool:
+        return self.current.holds_back
 
     def _mark(self, *fact: object) -> None:
         self._seen.add_rows([ascii(fact)])
@@ -243,7 +263,7 @@ class StreamPass:
         return self._seen.has_row(ascii(fact))
 
     def _start(self) -> Position:
-        return start(self._stream, self._writer.head, afresh=self.current.afresh)
+        return start(self._writer.head, afresh=self.current.afresh)
 
     def _learn(self, position: Position) -> None:
         head = self._writer.head
@@ -252,8 +272,23 @@ class StreamPass:
             after_works=head.after_works or bool(position.guess and position.guess.after_works),
         )
 
-    def _missing(self) -> wholeness.Missing:
-        return wholeness.missing_from(self.current, self._writer.head, self._stream)
+    @property
+    def _records_missed(self) -> int:
+        """Every row that was met is stored, so the rest of the count is what has gone."""
+        if not self._stream.records_deletions:
+            return 0
+        return self._writer.head.records - self.current.records_seen
+
+    @property
+    def _misses_rows(self) -> bool:
+        is_listed_whole = self.current.since is None
+        misses_skipped = is_listed_whole and self._writer.head.set_aside > self.current.set_aside_seen
+        return self._records_missed > 0 or misses_skipped
+
+    @property
+    def _may_have_old_ids(self) -> bool:
+        """Whether rows were stored under an earlier declaration, whose key may have been another."""
+        return self._writer.head.redeclared and self.current.records_before > 0
 
     @property
     def _save_is_due(self) -> bool:

@@ -85,7 +85,7 @@ def run_stream(
         run: StreamPass | SeriesPass
         if isinstance(writer, SeriesWriter):
             parents = parent.records if parent else None
-            run = SeriesPass(api, writer, status, stream.every or interval, parents, gap)
+            run = SeriesPass(api, writer, status, interval, parents, gap)
         elif parent:
             run = ParentsPass(api, writer, status, parent.records, gap)
         else:
@@ -93,7 +93,13 @@ def run_stream(
         with closing(run):
             outcome = _attempt(run, outcome, status, caller.deadline.clock.now)
         dripped = isinstance(outcome.error, OutOfTime) and not outcome.advanced
-        return replace(outcome, head=writer.head, seconds_lost=math.inf if dripped else api.seconds_lost)
+        stopped_on_its_way = outcome.error is not None and outcome.advanced and outcome.resumes
+        return replace(
+            outcome,
+            head=writer.head,
+            seconds_lost=math.inf if dripped else api.seconds_lost,
+            parents_waiting=parent is not None and stopped_on_its_way,
+        )
     except LeaseLost as error:
         caller.deadline.cancel()
         return replace(outcome, error=error)

@@ -51,8 +51,8 @@ from rio_partner.telemetry import count, log_as, logger
 
 # The lease ends after Lambda has ended its holder, so it needs no renewal and never has two holders.
 _LEASE_MARGIN = 5
-# Each may bring two events, and those are written in one transaction of at most 100 actions.
-_OUTCOMES_PER_WRITE = 40
+# Each may bring three events: of its health, its changes and a gap. A transaction holds 100 actions.
+_OUTCOMES_PER_WRITE = 30
 
 Result = Callable[[Integration], None]
 
@@ -334,7 +334,7 @@ class Job:
                 fence,
                 status,
                 parent,
-                self._schedule.interval,
+                self._schedule.every.get(name, self._schedule.interval),
                 wary=breaker.is_wary,
             )
             breaker.note(self._id, status, outcome, self._now())

@@ -8,10 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from rio_partner.clock import MINUTE
 from rio_partner.models.errors import Misconfigured
 from rio_partner.models.json_path import WHOLE, JsonPath, covers
 from rio_partner.models.stream import Paging, Series, Stream
 from rio_partner.rio.declarations.values import READERS, Refused, build, choices, read_table, require
+from rio_partner.rio.declarations.writing import as_table
 
 MAX_FILE_BYTES = 64 * 1024
 MAX_STREAMS = 50  # Beside the built-in ones.
@@ -85,14 +87,39 @@ def _stream(name: str, table: Any, known: Mapping[str, Stream]) -> Stream:
     if base:
         for key in {"query", "headers"} & given.keys():
             given[key] = _merged(getattr(base, key), given[key])
-    if (series := given.get("series")) is not None:
-        try:
-            given["series"] = build(Series, (vars(base.series) if base and base.series else {}) | series)
-        except Refused as error:
-            raise Refused(error.reason, "series", *error.where) from None
+    written = given.get("series") or {}
+    if given.get("series") is not None:
+        given["series"] = _series(written, base.series if base else None)
     stream = replace(base, **given) if base else build(Stream, {"name": name, "api": name} | given)
+    if stream.series:
+        _check_durations(stream.series, {"every": given.get("every"), "series.late": written.get("late")})
+        if stream.every and "every" not in given:
+            stream = replace(stream, every=min(stream.every, stream.series.slowest_pace))
     _check_together(stream)
     return stream
+
+
+def _series(written: Mapping[str, Any], inherited: Series | None) -> Series:
+    """Unless it is written, `late` leaves a sixth of `available` for a period's last fetch."""
+    values = (vars(inherited) if inherited else {}) | dict(written)
+    if "available" in values and "late" not in written:
+        latest = max(MINUTE, values["available"] * 5 // 6 // MINUTE * MINUTE)
+        values["late"] = min(values.get("late", latest), latest)
+    try:
+        return build(Series, values)
+    except Refused as error:
+        raise Refused(error.reason, "series", *error.where) from None
+
+
+def _check_durations(series: Series, written: Mapping[str, float | None]) -> None:
+    """Refuse a written wait that outlasts the entries which it waits for."""
+    for key, seconds in written.items():
+        for name, limit in (("available", series.available), ("keep", series.keep)):
+            require(
+                seconds is None or seconds <= limit,
+                f'is longer than `series.{name}`, which is "{as_table(limit, name)}". Correct either.',
+                key,
+            )
 
 
 def _merged(inherited: Mapping[str, str], given: Mapping[str, str]) -> dict[str, str]:

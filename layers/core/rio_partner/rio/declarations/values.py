@@ -19,6 +19,7 @@ _MAX_STEPS = 20
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _OUR_HEADERS = ("authorization", "host", "content-length", "transfer-encoding", "accept-encoding")
 _WORDS = ("discover", "after", "offset")
+_TIME_FORMATS = ("rfc3339", "unix", "unix_ms")
 # The keys of each type of paging beside `more` and `total`, with their defaults.
 _PAGING: dict[str, dict[str, Any]] = {
     "none": {},
@@ -194,10 +195,30 @@ def _limit(value: Any) -> int:
     return int(value)
 
 
+def _keep(value: Any) -> float:
+    require(
+        _duration(value) >= DAY, 'must be at least "1d". The m stands for minutes, so two months are "60d".'
+    )
+    return _duration(value)
+
+
+def _time_format(value: Any) -> str:
+    if _text(value) not in _TIME_FORMATS:
+        raise Refused(f"is not known. {choices(value, _TIME_FORMATS)}")
+    return str(value)
+
+
 def _series(value: Any) -> dict[str, Any] | None:
     """Not built yet, since it may only change a built-in stream's."""
-    durations = dict.fromkeys(("span", "late", "available", "keep"), _duration)
-    readers = {"time": _path, "start": _text, "end": _text, "limit": _limit, **durations}
+    readers: dict[str, Reader] = {
+        "time": _path,
+        "start": _text,
+        "end": _text,
+        "format": _time_format,
+        "limit": _limit,
+        "keep": _keep,
+        **dict.fromkeys(("span", "late", "available"), _duration),
+    }
     return None if value is False else read_table(value, readers)
 
 

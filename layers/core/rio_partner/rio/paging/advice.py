@@ -1,27 +1,31 @@
-"""Errors that a declaration can mend, each with the lines to add. They quote names, never RIO's values."""
+"""Errors that a declaration can mend, each with the lines to add.
+
+They quote names, never RIO's values, and never offer a line that the declaration has already.
+"""
 
 from collections.abc import Mapping
+from typing import Any
 
 from rio_partner.models.json_path import steps, written
+from rio_partner.models.progress import Guess, Position
 from rio_partner.models.remedies import RUN_DOCTOR, mend
 from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio.declarations.writing import as_table, toml_line
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import suggestions
-from rio_partner.rio.paging.signs import Member, listed, read_signs
+from rio_partner.rio.paging.signs import Member, is_really_the_total, listed, read_signs
 
-_ONE_PAGE = 'paging = { type = "none" }'
+_ASK_DRAFT = "# Take `paging` from RIO's documents, or from `rio-partner streams draft` for this customer."
+_IF_ONE_PAGE = '# Or, if you know that RIO sends it all in one reply: paging = { type = "none" }'
 
 
-def refusal(stream: Stream, status: int, *, first: bool) -> str:
-    if not first:
-        line = f"{_paging_line(stream)}  # Compare it with RIO's documents."
-        return _changed(stream) + mend(stream.name, line) if status in (400, 404, 422) else RUN_DOCTOR
+def refusal(stream: Stream, status: int) -> str:
+    """The remedy for a refusal of a list's first page."""
     query = toml_line("query", dict.fromkeys(stream.query, "") or {"NAME": "VALUE"})
     lines = {
-        404: [f"{toml_line('path', stream.path)}  # Correct this, or `base_url`."],
+        404: ['path = "/PATH"  # As RIO\'s documents have it. Check `base_url` too.'],
         400: [f'{query}  # Give what RIO\'s documents ask for. "" removes a built-in parameter.'],
-        406: ['headers = { Accept = "application/json" }  # With the type from RIO\'s documents.'],
+        406: ['headers = { Accept = "TYPE" }  # With the type from RIO\'s documents.'],
     }.get({422: 400, 415: 406}.get(status, status), [])
     if stream.parent:
         empty_on = toml_line("empty_on", [*stream.empty_on, status])
@@ -29,52 +33,72 @@ def refusal(stream: Stream, status: int, *, first: bool) -> str:
     return mend(stream.name, *lines) if lines and 400 <= status < 500 else RUN_DOCTOR
 
 
+def later_refusal(stream: Stream, status: int, at: Position) -> str:
+    if status not in (400, 404, 422):
+        return RUN_DOCTOR
+    likely = at.guess.likely_paging if at.guess and at.pages == 1 else ""
+    return _changed(stream) + mend(stream.name, likely or _ASK_DRAFT)
+
+
 def not_advancing(stream: Stream, page: Page | None = None) -> str:
-    likely = likely_paging(stream, page) if page else ""
-    line = likely or f"{_paging_line(stream)}  # Compare it with RIO's documents."
-    return f"RIO's paging does not advance, so the list cannot be read to its end.{_changed(stream)}" + mend(
-        stream.name,
-        line,
-        *([] if _ONE_PAGE in line else [f"# If RIO sends it all in one reply: {_ONE_PAGE}"]),
-    )
+    lines = [(page and likely_paging(stream, page, guess_failed=True)) or _ASK_DRAFT]
+    if not isinstance(stream.paging, Paging) or stream.paging.type != "none":
+        lines.append(_IF_ONE_PAGE)
+    cause = "RIO's paging does not advance, so the list cannot be read to its end."
+    return cause + _changed(stream) + mend(stream.name, *lines)
 
 
 def unusable(stream: Stream, key: str, page: Page) -> str:
     wanted = "true or false" if key == "more" else "one text or number"
-    line = likely_paging(stream, page) or f"{_paging_line(stream)}  # Correct `{key}`."
+    line = likely_paging(stream, page) or _ASK_DRAFT
     return f"What `paging.{key}` names in RIO's reply is not {wanted}.{mend(stream.name, line)}"
 
 
-def may_go_on(stream: Stream, signs: list[str], likely: str) -> str:
+def may_go_on(stream: Stream, signs: list[str], last: Guess) -> str:
     harmless = _harmless_line(stream, signs)
-    lines = [likely, f"# Or, if that says nothing about paging: {harmless}"]
-    if not likely:
+    if last.links:
+        lines = [last.likely_paging or _ASK_DRAFT]
+    elif last.likely_paging:
+        lines = [last.likely_paging, f"# Or, if that says nothing about paging: {harmless}"]
+    else:
         lines = [f"{harmless}  # If that says nothing about paging. Otherwise declare `paging`."]
     return (
-        f"RIO's list may go on: its last page has {listed(signs)}, which cannot be followed. "
+        f"RIO's list may go on: its last page has {listed(signs)}, which was not followed. "
         f"Nothing was deleted.{mend(stream.name, *lines)}"
     )
 
 
-def falls_short(stream: Stream, total_name: str, likely: str) -> str:
-    if isinstance(stream.paging, Paging) and stream.paging.total:
-        return mend(
-            stream.name, f"{_paging_line(stream)}  # Correct it, or leave out a `total` of something else."
-        )
-    harmless = _harmless_line(stream, [total_name])
-    return mend(stream.name, *filter(None, [likely]), f"# If it counts something else: {harmless}")
+def may_be_cut_off(stream: Stream, length: int) -> str:
+    return (
+        f"RIO's list may go on: its only page has exactly {length:,} records, a usual page size, and nothing "
+        f"that shows an end. Nothing was deleted.{mend(stream.name, _ASK_DRAFT, _IF_ONE_PAGE)}"
+    )
+
+
+def falls_short(stream: Stream, end: Position) -> str:
+    last, name = end.guess or Guess(), end.total_name
+    lines = [last.likely_paging or _ASK_DRAFT]
+    if isinstance(stream.paging, Paging) and stream.paging.total == name:
+        lines = ["# Compare `paging` with RIO's documents. Leave out a `total` that counts something else."]
+    elif not is_really_the_total(name, stream, last.latest_page):
+        lines.append(f"# Or, if it counts something else: {_harmless_line(stream, [name])}")
+    return f"RIO announced {end.total} records in `{name}` and sent {end.rows}.{mend(stream.name, *lines)}"
 
 
 def list_absent(stream: Stream) -> str:
     or_more = (
         f" or `{stream.paging.more}`" if isinstance(stream.paging, Paging) and stream.paging.more else ""
     )
-    cause = f"Records are missing, and a reply lacks `{stream.records}`{or_more}. Nothing was deleted."
-    line = toml_line("empty_on", [*stream.empty_on, 200])
-    return cause + mend(stream.name, f"{line}  # If RIO leaves out a list that is empty.")
+    cause = f"Records may be missing, since a reply lacks `{stream.records}`{or_more}. Nothing was deleted."
+    return cause + mend(stream.name, _empty_line(stream))
 
 
 def endless(stream: Stream, link_name: str) -> str:
+    if not link_name:
+        return (
+            "Records are missing, and RIO refused a page where it used to send an empty one. Nothing was "
+            "deleted. If the list now ends so, `rio-partner sync ID --full` learns that."
+        )
     cause = f"Records are missing, and `{link_name}` leads on through empty pages. Nothing was deleted."
     line = _harmless_line(stream, [link_name])
     return cause + mend(stream.name, f"{line}  # If the list ends so.")
@@ -87,21 +111,37 @@ def error_beside(stream: Stream, names: list[str]) -> str:
     )
 
 
+def message_instead(stream: Stream, names: list[str]) -> str:
+    line = f"{_harmless_line(stream, names)}  # Only if that never reports an error."
+    return f"RIO answered 200 with a message in {listed(names)}, and no list.{mend(stream.name, line)}"
+
+
+def shared_key(stream: Stream, page: Page) -> str:
+    key = as_table(stream.key, "key")
+    return f"Most of the records in RIO's reply share their key {key!r}.{mend(stream.name, likely_key(page))}"
+
+
 def no_key(stream: Stream, likely: str) -> str:
     key = as_table(stream.key, "key")
     return f"None of RIO's records has the key {key!r}. All were skipped.{mend(stream.name, likely)}"
 
 
-def no_records(stream: Stream, page: Page) -> str:
+def no_records(stream: Stream, page: Page, *, known_path: bool = False) -> str:
+    """`known_path` says that earlier replies had their records where the declaration says."""
     elsewhere = next(iter(suggestions.lists_in(page, steps(stream.records))), None)
     if page.shape == "object":
         cause = f"RIO answered 200, but `{stream.records}` is one object without the key."
         line = toml_line("records", elsewhere) if elsewhere else likely_key(page)
         return cause + mend(stream.name, line, "# Or, if that object is the one record: key = []")
-    if errors := read_signs(page, stream.harmless).errors:
-        return error_beside(stream, errors)
-    line = toml_line("records", elsewhere) if elsewhere else 'records = "@"  # If the reply is one record.'
-    return f"RIO answered 200, but with no list in `{stream.records}`.{mend(stream.name, line)}"
+    if elsewhere and not known_path:
+        lines = [toml_line("records", elsewhere)]
+    elif 200 in stream.empty_on:
+        lines = [_ASK_DRAFT]
+    elif read_signs(page, stream).unexplained and not known_path:
+        lines = ['records = "@"  # If the reply is one record.', f"# {_empty_line(stream)}"]
+    else:
+        lines = [_empty_line(stream), '# Or, if the list is elsewhere: records = "PATH"']
+    return f"RIO answered 200, but with no list in `{stream.records}`.{mend(stream.name, *lines)}"
 
 
 def likely_key(page: Page) -> str:
@@ -109,16 +149,33 @@ def likely_key(page: Page) -> str:
     return toml_line("key", key) if key else "key = []  # No member tells them apart, so their content must."
 
 
-def likely_paging(stream: Stream, page: Page) -> str:
-    """Empty if the reply shows nothing."""
-    table = next(suggestions.pagings(stream, page))
-    signs = read_signs(page, stream.harmless)
+def likely_paging(stream: Stream, page: Page, *, guess_failed: bool = False) -> str:
+    """The likeliest `paging` line that has not been tried. It is empty if the reply shows nothing."""
+    tables = (
+        each for each in suggestions.pagings(stream, page) if not _was_tried(stream, each, guess_failed)
+    )
+    table, signs = next(tables), read_signs(page, stream)
     if table["type"] not in ("link", "cursor") and not any(
         (signs.more, signs.total, signs.pages, signs.full)
     ):
         return ""
-    check = "  # Check the parameter's name, or let `rio-partner streams draft` try it."
-    return toml_line("paging", table) + (check if table["type"] != "link" else "")
+    line = toml_line("paging", table)
+    if table["type"] != "link":
+        line += "  # Check the parameter's name, or let `rio-partner streams draft` try it."
+    if page.entries and not page.ids:  # Or the next sync would only fail for that.
+        return f"{likely_key(page)}\n{line}"
+    return line
+
+
+def _was_tried(stream: Stream, table: Mapping[str, Any], guess_failed: bool) -> bool:
+    if not isinstance(stream.paging, Paging):
+        guessed = {"discover": ("after", "cursor"), "after": ("after",), "offset": ("offset",)}[stream.paging]
+        is_followed = table.get("next", "next") in ("next", "pagination.next") and "header" not in table
+        return guess_failed and table.get("parameter") in guessed and is_followed
+    declared = as_table(stream.paging)
+    way = ("type", "parameter", "next", "header")
+    same_start = declared.get("first", 1) == table.get("first", 1)
+    return same_start and all(declared.get(key) == table.get(key) for key in way)
 
 
 def respelt(stream: Stream, alike: Mapping[str, Member]) -> str:
@@ -140,5 +197,5 @@ def _harmless_line(stream: Stream, names: list[str]) -> str:
     return toml_line("harmless", [*stream.harmless, *names[:4]])
 
 
-def _paging_line(stream: Stream) -> str:
-    return toml_line("paging", as_table(stream.paging)) if isinstance(stream.paging, Paging) else _ONE_PAGE
+def _empty_line(stream: Stream) -> str:
+    return f"{toml_line('empty_on', [*stream.empty_on, 200])}  # If RIO leaves out a list that is empty."

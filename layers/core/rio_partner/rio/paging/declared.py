@@ -1,14 +1,18 @@
-"""Reads a list as its `paging` table says. The guess is asked only about what no reply has borne out yet."""
+"""Reads a list as its `paging` table says, and notes where a reply says otherwise."""
+
+from dataclasses import replace
+from urllib.parse import unquote
 
 from rio_partner.models.errors import BadReply, GarbledReply, RequestRefused
 from rio_partner.models.json_path import find
 from rio_partner.models.json_text import plain_text, whole_number
-from rio_partner.models.progress import Position
+from rio_partner.models.progress import Guess, Position
 from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
-from rio_partner.rio.paging import advice, guess, kinds, suggestions
-from rio_partner.rio.paging.signs import Signs, read_signs
+from rio_partner.rio.paging import advice, kinds, suggestions
+from rio_partner.rio.paging.observation import observe, require_empty, signs_of
+from rio_partner.rio.paging.signs import Count, Signs
 
 MAX_EMPTY_PAGES = 100
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
@@ -17,16 +21,16 @@ _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 def fetch_page(api: RioApi, paging: Paging, at: Position) -> tuple[Page, Position]:
     at = at if at.pages else at.model_copy(update={"at": kinds.first(paging)})
     url = api.list_url({paging.parameter: at.at} if paging.parameter and at.at else {})
+    last = at.guess or Guess()
     try:
         return api.get_page(
             at.at if paging.type == "link" and at.at else url,
-            lambda page: (page, _advance(api.stream, paging, page, at)),
+            lambda page: _advance(api.stream, paging, page, at),
             first=not at.pages,
         )
     except RequestRefused as error:
-        counted_out = at.total is not None and at.rows >= at.total and not (paging.more or _leads(paging))
-        if counted_out and error.status in (400, 404, 416):  # Some lists refuse to go past their end.
-            return Page(), at.model_copy(update={"ended": True})
+        if at.pages and _is_past_the_end(paging, at, error.status):
+            return _ended(at, last.model_copy(update={"endless": not last.end_stated}))
         raise
 
 
@@ -42,50 +46,97 @@ def _leads(paging: Paging) -> bool:
     return paging.type in ("link", "cursor")
 
 
-def _advance(stream: Stream, paging: Paging, page: Page, at: Position) -> Position:
-    then = at.after_page(len(page.entries))
+def _is_past_the_end(paging: Paging, at: Position, status: int) -> bool:
+    """Whether a refusal stands for an empty page. Some servers refuse to count beyond their last."""
+    last = at.guess or Guess()
+    if _leads(paging) or paging.more or at.falls_short:
+        return False
+    if last.end_stated or at.total is not None:
+        return status in (400, 404, 416)
+    return status in (404, 416) and paging.type != "after" and not last.more
+
+
+def _ended(at: Position, last: Guess) -> tuple[Page, Position]:
+    """End the list with the page before, whose length and unknown members have now been explained."""
+    explained = last.model_copy(update={"more": last.promises, "loose_ends": [], "unexplained": []})
+    return Page(), at.model_copy(update={"ended": True, "guess": explained})
+
+
+def _advance(stream: Stream, paging: Paging, page: Page, at: Position) -> tuple[Page, Position]:
+    was, then = at.guess or Guess(), at.after_page(len(page.entries))
+    is_the_same_page = len(page.entries) == was.latest_page and page.ids[-1:] == [was.last_id]
+    if was.end_stated and is_the_same_page and not _leads(paging):  # Some servers never get past their last.
+        return _ended(at, was.model_copy(update={"after_refused": True}))
     try:
         then.at, more = kinds.NEXT[paging.type](paging, page, at), _more(paging, page)
     except kinds.Unusable as error:
         raise BadReply(advice.unusable(stream, str(error), page)) from None
     if paging.type == "offset":
         kinds.track_overlap(at, page, then)
-    total = whole_number(plain_text(find(page.envelope, paging.total))) if paging.total else None
-    # An empty page's total may count only what is left.
-    if paging.total and total is not None and (page.entries or total >= (at.total or 0)):
-        then.total, then.total_name = total, paging.total
+    signs = signs_of(stream, page)
     then.ended = not (more if more is not None else then.at and (_leads(paging) or page.entries))
     if not then.ended and (then.at in (None, at.at, page.url) or then.empty_pages >= MAX_EMPTY_PAGES):
         raise BadReply(advice.not_advancing(stream, page))
 
-    shown = {"records": bool(page.entries), "next": bool(kinds.named_next(paging, page))}
-    shown |= {"more": more is not None, "total": total is not None}
-    then.believed = sorted({*at.believed, *filter(shown.get, shown)})
+    total = whole_number(plain_text(find(page.envelope, paging.total))) if paging.total else None
+    if paging.total and total is not None:
+        signs = replace(signs, total=Count(paging.total, total))
     if page.shape == "absent":
-        unexplained = more is None and (total is None or then.rows < total)
-        if not then.ended or _holds_something_else(stream, page, at, unexplained=unexplained):
+        if not then.ended:
             raise GarbledReply(advice.no_records(stream, page))
-        then.list_absent = unexplained
+        is_explained = more is not None or (total is not None and then.rows >= total)
+        counted_on = at.pages > 0 and not _leads(paging)
+        signs = replace(signs, says_last=is_explained)
+        require_empty(stream, page, signs, at, expected=is_explained or counted_on)
+        then.list_absent = not is_explained
     elif at.pages and not page.entries and more is None and "more" in at.believed:  # More was promised.
         then.list_absent = True
-    if then.ended and more is None and (unseen := unbelieved(paging, then)):
-        _ask_the_guess(stream, page, then, unseen)
-    return then
+
+    shown = {
+        "next": bool(kinds.named_next(paging, page)),
+        "more": more is not None,
+        "total": total is not None,
+    }
+    then.believed = sorted({*at.believed, *filter(shown.get, shown)})
+    then.guess = observe(stream, page, signs, was, then)
+    if not then.ended:
+        then.guess.unfollowed = _unfollowed(paging, signs, then)
+    elif more is None and unbelieved(paging, then):
+        _look_for_misspellings(stream, page, then.guess, unbelieved(paging, then))
+    else:
+        _keep_only_statements(page, signs, then.guess, ended_by_flag=more is not None)
+    return page, then
 
 
-def _holds_something_else(stream: Stream, page: Page, at: Position, *, unexplained: bool) -> bool:
-    """Whether a reply without the list is an error, or a sign that `records` is wrong."""
-    signs = read_signs(page, stream.harmless) if unexplained else Signs()
-    if "records" in at.believed:
-        return bool(signs.errors)
-    return bool(signs.errors or signs.unexplained or {*suggestions.lists_in(page, ())} - {*stream.harmless})
+def _unfollowed(paging: Paging, signs: Signs, then: Position) -> list[str]:
+    """The members that point to more records, and not by the way that the next request takes."""
+    if paging.type == "link":
+        return []
+    others = [
+        name
+        for name, value in signs.onward.items()
+        if value != then.at and f"{paging.parameter}=" not in unquote(value)
+    ]
+    return others if paging.more else [*signs.more, *others]
 
 
-def _ask_the_guess(stream: Stream, page: Page, end: Position, unseen: dict[str, str]) -> None:
+def _keep_only_statements(page: Page, signs: Signs, last: Guess, *, ended_by_flag: bool) -> None:
+    """Once the table has been borne out, it outweighs all but what a reply says outright."""
+    last.loose_ends, last.unexplained = [], []
+    if ended_by_flag:
+        last.more, last.links = [], []
+    elif page.entries or not last.longest_page:
+        last.more = [*last.promises, *signs.onward]
+    else:  # Some servers link on from any page, however empty.
+        last.more, last.links = last.promises, []
+
+
+def _look_for_misspellings(stream: Stream, page: Page, last: Guess, unseen: dict[str, str]) -> None:
+    """The table names something that no reply has had. So any sign counts, and so does a similar name."""
     alike = suggestions.look_alikes(stream, page, unseen)
-    guess.examine_last_page(stream, page, end, [".".join(each.path) for each in alike.values()])
-    if end.guess and end.guess.more:
-        end.guess.likely_paging = advice.respelt(stream, alike) or advice.likely_paging(stream, page)
+    last.more = [*dict.fromkeys([*(".".join(each.path) for each in alike.values()), *last.more])]
+    if alike:
+        last.likely_paging = advice.respelt(stream, alike)
 
 
 def _more(paging: Paging, page: Page) -> bool | None:

@@ -22,6 +22,7 @@ Kind = Literal[
     "count",  # Of the list, or of this page
     "pages",
     "full",  # "limit": 15, on a page of 15
+    "room",  # "limit": 15, on a page of 14
     "unexplained",
     "harmless",
 ]
@@ -80,7 +81,7 @@ _HARMLESS = _any_word(
     then="( (id|url|by))?$",
 )
 
-# A header's name is about paging if it has one of the first phrases, or only words of the second list.
+# A name is about paging if it has one of the first phrases, or only words of the second list.
 _SURELY_PAGING = _any_word("""
     pagina* paging *cursor* continuation(?!.of) next.(page*|token|link|url|offset) page.token has.more
     total.(pages|count|$) (results|items|records).remaining remaining.(count|results|items|records)
@@ -140,9 +141,21 @@ def kind_of(path: Path, value: object, page: Context) -> Kind:
     return kind or ("harmless" if _HARMLESS.search(leaf) else "unexplained")
 
 
-def is_paging_header(name: str) -> bool:
-    words = " ".join(words_in(name))
-    return bool(_SURELY_PAGING.search(words)) or not _MAYBE_PAGING.sub("", words).strip()
+def is_round(length: int) -> bool:
+    """Whether a page's length is more likely RIO's page size than the size of a fleet."""
+    return length > 0 and (length % 10 == 0 or length % 25 == 0)
+
+
+def is_link(value: object) -> bool:
+    return isinstance(value, str) and bool(re.match(r"https?://|\.{0,2}/.*\?|\?", value.strip()))
+
+
+def is_paging_name(name: str) -> bool:
+    return bool(_SURELY_PAGING.search(" ".join(words_in(name)))) or has_only_paging_words(name)
+
+
+def has_only_paging_words(name: str) -> bool:
+    return not _MAYBE_PAGING.sub("", " ".join(words_in(name))).strip()
 
 
 def _is_error(path: Path, leaf: str, text: str, flag: bool | None) -> bool:
@@ -167,6 +180,8 @@ def _kind_of_number(path: Path, name: str, leaf: str, number: int, page: Context
     if _LEFT_OUT.search(leaf):
         return "onward"
     if _PAGE_SIZE.search(leaf) or name.endswith("page size"):
+        if number > page.length:
+            return "room"
         # RIO documents that `pagination` has a `next` beside its `limit` when there is more.
         return "full" if number == page.length and path != ("pagination", "limit") else "harmless"
     if _PAGES.search(leaf) or (leaf in ("total", "count", "last") and re.search(r"\bpages\b", name)):

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import islice
@@ -10,11 +10,24 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from rio_partner.models.json_text import EXACT, Number, whole_number
+from rio_partner.models.names import words_in
+from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio.page import Page
-from rio_partner.rio.paging.sign_kinds import RANGE, Context, Kind, Path, is_paging_header, kind_of
+from rio_partner.rio.paging.sign_kinds import (
+    RANGE,
+    Context,
+    Kind,
+    Path,
+    has_only_paging_words,
+    is_link,
+    is_paging_name,
+    is_round,
+    kind_of,
+)
 
 # Where the way to the next page is taken from, in this order. `Link.next` is the header's rel="next".
 _FOLLOWED = (("_links", "next"), ("pagination", "next"), ("next",), ("Link", "next"))
+_PROSE = re.compile(r"[^\W\d]{2} [^\W\d]{2}")
 _MAX_VALUES = 1000
 _MAX_NAMES = 20
 _MAX_DEPTH = 8
@@ -27,6 +40,16 @@ class Member(NamedTuple):
     value: object
     in_header: bool
     kind: Kind
+
+    @property
+    def place(self) -> Path:
+        """Its path, without the `href` of a link."""
+        return self.path[:-1] if self.path[1:] and self.path[-1] == "href" else self.path
+
+    @property
+    def is_next_link(self) -> bool:
+        is_url = is_link(self.value) or self.place != self.path or self.place == ("Link", "next")
+        return self.kind == "onward" and is_url and is_paging_name(self.place[-1])
 
 
 class Next(NamedTuple):
@@ -46,12 +69,16 @@ class Signs:
     total: Count | None = None
     pages: Count | None = None
     says_last: bool = False
+    shows_paging: bool = False
     errors: list[str] = field(default_factory=list)
     more: list[str] = field(default_factory=list)
-    onward: list[str] = field(default_factory=list)
+    onward: dict[str, str] = field(default_factory=dict)  # With their values.
+    links: list[str] = field(default_factory=list)  # Those among them that are links.
     full: list[str] = field(default_factory=list)
     cursors: list[str] = field(default_factory=list)
     unexplained: list[str] = field(default_factory=list)
+    sentences: list[str] = field(default_factory=list)
+    overlooked: list[str] = field(default_factory=list)
 
 
 def members_of(page: Page) -> list[Member]:
@@ -65,38 +92,85 @@ def members_of(page: Page) -> list[Member]:
     return [Member(path, value, in_header, kind_of(path, value, context)) for path, value, in_header in found]
 
 
-def read_signs(page: Page, harmless: Collection[str]) -> Signs:
-    members = members_of(page)
+def read_signs(page: Page, stream: Stream) -> Signs:
+    members = [each for each in members_of(page) if not _is_a_proxys(each)]
     ways: dict[Path, Next] = {}
     found: dict[Kind, dict[str, object]] = defaultdict(dict)
-    for path, value, in_header, kind in members:
-        place = path[:-1] if path[1:] and path[-1] == "href" else path
-        # Every proxy adds headers of its own.
-        vague = kind in ("unexplained", "error") or (kind == "count" and "total" not in path[-1].lower())
-        if in_header and (vague or not is_paging_header(path[0])):
-            continue
-        if kind == "onward" and place in _FOLLOWED:
-            ways.setdefault(place, Next(_name(place), _text(value), place != path or place[0] == "Link"))
-        elif _name(place).lower() not in map(str.lower, harmless):
-            found[kind][_name(place)] = value
+    links, sentences, overlooked = [], [], []
+    for each in members:
+        name = _name(each.place)
+        if each.kind == "onward" and each.place in _FOLLOWED and not isinstance(stream.paging, Paging):
+            ways.setdefault(each.place, Next(name, _text(each.value), each.is_next_link))
+        elif _is_overlooked(each, stream, len(page.entries)):
+            overlooked.append(name)
+        else:
+            found[each.kind][name] = each.value
+            if each.is_next_link:
+                links.append(name)
+            if not each.in_header and isinstance(each.value, str) and _PROSE.search(each.value):
+                sentences.append(name)
 
     def names(kind: Kind) -> list[str]:
         return list(found[kind])[:_MAX_NAMES]
 
+    if found["no_more"]:  # Some lists always say where to look for what is added later.
+        found["onward"], links = {}, []
     # A bare `count` is the list's only where it cannot be the page's.
     count = _largest(found["count"])
+    followed = [ways[place] for place in _FOLLOWED if place in ways]
     return Signs(
-        next=next((ways[place] for place in _FOLLOWED if place in ways), None),
+        # A link says all that the next request needs, where a cursor leaves its parameter to a guess.
+        next=min(followed, key=lambda way: not way.surely_a_link, default=None),
         total=_largest(found["total"]) or (count if count and count.number > len(page.entries) else None),
         pages=_pages(found["pages"], members),
         says_last=bool(found["no_more"] or found["last"]),
+        shows_paging=any(each.kind == "room" or each.path[0] in ("_links", "pagination") for each in members),
         errors=names("error"),
         more=names("more"),
-        onward=[] if found["no_more"] else names("onward"),
+        onward={name: _text(found["onward"][name]) for name in names("onward")},
+        links=links[:_MAX_NAMES],
         full=names("full"),
         cursors=names("cursor"),
         unexplained=names("unexplained"),
+        sentences=sentences,
+        overlooked=overlooked,
     )
+
+
+def is_really_the_total(name: str, stream: Stream, length: int) -> bool:
+    """Whether a number counts the list's records, whatever `harmless` says. `length` is that of its page.
+
+    A bare `total` or `count` may be of anything, except beside a page that looks full. A name such as
+    `total_count` leaves no doubt, unless declared paging can show that there are no more records.
+    """
+    leaf = name.rpartition(".")[2]
+    if not has_only_paging_words(leaf):
+        return False
+    is_paged = isinstance(stream.paging, Paging) and stream.paging.type != "none"
+    return is_round(length) or (len(words_in(leaf)) > 1 and not is_paged)
+
+
+def _is_a_proxys(member: Member) -> bool:
+    """Whether it is a header that is not clearly about paging. Every proxy adds some of its own."""
+    if not member.in_header:
+        return False
+    if member.kind == "count" and "total" not in member.path[-1].lower():
+        return True
+    return member.kind in ("unexplained", "error") or not is_paging_name(member.path[0])
+
+
+def _is_overlooked(member: Member, stream: Stream, length: int) -> bool:
+    """Whether the declaration outweighs a member. It never outweighs what RIO plainly states."""
+    name = _name(member.place)
+    if member.is_next_link:
+        return False
+    if member.kind in ("total", "count") and is_really_the_total(name, stream, length):
+        return False
+    if name.lower() in map(str.lower, stream.harmless):
+        return True
+    # Beside declared paging, a name such as `next_service` counts only on a page that looks full.
+    is_vague = member.kind in ("more", "onward", "count") and not is_paging_name(member.place[-1])
+    return is_vague and isinstance(stream.paging, Paging) and not is_round(length)
 
 
 def _leaves(value: object, path: Path) -> Iterator[tuple[Path, object]]:

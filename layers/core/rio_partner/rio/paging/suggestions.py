@@ -9,37 +9,66 @@ from rio_partner.models.json_text import plain_text, skim, whole_number
 from rio_partner.models.record import Entry
 from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio.page import Page
+from rio_partner.rio.paging.sign_kinds import is_link
 from rio_partner.rio.paging.signs import SAFE_NAME, Member, members_of
 
-USUAL_LISTS = ("items", "data", "results", "records", "content", "value")
+USUAL_LISTS = ("items", "data", "results", "records", "content", "value", "rows")
 _SAMPLE = 200
 _MAX_DEPTH = 4
-_LIKE_A_KEY = re.compile(r"(?:^|[._-]|(?<=[a-z])(?=[A-Z]))(?i:id|uuid|guid|vin|key|code|number|no|nr)$")
+# The names of keys, the best first. A server's own id is never empty or shared, as a VIN or a code may be.
+_KEY_NAMES = (
+    re.compile(r"(?i:_?(id|uuid|guid|pk|rowid))$"),
+    re.compile(r".*(?:[._-]|(?<=[a-z])(?=[A-Z]))(?i:id|uuid|guid)$"),
+    re.compile(r"(?i:url|uri|href|self|resource_uri)$"),
+    re.compile(r"(?:.*(?:[._-]|(?<=[a-z])(?=[A-Z])))?(?i:vin|key|code|number|no|nr)$"),
+)
 
 
 def lists_in(page: Page, within: Steps, *, empty: bool = False) -> list[str]:
-    """Paths to lists of objects, the likeliest first. A page that is one object lies at `within`."""
+    """Paths to lists of records, the likeliest first. A page that is one object lies at `within`."""
     whole = page.shape == "object"
     value, start = (skim(page.entries[0].text.decode(), 0)[0], within) if whole else (page.envelope, ())
     lists: dict[str, int] = {
         written(path): len(found)
         for path, found in _members(value, start)
-        if isinstance(found, list)
-        and ((isinstance(found[0], dict) and "rel" not in found[0]) if found else empty)
+        if isinstance(found, list) and (_is_a_record(found[0]) if found else empty)
     }
     return sorted(lists, key=lambda path: (path not in USUAL_LISTS, -lists[path]))
 
 
-def key(entries: Sequence[Entry]) -> JsonPath | None:
-    """A member with a value in every record that no two share. In one record alone, it must be named so."""
+def _is_a_record(value: object) -> bool:
+    """An object that is no link, or a row of a table."""
+    return isinstance(value, list) or (isinstance(value, dict) and "rel" not in value)
+
+
+def columns(entries: Sequence[Entry]) -> dict[JsonPath, list[str | None]]:
+    """For each member of the first record, the texts and numbers that a sample of the records has there."""
     records = [skim(entry.text.decode(), 0)[0] for entry in entries[:_SAMPLE]]
     paths = [written(path) for path, _ in _members(records[0], ()) if path] if records else []
-    paths = [path for path in paths if records[1:] or _LIKE_A_KEY.search(path)]
-    for path in sorted(paths, key=lambda path: (not _LIKE_A_KEY.search(path), path.count("."), path != "id")):
-        values = {plain_text(find(record, path)) for record in records}
-        if None not in values and len(values) == len(records):
-            return path
-    return None
+    return {path: [plain_text(find(record, path)) for record in records] for path in paths}
+
+
+def key(entries: Sequence[Entry]) -> JsonPath | None:
+    """A member with a value in every record that no two share. In one record alone, it must be named so."""
+    unique = [
+        path
+        for path, values in columns(entries).items()
+        if None not in values and len(set(values)) == len(values)
+        if len(values) > 1 or is_named_like_a_key(path)
+    ]
+    return min(
+        unique, key=lambda path: (not is_named_like_a_key(path), path.count("."), _rank(path)), default=None
+    )
+
+
+def is_named_like_a_key(path: str) -> bool:
+    return _rank(path) < len(_KEY_NAMES)
+
+
+def _rank(path: str) -> int:
+    if path == "id":
+        return -1
+    return next((rank for rank, name in enumerate(_KEY_NAMES) if name.match(path)), len(_KEY_NAMES))
 
 
 def pagings(stream: Stream, page: Page) -> Iterator[dict[str, Any]]:
@@ -51,19 +80,44 @@ def pagings(stream: Stream, page: Page) -> Iterator[dict[str, Any]]:
     ]
     totals = [each for each in in_body if each.kind == "total" and whole_number(each.value) is not None]
     ends = {key: written(found[0].path) for key, found in (("more", flags), ("total", totals)) if found}
-    ways = [each for kind in ("onward", "cursor", "last") for each in members if each.kind == kind]
-    for way in ways:
+    ways = [each for kind in ("onward", "cursor") for each in members if each.kind == kind]
+    for way in sorted(ways, key=lambda way: not way.is_next_link):
         yield from (table | ends for table in _following(stream, way, page))
+    yield from (table | ends for table in _counting(stream, members))
 
-    words = " ".join(".".join(each.path).lower() for each in members)
-    key_name = stream.key_paths[0].rpartition(".")[2] if len(stream.key_paths) == 1 else ""
-    after = ["after", f"last{key_name.title()}", f"last_{key_name}", "starting_after"] if key_name else []
-    tables: list[dict[str, Any]] = [
-        *({"type": "after", "parameter": name} for name in after),
-        *({"type": "offset", "parameter": name} for name in ("offset", "skip", "start")),
-        *({"type": "page", "parameter": "page", **first} for first in ({}, {"first": 0})),
+
+def _counting(stream: Stream, members: list[Member]) -> list[dict[str, Any]]:
+    """The tables that need nothing from the reply. Its names and the query's say which is likeliest."""
+    names = [*stream.query, *(each.path[-1] for each in members)]
+    words = " ".join(names).lower()
+    kinds = {each.kind for each in members}
+    from_zero = any(
+        re.search("page|^number$", each.path[-1].lower()) and whole_number(each.value) == 0
+        for each in members
+    )
+    page_names = [
+        name for name, value in stream.query.items() if "page" in name.lower() and value in ("0", "1")
     ]
-    yield from (table | ends for table in sorted(tables, key=lambda table: table["type"] not in words))
+    pages = [
+        {"type": "page", "parameter": name, **first}
+        for name in dict.fromkeys([*page_names, "page"])
+        for first in (({"first": 0}, {}) if from_zero else ({}, {"first": 0}))
+    ]
+    offset_names = [name for name in names if re.search("(offset|skip|start)]?$", name.lower())]
+    offsets = [
+        {"type": "offset", "parameter": name}
+        for name in dict.fromkeys([*offset_names, "offset", "skip", "start"])
+    ]
+    key_name = stream.key_paths[0].rpartition(".")[2] if len(stream.key_paths) == 1 else ""
+    after_names = (
+        ["after", f"last{key_name.title()}", f"last_{key_name}", "starting_after"] if key_name else []
+    )
+    afters = [{"type": "after", "parameter": name} for name in after_names]
+    if "pages" in kinds or ("page" in words and not offset_names):
+        return [*pages, *offsets, *afters]
+    if offset_names or kinds & {"total", "count"}:
+        return [*offsets, *pages, *afters]
+    return [*afters, *offsets, *pages]
 
 
 def look_alikes(stream: Stream, page: Page, unseen: Mapping[str, str]) -> dict[str, Member]:
@@ -100,10 +154,10 @@ def _following(stream: Stream, way: Member, page: Page) -> Iterator[dict[str, An
         yield {"type": "link"}
     if (way.in_header and way.path[1:]) or not (way.in_header or find(page.envelope, written(way.path))):
         return
-    if text is None and way.value not in (None, ""):
+    if text is None:
         return
     where = {"header": leaf} if way.in_header else {"next": written(way.path)}
-    if re.match(r"https?://|\.{0,2}/.*\?|\?", text) if text else re.search("link|href|url", leaf.lower()):
+    if is_link(text) or way.is_next_link:
         yield from [] if way.in_header else [{"type": "link", **where}]
         return
     bare = re.sub(r"^(x[-_])?(next|end)[-_]?", "", leaf, flags=re.IGNORECASE)

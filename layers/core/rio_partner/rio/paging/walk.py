@@ -1,9 +1,12 @@
-"""Walks a list page by page, as far as it leads. Whether that was all of it is for the caller to judge."""
+"""Walks a list page by page, as far as it leads. Whether that was all of it is for the judge to say."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
-from rio_partner.models.errors import GarbledReply, RequestRefused
+from msgspec import structs
+
+from rio_partner.models.errors import BadReply, GarbledReply, RequestRefused
 from rio_partner.models.progress import Guess, Head, Position
 from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio.api import RioApi
@@ -11,28 +14,63 @@ from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice, declared, guess
 
 
-def start(stream: Stream, learned: Head, *, afresh: bool = False) -> Position:
-    if isinstance(stream.paging, Paging):
-        return Position(believed=learned.believed)
-    endless = learned.usually_endless and not afresh
-    return Position(guess=Guess(after_works=learned.after_works, usually_endless=endless))
+def start(learned: Head, *, afresh: bool = False) -> Position:
+    known = Guess(after_works=learned.after_works, usually_endless=learned.usually_endless and not afresh)
+    return Position(believed=learned.believed, guess=known)
 
 
 def fetch_page(api: RioApi, at: Position) -> tuple[Page, Position]:
-    paging = api.stream.paging
+    stream, paging = api.stream, api.stream.paging
     try:
         page, then = (
             declared.fetch_page(api, paging, at) if isinstance(paging, Paging) else guess.fetch_page(api, at)
         )
     except RequestRefused as error:
-        raise RequestRefused(
-            f"{error}{advice.refusal(api.stream, error.status, first=not at.pages)}", error.status
-        ) from None
+        remedy = (
+            advice.later_refusal(stream, error.status, at)
+            if at.pages
+            else advice.refusal(stream, error.status)
+        )
+        raise RequestRefused(f"{error}{remedy}", error.status) from None
     if page.shape == "object" and not page.ids:  # It may as well be an error, which must replace no record.
-        raise GarbledReply(advice.no_records(api.stream, page))
+        raise GarbledReply(advice.no_records(stream, page))
     absent = then.list_absent or at.list_absent or page.shape == "list with gaps"
-    then.list_absent = absent and 200 not in api.stream.empty_on
-    return page, then
+    then.list_absent = absent and 200 not in stream.empty_on
+    return _without_shared_keys(stream, page), then
+
+
+def _without_shared_keys(stream: Stream, page: Page) -> Page:
+    """Skip each record whose key a different record of the page has taken. If most are, the key is wrong."""
+    if len({entry.id for entry in page.entries}) == len(page.entries):
+        return page
+    contents: dict[tuple[str | None, str | None], bytes] = {}
+    entries = []
+    for entry in page.entries:
+        content = entry.digest or entry.text
+        is_taken = contents.setdefault((entry.id, entry.time), content) != content
+        entries.append(structs.replace(entry, id=None) if is_taken else entry)
+    skipping = replace(page, entries=entries)
+    if 2 * len(skipping.ids) < len(page.ids):
+        raise BadReply(advice.shared_key(stream, page))
+    return skipping
+
+
+def pages(api: RioApi, position: Position) -> Iterator[tuple[Page, Position]]:
+    """Yield each page of a short list with the position after it, and refuse a page that comes twice."""
+    seen: set[frozenset[object]] = set()
+    while not position.ended:
+        page, position = fetch_page(api, position)
+        if page.entries and (seen or not position.ended):
+            keys: frozenset[object] = frozenset((each.id or each.text, each.time) for each in page.entries)
+            if keys in seen and not is_echo(page, position):
+                raise BadReply(advice.not_advancing(api.stream, page))
+            seen.add(keys)
+        yield page, position
+
+
+def is_echo(page: Page, then: Position) -> bool:
+    """Whether a page may be the last record again, as where `after` includes its own key."""
+    return then.ended and len(page.entries) == 1
 
 
 def walk(api: RioApi, position: Position) -> Generator[tuple[Page, Position], None, None]:

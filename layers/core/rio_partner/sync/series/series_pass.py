@@ -17,6 +17,7 @@ from rio_partner.models.errors import (
     ParentsUnread,
     RioError,
     TokenError,
+    TooSlow,
 )
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.progress import Learned, Parents, Pass, SeriesHead
@@ -68,7 +69,7 @@ class SeriesPass:
         self._stepper = Stepper(
             series,
             Periods(series, own.learned, self._now),
-            Filing(writer.store, self._stream, series, own.expired_before),
+            Filing(writer.store, self._stream, series, own),
             int(self.current.started_at),
             writer.head.records > 0,
         )
@@ -79,8 +80,12 @@ class SeriesPass:
 
     def run(self) -> None:
         self._clean()
-        self._plan()
-        self._read()
+        due = self._plan()
+        # Those that failed last time come last, since too many failures in a row end the job.
+        sound = [parent for parent in due if not self._progress[parent.id].failing]
+        failing = [parent for parent in due if self._progress[parent.id].failing]
+        self._read(sound)
+        self._read(failing)
         if self._own.unclean_after is not None:
             raise OutOfTime
         self._conclude()
@@ -100,7 +105,9 @@ class SeriesPass:
 
     def _resume_or_begin(self, status: StreamStatus) -> Pass:
         own, saved, series = self._own, self._writer.head.checkpoint, self._series
-        source = fingerprint(self._stream, _SOURCE) + ascii((series.time, series.start, series.end))
+        asked_for = (series.time, series.start, series.end, series.format, series.late, series.reach)
+        source = fingerprint(self._stream, _SOURCE) + ascii(asked_for)
+        own.ever_dropped = sorted({*own.ever_dropped, *self._stream.drop})
         if (dropped := fingerprint(self._stream, ["drop"])) != own.dropped:
             own.dropped, own.unclean_after = dropped, "" if self._stream.drop else None
         afresh = source != own.source or status.full_asked not in (0, own.full_asked)
@@ -124,9 +131,10 @@ class SeriesPass:
                 return
         self._own.unclean_after = None
 
-    def _plan(self) -> None:
+    def _plan(self) -> list[Parent]:
+        """Return the parents that this pass reads."""
         now, own, tally = int(self.current.started_at), self._own, self.current.parents
-        tally.skipped = 0
+        tally.skipped, due = 0, []
         for key, api in self._aimed(tally):
             self._listed.add(key)
             progress = self._progress.setdefault(key, coverage.beginning(self._series, now))
@@ -136,11 +144,12 @@ class SeriesPass:
                 progress.plan(self._series, now, self._interval, by_hand=self._by_hand, afresh=afresh)
                 progress.turn, progress.error = own.passes, ""
             if progress.turn == own.passes:
-                self._queue(Parent(key, api))
+                due.append(Parent(key, api))
         for key in self._progress.keys() - self._listed if not self._gap else ():
             self._progress[key].left = True
             if self._progress[key].read_to < now - self._series.keep - DAY:
                 del self._progress[key]
+        return due
 
     def _aimed(self, tally: Parents) -> Iterator[tuple[str, RioApi]]:
         if self._parents is None:
@@ -158,9 +167,12 @@ class SeriesPass:
         if (progress := self._progress[parent.id]).due and not progress.error:
             heapq.heappush(self._waiting, (progress.due[0][0], parent.id, parent))
 
-    def _read(self) -> None:
+    def _read(self, parents: list[Parent]) -> None:
+        for parent in parents:
+            self._queue(parent)
         arrived, outage = SimpleQueue[Future[Step]](), Outage()
         stop: Exception | None = None
+        too_slow: list[Step] = []
         under_way = 0
         with ThreadPoolExecutor(_THREADS) as pool:
             while True:
@@ -177,11 +189,21 @@ class SeriesPass:
                     break
                 under_way -= 1
                 try:
-                    if not (done := arrived.get()).cancelled():
-                        self._receive(done.result(), outage)
+                    if (done := arrived.get()).cancelled():
+                        continue
+                    step = done.result()
+                    if isinstance(step.error, TooSlow):
+                        too_slow.append(step)
+                        raise step.error
+                    self._receive(step, outage)
                 except (OutOfTime, RioError, TokenError) as error:
                     stop = stop or error  # The periods that are on their way are still taken.
                     pool.shutdown(wait=False, cancel_futures=True)
+        if (
+            not self.advanced
+        ):  # Those replies have had a whole job. Parents that were not asked go on waiting.
+            for step in too_slow:
+                self._receive(step, outage)
         if stop:
             raise stop
 
@@ -197,6 +219,7 @@ class SeriesPass:
             raise step.error
         if step.error:
             step.progress.error, self.current.parents.error = cause_in(str(step.error)), str(step.error)
+        step.progress.failing = step.error is not None
         self.advanced = True
         if step.added:
             self._uncommitted.append(step)

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 
 from rio_partner.models.batches import Added
-from rio_partner.models.coverage import ParentProgress, Period
-from rio_partner.models.errors import BadReply, BatchLost, Paused, RioError
+from rio_partner.models.coverage import ParentProgress, Period, day_of
+from rio_partner.models.errors import BadReply, BatchLost, Paused, RioError, TooSlow
 from rio_partner.models.record import Entry
 from rio_partner.models.stream import Series
 from rio_partner.rio.api import RioApi
@@ -34,7 +34,7 @@ class Step:
     progress: ParentProgress
     added: list[Added] = field(default_factory=list)
     lost: list[Period] = field(default_factory=list)
-    error: RioError | None = None
+    error: RioError | TooSlow | None = None
     refusal: str = ""
 
 
@@ -65,7 +65,7 @@ class Stepper:
             progress.refusal, progress.due, step.refusal = error.status, [], str(error)
         except Paused:
             raise
-        except RioError as error:
+        except (RioError, TooSlow) as error:
             step.error = error
         except BatchLost as error:
             step.error = BadReply(str(error))
@@ -75,11 +75,15 @@ class Stepper:
         api, progress = step.parent.api, step.progress
         if progress.refusal:
             self.periods.require_access(api)
-        entries, cut_short = self.periods.read(api, period)
+        entries, cut_short, _ = self.periods.read(api, period)
         if not self.has_entries and _none_is_usable(entries):
             raise BadReply(unusable(api.stream))
-        step.added = self.filing.file(api.parent, entries, period, now)
+        # A period may begin with the last seconds of the day before.
+        own_day = max(period[0], day_of(period[1] - 1)), period[1]
+        step.added, skipped = self.filing.file(api.parent, entries, own_day[0], now)
         step.lost = progress.note_read(self.series, period, rio_from, now)
+        if skipped:  # They are most likely this day's, so it does not have all its entries.
+            progress.note_hole("open", own_day)
         if cut_short:
             progress.note_hole("lost", period)
             step.lost.append(period)
