@@ -9,7 +9,15 @@ from botocore.exceptions import BotoCoreError, ClientError
 
 from rio_partner.aws.record_writer import Change, RecordWriter
 from rio_partner.aws.records import Records
-from rio_partner.models.errors import AwsBusy, OutOfTime, Paused, RioError, RioUnavailable, TokenError
+from rio_partner.models.errors import (
+    AwsBusy,
+    OutOfTime,
+    Paused,
+    RioError,
+    RioUnavailable,
+    TokenError,
+    TooSlow,
+)
 from rio_partner.models.record import Entry, Row, StoredFile
 from rio_partner.models.stream import File
 from rio_partner.rio.api import RioApi
@@ -18,8 +26,6 @@ from rio_partner.rio.page import EntryReader
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE
 
 _IN_MEMORY_BYTES = 1024 * 1024
-# A file that had this long would not fit the next run either, and must not keep the list from going on.
-_FAIR_TIME = 60
 _FILES_PER_WRITE = 25
 _SECONDS_PER_WRITE = 5
 
@@ -79,15 +85,13 @@ class _Downloads:
             return Change(change.old, replace(change.new, file=stored))
         if self.stopped_by:
             return None
-        now = self._api.deadline.clock.now
-        began = now()
         try:
             with SpooledTemporaryFile(_IN_MEMORY_BYTES) as body:
                 stored = download(self._api, self._file, entry, body)
                 self._records.bucket.put(self._records.file_key(stored), body, "application/octet-stream")
+        except TooSlow:  # It would not fit the next job either, and must not keep the list from going on.
+            return RioUnavailable("A file did not arrive within the time limit.")
         except (Paused, TokenError, OutOfTime, AwsBusy, BotoCoreError, ClientError) as error:
-            if isinstance(error, OutOfTime) and now() - began > _FAIR_TIME:
-                return RioUnavailable("A file did not arrive within the time limit.")
             if isinstance(error, Paused) and not error.retry_at:  # Other files have hung.
                 return error
             self.stopped_by = self.stopped_by or error
