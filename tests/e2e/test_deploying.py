@@ -27,7 +27,7 @@ pytestmark = pytest.mark.xdist_group("deploying")  # As long as all the others t
 NAME = "rio-partner"
 PLAIN, ANOTHER = documented("deploying.md", "sam build && sam deploy")
 [CHANGES], [SECTION] = (blocks("deploying.md", language) for language in ("yaml", "toml"))
-[POINTER] = blocks("upgrading.md", "toml")
+[POINTER] = blocks("../CHANGELOG.md", "toml")
 # Under the same name, MiniStack would put the successor's tables over the retained ones.
 SUCCESSOR = tomllib.loads(SECTION)["staging"]["deploy"]["parameters"]["stack_name"]
 [SAM_DELETE], [REMOVE_TOKENS] = (documented("deploying.md", start) for start in ("sam delete", "rio-partner"))
