@@ -88,7 +88,8 @@ def time_in_query(text: str) -> str | None:
 def as_times(texts: Sequence[str]) -> Sequence[str | None]:
     """As `as_time`, but fifteen times as fast where all are ISO 8601 with a zone."""
     try:
-        in_utc = [_EPOCH + (moment - _EPOCH) for moment in map(datetime.fromisoformat, texts)]
+        moments = map(datetime.fromisoformat, texts)
+        in_utc = [each if each.tzinfo is UTC else _EPOCH + (each - _EPOCH) for each in moments]
     except (ValueError, TypeError, OverflowError):
         return [*map(as_time, texts)]
     # msgspec writes six decimals, or none.

@@ -5,6 +5,7 @@ import re
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import requests
@@ -43,7 +44,7 @@ class Page:
     envelope: Any = field(default=None, repr=False)  # The reply without its records.
     headers: Mapping[str, str] = field(default_factory=dict, repr=False)
 
-    @property
+    @cached_property
     def ids(self) -> list[str]:
         return [entry.id for entry in self.entries if entry.id is not None]
 

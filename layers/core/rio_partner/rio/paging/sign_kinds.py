@@ -5,6 +5,7 @@ No list of names is complete, so whatever these rules do not know is `unexplaine
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from rio_partner.models.json_text import Number, whole_number
@@ -150,6 +151,7 @@ def is_link(value: object) -> bool:
     return isinstance(value, str) and bool(re.match(r"https?://|\.{0,2}/.*\?|\?", value.strip()))
 
 
+@lru_cache(maxsize=256)  # The same headers come with every reply.
 def is_paging_name(name: str) -> bool:
     return bool(_SURELY_PAGING.search(" ".join(words_in(name)))) or has_only_paging_words(name)
 

@@ -81,12 +81,13 @@ class Signs:
     overlooked: list[str] = field(default_factory=list)
 
 
-def members_of(page: Page) -> list[Member]:
+def members_of(page: Page, *, every_header: bool = False) -> list[Member]:
+    """Return the values beside the records, and the headers whose names are about paging."""
     envelope = page.envelope if isinstance(page.envelope, dict) else {}
     leaves = list(islice(_leaves(envelope, ()), _MAX_VALUES + 1))
     if len(leaves) > _MAX_VALUES:
         leaves[-1] = ("*",), "too many to read"
-    found = [*((*leaf, False) for leaf in leaves), *((*leaf, True) for leaf in _headers(page))]
+    found = [*((*leaf, False) for leaf in leaves), *((*leaf, True) for leaf in _headers(page, every_header))]
     here = [str(value) for path, value, _ in found if {"self", "first"} & set(path)]
     context = Context(len(page.entries), (page.url, unquote(page.url), *here))
     return [Member(path, value, in_header, kind_of(path, value, context)) for path, value, in_header in found]
@@ -151,12 +152,12 @@ def is_really_the_total(name: str, stream: Stream, length: int) -> bool:
 
 
 def _is_a_proxys(member: Member) -> bool:
-    """Whether it is a header that is not clearly about paging. Every proxy adds some of its own."""
+    """Whether it is a header whose value says nothing clear. Every proxy adds some of its own."""
     if not member.in_header:
         return False
     if member.kind == "count" and "total" not in member.path[-1].lower():
         return True
-    return member.kind in ("unexplained", "error") or not is_paging_name(member.path[0])
+    return member.kind in ("unexplained", "error")
 
 
 def _is_overlooked(member: Member, stream: Stream, length: int) -> bool:
@@ -196,10 +197,13 @@ def _leaves(value: object, path: Path) -> Iterator[tuple[Path, object]]:
                 yield path, "nested" if isinstance(part, dict | list) else part
 
 
-def _headers(page: Page) -> Iterator[tuple[Path, object]]:
+def _headers(page: Page, every_header: bool) -> Iterator[tuple[Path, object]]:
     links = [(("Link", relation), target) for relation, target in page.links()]
     for name, value in page.headers.items():
-        yield from links if links and name.lower() == "link" else _leaves(_opened(value), (name,))
+        if links and name.lower() == "link":
+            yield from links
+        elif every_header or is_paging_name(name):
+            yield from _leaves(_opened(value), (name,))
 
 
 def _opened(header: str) -> object:

@@ -145,7 +145,7 @@ def _alike(*paths: Sequence[str]) -> bool:
 
 
 def _nameable(page: Page) -> list[Member]:
-    return [each for each in members_of(page) if all(map(SAFE_NAME.fullmatch, each.path))]
+    return [each for each in members_of(page, every_header=True) if all(map(SAFE_NAME.fullmatch, each.path))]
 
 
 def _following(stream: Stream, way: Member, page: Page) -> Iterator[dict[str, Any]]:
