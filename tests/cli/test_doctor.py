@@ -24,7 +24,7 @@ VERSION = version()
         (Reply(status=503), "failed", "Try again later"),
         (Reply({"vehicles": []}), "failed", "records = "),
         (Reply({"items": [{"asset_id": "1", "name": "MARKED"}]}), "failed", 'key = "asset_id"'),
-        (Reply({"items": [{"id": "1", "n": n} for n in range(3)]}), "failed", 'key = "n"'),
+        (Reply({"items": [{"id": "1", "n": n} for n in range(13)]}), "failed", 'key = "n"'),
     ],
 )
 def test_each_wrong_assumption_about_rio_gets_its_own_remedy(server, reply, result, words):

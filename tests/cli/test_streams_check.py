@@ -113,7 +113,7 @@ def test_a_bad_file_is_refused_with_the_stream_the_key_the_cause_and_the_remedy(
 
 
 @pytest.mark.parametrize(
-    ("available", "late", "every"), [("30d", "5d", "1h"), ("2d", "40h", "1h"), ("1h", "50m", "30m")]
+    ("available", "late", "every"), [("30d", "5d", "1h"), ("2d", "40h", "1h"), ("1h", "50m", "5m")]
 )
 def test_an_inherited_wait_is_capped_by_what_rio_keeps(tmp_path, available, late, every):
     [stream] = check(tmp_path, f'{EVENTS}series = {{ available = "{available}" }}', "--json").json()

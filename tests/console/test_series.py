@@ -216,6 +216,8 @@ def frozen(minutes, km):
         pytest.param(parked([30], 0.7, 90), ["Standing"], 1, id="a fix an hour strays"),
         pytest.param(parked([20, 21], 3, 60), ["Standing"], 2, id="two stray far"),
         pytest.param(parked(range(20, 30), 0.7, 60), ["Standing"], 0, id="they stray for a while"),
+        pytest.param(parked([30], 2, 80)[::15], ["Standing"], 1, id="one of few strays"),
+        pytest.param(parked(range(20, 24), 0.9, 60), ["Standing"], 0, id="four stray"),
         pytest.param(frozen(12, 13), HALF, 12, id="frozen in a tunnel"),
         pytest.param(frozen(6, 4), HALF, 6, id="frozen in a short tunnel"),
         pytest.param(frozen(12, 1), ["Driving, 10 km", "Stop 1", "Driving, 20 km"], 0, id="a real stop"),

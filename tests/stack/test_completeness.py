@@ -40,6 +40,10 @@ CASES = {
     "a link called harmless": Case(
         {"items": records(7), "links": {"next": NEXT}}, "`links.next`", lines='harmless = ["links.next"]'
     ),
+    "a link under another name": Case(
+        {"items": records(7), "nextUri": NEXT}, "`nextUri`", lines='harmless = ["nextUri"]'
+    ),
+    "a count in a namespace": Case({"items": records(7), "@odata.count": 9}, "9 records in `@odata.count`"),
     "a flag": Case({"items": records(7), "has_more": True}, "`has_more`"),
     "a cursor": Case({"items": records(7), "next_token": "x"}, "`next_token`"),
     "a count of pages": Case({"items": records(7), "total_pages": 2}, "`total_pages`"),
@@ -62,7 +66,7 @@ CASES = {
         {"message": "Service temporarily unavailable"}, "a message in `message`", lines="empty_on = [200]"
     ),
     "one key for all": Case(
-        {"items": [each | {"id": "x", "n": each["id"]} for each in records(7)]}, 'key = "n"'
+        {"items": [each | {"id": "x", "n": each["id"]} for each in records(17)]}, 'key = "n"'
     ),
 }
 
@@ -175,6 +179,12 @@ def test_no_second_page_ends_a_list_whose_first_said_that_there_is_more(stack, k
     assert served.sync()
 
 
+def test_a_flag_that_is_declared_the_wrong_way_round_ends_no_list(stack, kind):
+    served = Served(stack, kind, 'paging = { type = "page", more = "last" }')
+    served.reply({"items": records(2), "last": False})
+    assert "`last`" in served.sync()
+
+
 def test_a_last_page_that_says_so_may_come_again(stack, kind):
     served = Served(stack, kind, PAGES)
     served.reply({"items": records(2), "total_pages": 1})
@@ -242,5 +252,5 @@ def test_one_full_page_of_a_list_that_takes_after_is_complete(stack):
 
 def test_a_vague_name_fails_no_short_list_whose_paging_is_declared(stack, kind):
     served = Served(stack, kind, ONE_PAGE)
-    served.reply({"items": records(7), "next_service": "2027-05-01", "repair_count": 12, "finished": False})
+    served.reply({"items": records(7), "next_service": "2027-05-01", "repair_count": 12})
     assert served.sync() is None

@@ -326,10 +326,10 @@ def test_a_wrong_declaration_is_never_an_empty_list_and_the_errors_lines_mend_it
     ],
 )
 def test_even_a_guess_does_not_fail_over_a_proxys_header(stack, drivers, header):
-    answer(stack, "drivers", {"items": numbered(drivers), "limit": 50}, header)
+    answer(stack, "drivers", {"items": numbered(drivers), "_links": {}}, header)
     customer = stack.book()
     replaced = numbered(drivers + 1)[1:]
-    answer(stack, "drivers", {"items": replaced, "limit": 50}, header)
+    answer(stack, "drivers", {"items": replaced, "_links": {}}, header)
     stack.sync(customer)
     assert_holds(stack, customer, "drivers", replaced)
 

@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from rio_partner.clock import DAY, HOUR, parse_time
+from rio_partner.models.errors import OutOfTime
 from rio_partner_cli.simulator import CutOff, Reply, Simulator
 
 FILES = "tachograph_files"
@@ -197,7 +198,9 @@ def test_a_download_may_be_redirected_elsewhere_but_without_the_token(stack):
     assert [stack.file_bytes(customer, file_id) for file_id in customer.records(FILES)] == [b"0123456789"]
 
 
-def test_downloads_cut_short_by_the_deadline_go_on_where_they_stopped(stack):
+def test_downloads_cut_short_by_the_deadline_go_on_where_they_stopped(stack, monkeypatch):
+    # Downloads run side by side and share the clock, so one could seem to take the time of all the others.
+    monkeypatch.setattr("rio_partner.rio.api.TooSlow", OutOfTime)
     stack.rio.inject(lambda request: stack.sleep(5), when=lambda request: request.is_download, times=None)
     customer = stack.book(files=60, file_size=10)
     stack.assert_current(customer, FILES)

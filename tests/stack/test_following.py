@@ -283,11 +283,27 @@ def test_a_copy_that_begins_during_an_erasure_has_all_of_the_next_booking(stack)
     assert replica.records == customer.records("assets")
 
 
+TAGS_AS_A_SERIES = (
+    '[tags]\nseries = { time = "t", start = "a", end = "b", span = "1d", available = "1d", keep = "1d" }'
+)
+
+
+def test_a_customer_who_books_while_a_list_is_declared_as_a_series_gets_it_once_that_is_undone(stack, client):
+    stack.declare(TAGS_AS_A_SERIES)
+    stack.rio.inject(Reply(200, b'{"items": [{"id": "a"}]}'), lambda request: request.stream == "tags")
+    customer = stack.book()
+    copy = Copy(client).catch_up()
+    stack.declare("")
+    stack.sync(customer)
+
+    stack.assert_current(customer, "tags")
+    assert copy.catch_up().of(customer, "tags") == customer.records("tags")
+    assert stack.object_versions() == []
+
+
 def test_a_list_that_is_declared_as_a_series_by_mistake_is_served_as_it_is_stored(stack, client):
     customer = stack.book()
-    stack.declare(
-        '[tags]\nseries = { time = "t", start = "a", end = "b", span = "1d", available = "1d", keep = "1d" }'
-    )
+    stack.declare(TAGS_AS_A_SERIES)
     assert stack.records(customer, "tags") == customer.records("tags")
     stack.wait(2 * DAY, every=DAY)
     assert "new name" in stack.show(customer, "tags")["last_error"]

@@ -365,6 +365,14 @@ def test_parents_whose_replies_outlast_every_job_fail_alone(stack, slow):
     assert "within the time limit" in json.dumps(stack.show(fleet.customer)["unread_parents"])
 
 
+def test_parents_that_are_always_told_to_wait_keep_no_other_from_being_read(stack):
+    fleet, wait = Fleet(stack, 9), Reply(429, headers={"Retry-After": "60"})
+    stack.rio.inject(wait, lambda r: r.stream == "parts" and not r.path.endswith("/v8"), times=None)
+    stack.book(fleet.customer)
+    stack.wait(30 * MINUTE, every=2 * MINUTE)
+    assert list(fleet.stored()) == ["v8"]
+
+
 def test_a_401_for_every_parent_costs_few_tokens(stack):
     stack.rio.inject(Reply(401), lambda request: request.stream == "parts", times=None)
     assert "401" in booked(stack, 100).status["last_error"]

@@ -100,16 +100,17 @@ def test_after_a_change_one_empty_reply_still_deletes_nothing(stack, with_parent
     assert stack.deleted(customer, name) == set()
 
 
-@pytest.mark.parametrize("change", ["query = { limit = 100 }", 'key = "nr"'])
+@pytest.mark.parametrize("change", ["query = { limit = 100 }", 'key = "nr"', 'key = "plate"'])
 def test_no_change_takes_from_a_window_what_rio_no_longer_lists(stack, change):
     declared = THINGS + ONE_PAGE + 'window = { parameter = "from", time_field = "at" }\n'
-    held = [record | {"nr": number} for number, record in enumerate(numbered(4))]
+    held = [record | {"nr": number, "plate": number % 3} for number, record in enumerate(numbered(4))]
     stack.declare(declared, Streams="things")
     serve_things(stack, held)
     customer = stack.book()
     gone = held.pop(0)
-    held[0] = held[0] | {"edited": True}
     stack.declare(declared + change)
+    stack.rio.inject(Reply(200, b'{"items": []}'), lambda request: request.stream)
+    stack.sync(customer)
     for _ in range(2):
         stack.sync(customer)
         assert_holds(stack, customer, "things", [gone, *held])

@@ -116,12 +116,12 @@ def test_an_entry_is_known_by_its_parent_its_key_and_its_time(stack):
 
 def test_another_entry_with_the_same_key_and_time_is_kept_as_skipped(stack):
     customer, (vehicle,) = fleet(stack)
-    for copy in (1, 1, 2):
+    for copy in (1, 1, 2, 3):
         happen(customer, vehicle, START - 6 * DAY, copy=copy)
     stack.book(customer)
 
     assert [item["data"]["copy"] for item in read(stack, customer)] == [1]
-    assert [item["data"]["copy"] for item in read(stack, customer, "set-aside")] == [2]
+    assert {item["data"]["copy"] for item in read(stack, customer, "set-aside")} == {2, 3}
 
 
 @pytest.mark.parametrize("every", [60, 20])
@@ -197,6 +197,20 @@ def test_a_cap_of_any_length_is_noticed_although_replies_used_to_be_longer(stack
     stack.sync(customer)
 
     assert keys_of(read(stack, customer, parent=joined)) == keys
+
+
+def test_a_cap_that_begins_within_a_job_is_noticed_and_what_it_cut_is_fetched_again(stack):
+    customer, (vehicle,) = fleet(stack)
+    keys = happen(customer, vehicle, *(START - 7 * DAY + HOUR + n * MINUTE for n in range(70)))
+    keys += happen(customer, vehicle, *(MIDNIGHT - 6 * DAY + (n + 0.5) * DAY / 60 for n in range(180)))
+    stack.rio.inject(
+        lambda _: setattr(stack.rio.history, "cap", 37),
+        lambda request: request.stream == EVENTS and parse_time(request.query["to"]) > MIDNIGHT - 5.5 * DAY,
+    )
+    stack.book(customer)
+    stack.sync(customer)
+
+    assert keys_of(read(stack, customer)) == keys
 
 
 def test_an_entry_that_arrives_during_a_check_is_not_taken_for_a_cap(stack):
@@ -700,7 +714,7 @@ def test_a_longer_available_brings_the_older_days_into_coverage(stack):
     assert sum(day["entries"] for day in read(stack, customer, "coverage")) == len(read(stack, customer))
 
 
-@pytest.mark.parametrize("off_by", [1024 * 7 * DAY, 100 * DAY, -30 * DAY])
+@pytest.mark.parametrize("off_by", [1024 * 7 * DAY, 30 * DAY, -30 * DAY])
 def test_the_day_of_a_truck_whose_clock_is_wrong_is_not_complete(stack, off_by):
     customer, (sound, wrong) = fleet(stack, 2)
     happen(customer, sound, START - HOUR)
@@ -740,14 +754,17 @@ def test_a_drop_reaches_an_entry_however_deeply_it_is_nested(stack, opening, clo
 
 
 @pytest.mark.deployed(SyncIntervalMinutes="360")
-@pytest.mark.parametrize("status", [500, 401])
-def test_a_sound_vehicle_behind_many_that_fail_is_read_soon_and_then_first(stack, status):
+@pytest.mark.parametrize(
+    ("fault", "vehicles"),
+    [(Reply(500), 121), (Reply(401), 50), (Reply(429, headers={"Retry-After": "60"}), 9)],
+)
+def test_a_sound_vehicle_behind_many_that_fail_is_read_soon_and_then_first(stack, fault, vehicles):
     stack.declare(f'[{EVENTS}]\nevery = "6h"')
-    customer, (*_, sound) = fleet(stack, 121 if status == 500 else 50)
+    customer, (*_, sound) = fleet(stack, vehicles)
     keys = happen(customer, sound, START - 6 * DAY, START - HOUR, START + HOUR)
-    stack.rio.inject(Reply(status), lambda r: r.stream == EVENTS and sound not in r.path, times=None)
+    stack.rio.inject(fault, lambda r: r.stream == EVENTS and sound not in r.path, times=None)
     stack.book(customer)
-    stack.wait(30 * MINUTE, every=2 * MINUTE)
+    stack.wait(HOUR - MINUTE, every=3 * MINUTE)
     assert keys_of(read(stack, customer)) == keys[:2]
 
     stack.sleep(7 * HOUR)

@@ -16,8 +16,9 @@ _SHORTEST_DRIVE_KM = 0.5
 _BELIEVABLE_FIXES, _BELIEVABLE_TIME = 5, timedelta(minutes=10)
 _RUNS_LOOKED_BACK = 20
 _MOST_STRAY_FIXES = 3  # In a row.
+_LONE_STRAY_KM = 3
 # A vehicle that is under way averages at least the one, and none leaves a standstill at the other.
-_SLOWEST_KMH, _FASTEST_START_KMH = 15, 130
+_SLOWEST_KMH, _FASTEST_START_KMH = 15, 100
 
 Kind = Step | Literal["stop"]
 Run = list[Fix]
@@ -73,7 +74,8 @@ def _count_strays_after(fixes: Sequence[Fix], index: int) -> int:
     back, *later = following[len(away) :]
     stands = any(_is_at(place, fix) for fix in [*fixes[max(0, index - 1) : index], *later[:1]])
     km = max(km_between(place, fix) for fix in away)
-    is_no_drive = km <= RECEIVER_ERROR_KM or back.time - place.time <= SHORTEST_STOP
+    is_near = km <= (_LONE_STRAY_KM if len(away) == 1 else RECEIVER_ERROR_KM)
+    is_no_drive = is_near or back.time - place.time <= SHORTEST_STOP
     return len(away) if stands and is_no_drive and km >= _SHORTEST_DRIVE_KM else 0
 
 
@@ -157,8 +159,9 @@ def _is_at(place: Fix, fix: Fix) -> bool:
 
 
 def _goes_nowhere(leg: Leg) -> bool:
-    """A single step between standstills may as well be the receiver's error."""
-    limit = RECEIVER_ERROR_KM if len(leg.fixes) == 2 else _SHORTEST_DRIVE_KM
+    """A single step, or a way that ends where it began, may as well be the receiver's error."""
+    is_doubtful = len(leg.fixes) == 2 or _is_at(leg.fixes[0], leg.fixes[-1])
+    limit = RECEIVER_ERROR_KM if is_doubtful else _SHORTEST_DRIVE_KM
     return all(km_between(leg.fixes[0], fix) < limit for fix in leg.fixes)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import islice
 
 from rio_partner.aws.series import SeriesStore, SeriesWriter
@@ -30,10 +29,6 @@ class SeriesCopy:
         default_factory=dict
     )  # Each parent's date that has entries.
 
-    def __post_init__(self) -> None:
-        self._theirs = self.source.records.head().series or SeriesHead()
-        self._ever_dropped = sorted({*self._theirs.ever_dropped, *self._head().ever_dropped})
-
     def additions(self) -> Iterator[list[Added]]:
         """Each is in the bucket, unless this is a dry run. Commit it before asking for the next."""
         expired = self.writer.head.series.expired_before if self.writer.head.series else ""
@@ -45,15 +40,14 @@ class SeriesCopy:
 
     def commit(self, added: list[Added]) -> None:
         """The next sync applies the stack's own `drop` to what is brought."""
-        head = self._head()
-        head.dropped, head.ever_dropped = "", self._ever_dropped
-        self.writer.commit(added, series=head)
+        self.writer.commit(added, series=self._head().model_copy(update={"dropped": ""}))
 
     def bring_coverage(self) -> None:
         before, head = self.writer.store.parents(), self._head()
         told = max(head.gaps, default=0)
         ours = {key: each.model_copy(deep=True) for key, each in before.items()}
-        kept_from = seconds_of(max(self.oldest, self._theirs.expired_before))
+        source_head = self.source.records.head().series or SeriesHead()
+        kept_from = seconds_of(max(self.oldest, source_head.expired_before))
         for key, theirs in self.source.parents().items():
             theirs.since = max(theirs.since, min(kept_from, theirs.read_to))
             if key not in ours:
@@ -101,8 +95,8 @@ class SeriesCopy:
         try:
             if day.batches[number : number + 1] == (batch,) and len(lines) >= batch.entries:
                 self._mend(day, number, lines[: batch.entries])
-            dry_run, same = self.copier.dry_run, partial(common_key, self._ever_dropped)
-            added = store.add(day, fresh, batch.keyed_by, same, dry_run=dry_run) if fresh else None
+            dry_run = self.copier.dry_run
+            added = store.add(day, fresh, batch.keyed_by, common_key, dry_run=dry_run) if fresh else None
         except BatchLost:
             return None, batch.entries
         return added, max(0, batch.entries - len(lines))

@@ -79,7 +79,7 @@ class SeriesStore:
         day: Day,
         fresh: dict[bytes, bytes],
         keyed_by: str,
-        common_key: Callable[[str, str], Callable[[bytes], object]],
+        common_key: Callable[[str, str, Collection[bytes], Collection[bytes]], Callable[[bytes], object]],
         *,
         dry_run: bool = False,
     ) -> Added | None:
@@ -99,7 +99,8 @@ class SeriesStore:
                     known = set(map(batches.id_of, lines))
                     fresh = {own: line for own, line in fresh.items() if own not in known}
                 else:
-                    their_keys = set(map(key_of := common_key(keyed_by, batch.keyed_by), lines))
+                    key_of = common_key(keyed_by, batch.keyed_by, fresh.values(), lines)
+                    their_keys = set(map(key_of, lines))
                     fresh = {own: line for own, line in fresh.items() if key_of(line) not in their_keys}
                 if grows:
                     number, kept, version = index, lines, found

@@ -133,6 +133,10 @@ def cut(line: bytes) -> tuple[bytes, str]:
     return line[:at], line[at:-1].decode()
 
 
+def data_of(line: bytes) -> str:
+    return cut(line)[1]
+
+
 def place_after(line: bytes) -> str:
     """It stands wherever a time can, and sorts between this line and the next."""
     return f'{time_of(line)}","id":"{id_of(line).decode()}"~'

@@ -91,6 +91,10 @@ class Paused(RioUnavailable):
     """No request may be sent for now: RIO has asked for a long pause, or has stopped answering."""
 
 
+class Throttled(Paused):
+    """RIO has answered this very request with a long pause."""
+
+
 class LeftAlone(RioUnavailable):
     """The API hangs, so it was not asked for this customer."""
 

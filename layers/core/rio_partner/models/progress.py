@@ -28,7 +28,7 @@ class Guess(BaseModel):
     loose_ends: list[str] = []  # A limit that the page reached.
     unexplained: list[str] = []
     end_stated: bool = False
-    shows_paging: bool = False  # The page has a place for a next link, or room for more records.
+    shows_paging: bool = False  # The page has a place where a next link would be.
     last_id: str | None = None
     # Those of the first page. Where that led on to others, they were not what led there.
     familiar: list[str] = []
@@ -172,6 +172,7 @@ class Learned(BaseModel):
 
     believed: list[str] = []
     cap: int = 0
+    missed_a_cap: bool = False  # Replies of that length had been accepted before it was found.
     checked_lengths: list[int] = []  # Of the latest replies that were checked for a cap.
     end_margin: int = 0  # A period must end this many seconds ago.
 
@@ -189,7 +190,6 @@ class SeriesHead(BaseModel):
     # Fingerprints of the declaration's parts.
     source: str = ""
     dropped: str = ""
-    ever_dropped: list[str] = []  # The paths that stored entries may lack.
     unclean_after: str | None = None  # Objects after this key may hold what `drop` names.
 
     def note_gap(self, lost: tuple[int, int], told: int) -> None:

@@ -65,8 +65,11 @@ class Series:
 
     @property
     def slowest_pace(self) -> float:
-        """The longest time between syncs that a series inherits. It leaves room for one that fails."""
-        return self.reach / 2
+        """The longest time between syncs that a series inherits.
+
+        Two then fall between a period's last fetch becoming due and RIO dropping that period.
+        """
+        return min(self.reach, max(self.available - self.late, self.available / 6)) / 2
 
 
 @dataclass(frozen=True)

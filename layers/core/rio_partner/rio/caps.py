@@ -1,10 +1,12 @@
 """Finds out whether RIO has capped a reply without saying so. Pure rules.
 
-A cap may begin at any time and have any length. But a reply cannot be capped if RIO has just sent a longer
-one. So only the longest replies of each job are in doubt, and parts of their periods are asked for again.
+A cap may begin at any time and have any length. It shows as the longest reply of a job, or as a length that
+comes again. Parts of such a reply's period are asked for once more.
 """
 
-from rio_partner.clock import seconds_of
+from collections import deque
+
+from rio_partner.clock import MINUTE, seconds_of
 from rio_partner.models.coverage import Period
 from rio_partner.models.progress import Learned
 from rio_partner.models.record import Entry
@@ -13,6 +15,7 @@ from rio_partner.models.record import Entry
 SHORT_REPLY = 10
 _CHECKS_OF_A_LENGTH = 3
 _CHECKS_REMEMBERED = 30
+_REPLIES_COMPARED = 8
 
 
 class CapSearch:
@@ -21,45 +24,65 @@ class CapSearch:
     def __init__(self, learned: Learned) -> None:
         self._learned = learned
         self._longest = 1
+        self._latest = deque[int](maxlen=_REPLIES_COMPARED)
+        self._unchecked: set[int] = set()
 
     def parts_to_check(self, period: Period, entries: list[Entry]) -> list[Period]:
         """Return the parts of the period in which a cap would have left entries out of this reply."""
-        length, checked = len(entries), self._learned.checked_lengths
-        if length < self._longest:
+        length, times = len(entries), times_of(entries)
+        if not times:
             return []
-        self._longest = length
-        times, checks = times_of(entries), checked.count(length)
-        if not times or (length == 1 and checks):  # A parked fleet has single entries all night.
-            return []
-        # Entries at a steady rate give the same length again and again.
-        if checks >= _CHECKS_OF_A_LENGTH and _reaches_both_ends(period, times):
+        first, last = seconds_of(min(times)), seconds_of(max(times))
+        strays = length >= SHORT_REPLY and (first < period[0] - MINUTE or last > period[1] + MINUTE)
+        checked = self._learned.checked_lengths
+        checks, fills_period = checked.count(length), _reaches_both_ends(period, first, last, length)
+        # Entries at a steady rate give the same length again and again, and so does a parked fleet's one.
+        is_steady = (checks >= _CHECKS_OF_A_LENGTH and fills_period) or (checks > 0 and length == 1)
+        is_in_doubt = self._note_length(length) and not is_steady
+        if not is_in_doubt and not strays:
+            self._unchecked.add(length)
             return []
         if checks < _CHECKS_OF_A_LENGTH:
             self._learned.checked_lengths = [*checked, length][-_CHECKS_REMEMBERED:]
 
         in_order = sorted(times)
-        is_telling = 0 < checks < _CHECKS_OF_A_LENGTH or length > max(checked, default=0)
-        may_be_thinned = is_telling and length >= SHORT_REPLY and not self._learned.cap
-        if in_order in (times, times[::-1]) and not may_be_thinned:
-            # A cap takes an end off a sorted reply, and asking for the ends fetches no entry twice.
-            return _around(period, seconds_of(in_order[0]), seconds_of(in_order[-1]))
-        median = seconds_of(in_order[len(times) // 2])
-        return _around(period, median, median)
+        is_telling = checks > 0 or fills_period or length > max(checked, default=0)
+        may_be_thinned = is_telling and checks < _CHECKS_OF_A_LENGTH and length >= SHORT_REPLY
+        if strays or in_order not in (times, times[::-1]) or (may_be_thinned and not self._learned.cap):
+            first = last = seconds_of(in_order[len(times) // 2])
+        return _around(period, first, last, with_these=length >= SHORT_REPLY)
+
+    def note_cap(self, length: int) -> None:
+        self._learned.cap = length
+        self._learned.missed_a_cap |= length in self._unchecked
+
+    def _note_length(self, length: int) -> bool:
+        """Return whether a reply of this length may be capped."""
+        is_longest, recurs = length >= self._longest, length in self._latest
+        self._longest = max(self._longest, length)
+        self._latest.append(length)
+        # A cap on a reply's bytes lets fewer entries through where they are larger.
+        is_near_the_cap = 0 < self._learned.cap <= 3 * length
+        return is_longest or (length >= SHORT_REPLY and (recurs or is_near_the_cap))
 
 
 def times_of(entries: list[Entry]) -> list[str]:
     return [entry.time for entry in entries if entry.time]
 
 
-def _reaches_both_ends(period: Period, times: list[str]) -> bool:
+def _reaches_both_ends(period: Period, first: int, last: int, length: int) -> bool:
     start, end = period
-    room = max(seconds_of(min(times)) - start, end - seconds_of(max(times)))
-    return room <= 1.5 * (end - start) / (len(times) + 1)
+    return max(first - start, end - last) <= 1.5 * (end - start) / (length + 1)
 
 
-def _around(period: Period, first: int, last: int) -> list[Period]:
-    """Return what is left of a period without these seconds. A request begins a second before its period."""
+def _around(period: Period, first: int, last: int, *, with_these: bool) -> list[Period]:
+    """Return the parts of a period up to the second `first`, and from the second `last` on.
+
+    A cap takes an end off a sorted reply, so asking for its ends finds it and fetches little twice.
+    """
     start, end = period
     if last < start - 1 or first > end:  # A wrong clock says nothing about where the entries lie.
         first = last = (start + end) // 2
-    return [part for part in ((start, first - 1), (last + 2, end)) if part[0] < part[1]]
+    # A request begins a second before its period.
+    before, after = (first + 1, last + 1) if with_these else (first - 1, last + 2)
+    return [part for part in ((start, min(before, end)), (max(after, start), end)) if part[0] < part[1]]

@@ -111,7 +111,7 @@ class Periods:
         if self._parts_hold_more(api, period, reply.entries):
             # Unless those entries have only just arrived.
             if len(self._fetch(api, period).entries) == length:
-                learned.cap = length
+                self._caps.note_cap(length)
             raise TooMany
         return reply
 
@@ -174,7 +174,8 @@ class Periods:
         if not any(found):
             return False
         known = _identities(entries)
-        if len(known) >= SHORT_REPLY and found == [known, known]:
+        seconds = {time[:19] for _, time in known}
+        if len(seconds) >= SHORT_REPLY and found == [known, known]:
             raise BadReply(_ignores_the_period(api.stream))
         return any(each - known for each in found)
 

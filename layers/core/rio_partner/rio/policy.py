@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Literal, TypeVar
 
 from rio_partner.clock import DAY, Deadline, parse_time
-from rio_partner.models.errors import OutOfTime, Paused, PerhapsThrottled, RioUnavailable
+from rio_partner.models.errors import OutOfTime, Paused, PerhapsThrottled, RioUnavailable, Throttled
 from rio_partner.models.remedies import NOT_GRANTED
 
 Action = Literal["accept", "follow", "refresh_token", "not_granted", "retry", "fail"]
@@ -47,7 +47,7 @@ def unavailable(status: int, headers: Mapping[str, str], now: float) -> RioUnava
         if status == 403 and limit and not limit.get("remaining", "").startswith("0"):
             return PerhapsThrottled(NOT_GRANTED)
         return RioUnavailable(f"RIO answered {status}.")
-    kind = Paused if throttled and wait > LONGEST_SLEEP else RioUnavailable
+    kind = Throttled if throttled and wait > LONGEST_SLEEP else RioUnavailable
     return kind(f"RIO answered {status} and asked for a pause of {wait:g} s.", now + wait)
 
 

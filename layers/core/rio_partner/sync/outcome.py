@@ -30,7 +30,7 @@ _A_FEW_FILES = 8
 _NOT_GRANTED_AFTER = 6 * HOUR
 _PAUSES_WHILE_RUNNING = 5
 # A sound parent behind many that fail cannot wait for the next sync, which may be hours away.
-_PAUSE_AMONG_PARENTS = 2 * MINUTE
+_PAUSE_AMONG_PARENTS = 5 * MINUTE
 LONGEST_PAUSE = 5 * MINUTE
 
 
@@ -145,7 +145,7 @@ def record_head(integration: Integration, stream: str, head: Head, now: float, *
     status.unannounced = head.seq != status.announced[0]
     if (series := status.series) and head.series:
         series.behind_since, gaps = head.series.behind_since, head.series.gaps
-        series.has_entries = head.holds_series
+        series.has_entries = head.holds_series and head.seq > 0
         series.gaps_told = min(series.gaps_told, max(gaps, default=0))
         untold = sorted(number for number in gaps if number > series.gaps_told)
         # One at a time, since a write holds only so many events.

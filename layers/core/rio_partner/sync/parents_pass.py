@@ -14,6 +14,7 @@ from rio_partner.models.errors import (
     ParentsUnread,
     Paused,
     RioError,
+    Throttled,
     TokenError,
     TooSlow,
 )
@@ -70,7 +71,7 @@ class ParentsPass(StreamPass):
         state, arrived = self._state, SimpleQueue[tuple[_Parent, Future[tuple[Page, Position]]]]()
         waiting = chain(list(self._resumed()), self._not_begun())
         stop: Exception | None = None
-        too_slow: list[tuple[_Parent, TooSlow]] = []
+        held_up: list[tuple[_Parent, Exception]] = []
         asked = 0
 
         def ask(parent: _Parent) -> None:
@@ -94,21 +95,18 @@ class ParentsPass(StreamPass):
                 try:
                     if self._receive(parent, coming) and not stop:
                         ask(parent)
-                except TooSlow as error:
-                    too_slow.append((parent, error))
-                    stop = stop or error
                 except (OutOfTime, RioError, TokenError) as error:
+                    if isinstance(error, TooSlow | Throttled):
+                        held_up.append((parent, error))
                     stop = stop or error  # The pages that are on their way are still taken.
                     pool.shutdown(wait=False, cancel_futures=True)
                 if self._write_is_due:
                     self.save()
         finally:
             pool.shutdown(cancel_futures=True)
-        if (
-            not self.advanced
-        ):  # Those replies have had a whole job. Parents that were not asked go on waiting.
-            for parent, slow in too_slow:
-                self._fail(parent.sort_key, parent.id, slow)
+        if not self.advanced:  # They would hold up every job. Parents that were not asked go on waiting.
+            for parent, cause in held_up:
+                self._fail(parent.sort_key, parent.id, cause)
         if stop:
             raise stop
 
@@ -249,7 +247,7 @@ class ParentsPass(StreamPass):
 
     def _is_orphaned(self, row: Row) -> bool:
         """Whether its parent was deleted. Under a new declaration, the parents may just be others."""
-        return bool(row.parent) and not self._is(row.parent, "current") and not self._may_have_old_ids
+        return bool(row.parent) and not self._is(row.parent, "current") and not self._writer.head.redeclared
 
     def _counts_as_missed(self, row: Row) -> bool:
         return not self._is(row.parent, "unread") and not self._is_orphaned(row)

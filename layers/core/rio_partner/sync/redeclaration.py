@@ -13,7 +13,6 @@ from rio_partner.rio.declarations.writing import fingerprint
 from rio_partner.rio.download import listed_name
 from rio_partner.rio.page import EntryReader
 from rio_partner.rio.streams import STREAMS
-from rio_partner.sync.comparison import sort_key
 
 # These decide what is stored, and under which ids.
 _KEYS = (
@@ -41,10 +40,10 @@ def changes_to(head: Head, stream: Stream) -> dict[str, object]:
     }
 
 
-def new_sort_key(records: Records, stream: Stream, row: Row) -> str | None:
-    """Return where the present declaration would store a row's record."""
+def present_digest(records: Records, stream: Stream, row: Row) -> str | None:
+    """Return the digest that a row's record has under the present declaration."""
     text = records.text(row)
-    return sort_key(EntryReader(stream, row.parent).read_again(text.decode())) if text else None
+    return EntryReader(stream).read_again(text.decode()).digest.hex() if text else None
 
 
 def clean(writer: RecordWriter, stream: Stream, deadline: Deadline) -> None:

@@ -60,13 +60,14 @@ class StreamPass:
         if self._misses_rows or self._may_have_old_ids:
             self._sweep()
         last = current.position.guess or Guess()
+        has_unmoved_rows = current.leftovers or (self._writer.head.records > 0 and not current.records_seen)
         self._writer.finish(
             self._seen.stored_pages(),
             bytes(self._seen.doubted),
             after_page_size=last.longest_page if last.after_works else 0,
             usually_endless=current.open_ended,
             unread_parents=current.parents.unread,
-            redeclared=self._writer.head.redeclared and current.leftovers,
+            redeclared=self._writer.head.redeclared and has_unmoved_rows,
             **failed_files.conclude(current, self._writer.head),
             **next_window(self._writer.head, current),
         )
@@ -160,10 +161,12 @@ class StreamPass:
         self._meet(fresh)
         times = (created_at(self._stream.window, entry) for entry in fresh.values())
         self.current.newest = max([self.current.newest, *times])
-        if self._may_have_old_ids and self._stream.file:
+        if self._may_have_old_ids:
             for entry in fresh.values():
-                if entry.id:
+                if entry.id and self._stream.file:
                     self._mark("file stored", entry.digest.hex())
+                elif entry.id:
+                    self._mark("stored", entry.parent, entry.digest.hex())
         return fresh
 
     def _note_file(self, entry: Entry, error: RioError | None) -> None:
@@ -249,9 +252,9 @@ class StreamPass:
         return deletion.fate_of(row, self._stream, held_back=held_back, missed_before=missed_before)
 
     def _has_a_new_id(self, row: Row) -> bool:
-        """Whether this pass has stored the row's record under another id."""
-        key = redeclaration.new_sort_key(self._writer.records, self._stream, row)
-        return key is not None and self._seen.has_row(key)
+        """Whether this pass has stored the very same record under another id."""
+        digest = redeclaration.present_digest(self._writer.records, self._stream, row)
+        return self._is("stored", row.parent, digest)
 
     def _is_held_back(self, row: Row) -> bool:
         return self.current.holds_back
@@ -287,8 +290,8 @@ class StreamPass:
 
     @property
     def _may_have_old_ids(self) -> bool:
-        """Whether rows were stored under an earlier declaration, whose key may have been another."""
-        return self._writer.head.redeclared and self.current.records_before > 0
+        """Whether to look for rows that an earlier declaration stored under another key."""
+        return self.current.afresh and self.current.records_before > 0
 
     @property
     def _save_is_due(self) -> bool:

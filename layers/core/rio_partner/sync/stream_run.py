@@ -27,6 +27,7 @@ from rio_partner.rio.api import Caller, RioApi
 from rio_partner.rio.policy import is_long_pause
 from rio_partner.sync.outcome import Outcome, keeps_its_place
 from rio_partner.sync.parents_pass import ParentsPass
+from rio_partner.sync.series import upkeep
 from rio_partner.sync.series.series_pass import SeriesPass
 from rio_partner.sync.stream_pass import StreamPass
 from rio_partner.telemetry import logger
@@ -70,6 +71,9 @@ def run_stream(
     writer: RecordWriter | SeriesWriter | None = None
     try:
         writer = SeriesWriter(records, fence) if stream.series else RecordWriter(records, fence)
+        if writer.head.holds_series and not writer.head.seq and not stream.series:
+            upkeep.forget_skipped(SeriesWriter(records, fence))
+            writer = RecordWriter(records, fence)
         head_before = writer.head
         if head_before.writes and head_before.holds_series != bool(stream.series):
             return replace(outcome, head=writer.head, error=Misconfigured(_OTHER_KIND))

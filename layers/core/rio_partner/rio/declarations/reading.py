@@ -89,7 +89,7 @@ def _stream(name: str, table: Any, known: Mapping[str, Stream]) -> Stream:
             given[key] = _merged(getattr(base, key), given[key])
     written = given.get("series") or {}
     if given.get("series") is not None:
-        given["series"] = _series(written, base.series if base else None)
+        given["series"] = _series(written, base.series if base else None, given.get("every", 0))
     stream = replace(base, **given) if base else build(Stream, {"name": name, "api": name} | given)
     if stream.series:
         _check_durations(stream.series, {"every": given.get("every"), "series.late": written.get("late")})
@@ -99,11 +99,12 @@ def _stream(name: str, table: Any, known: Mapping[str, Stream]) -> Stream:
     return stream
 
 
-def _series(written: Mapping[str, Any], inherited: Series | None) -> Series:
-    """Unless it is written, `late` leaves a sixth of `available` for a period's last fetch."""
+def _series(written: Mapping[str, Any], inherited: Series | None, every: float) -> Series:
+    """Unless it is written, `late` leaves a sixth of `available`, and over one sync, for the last fetch."""
     values = (vars(inherited) if inherited else {}) | dict(written)
-    if "available" in values and "late" not in written:
-        latest = max(MINUTE, values["available"] * 5 // 6 // MINUTE * MINUTE)
+    if {"available", "keep"} <= values.keys() and "late" not in written:
+        latest = min(values["available"] - max(values["available"] / 6, 1.5 * every), values["keep"])
+        latest = max(MINUTE, int(latest // MINUTE * MINUTE))
         values["late"] = min(values.get("late", latest), latest)
     try:
         return build(Series, values)

@@ -15,7 +15,7 @@ ValueT = TypeVar("ValueT")
 Reader = Callable[[Any], Any]
 
 UNITS = {"d": DAY, "h": HOUR, "m": MINUTE}
-_MAX_STEPS = 20
+MAX_STEPS = 20
 _HEADER_NAME = re.compile(r"[\w!#$%&'*+.^`|~-]+", re.ASCII)
 _OUR_HEADERS = ("authorization", "host", "content-length", "transfer-encoding", "accept-encoding")
 _WORDS = ("discover", "after", "offset")
@@ -94,7 +94,7 @@ def _records(value: Any) -> JsonPath:
         "is not a path. Join member names with dots, as in meta.next_token, and write [] to go through a "
         "list. A name with a dot or a bracket takes double quotes: '\"@odata.nextLink\"'.",
     )
-    require(len(steps(JsonPath(value))) <= _MAX_STEPS, f"is deeper than {_MAX_STEPS} levels. Shorten it.")
+    require(len(steps(JsonPath(value))) <= MAX_STEPS, f"is deeper than {MAX_STEPS} levels. Shorten it.")
     return JsonPath(value)
 
 

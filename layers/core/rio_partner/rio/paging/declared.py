@@ -104,7 +104,7 @@ def _advance(stream: Stream, paging: Paging, page: Page, at: Position) -> tuple[
     elif more is None and unbelieved(paging, then):
         _look_for_misspellings(stream, page, then.guess, unbelieved(paging, then))
     else:
-        _keep_only_statements(page, signs, then.guess, ended_by_flag=more is not None)
+        _keep_only_statements(paging, page, signs, then.guess, ended_by_flag=more is not None)
     return page, then
 
 
@@ -120,15 +120,16 @@ def _unfollowed(paging: Paging, signs: Signs, then: Position) -> list[str]:
     return others if paging.more else [*signs.more, *others]
 
 
-def _keep_only_statements(page: Page, signs: Signs, last: Guess, *, ended_by_flag: bool) -> None:
+def _keep_only_statements(
+    paging: Paging, page: Page, signs: Signs, last: Guess, *, ended_by_flag: bool
+) -> None:
     """Once the table has been borne out, it outweighs all but what a reply says outright."""
     last.loose_ends, last.unexplained = [], []
-    if ended_by_flag:
-        last.more, last.links = [], []
-    elif page.entries or not last.longest_page:
-        last.more = [*last.promises, *signs.onward]
-    else:  # Some servers link on from any page, however empty.
+    # Some servers link on from any page: from an empty one, or by the declared way in spite of their flag.
+    if (last.longest_page and not page.entries) or (ended_by_flag and _leads(paging)):
         last.more, last.links = last.promises, []
+    else:
+        last.more = [*last.promises, *(last.links if ended_by_flag else signs.onward)]
 
 
 def _look_for_misspellings(stream: Stream, page: Page, last: Guess, unseen: dict[str, str]) -> None:

@@ -23,7 +23,6 @@ Kind = Literal[
     "count",  # Of the list, or of this page
     "pages",
     "full",  # "limit": 15, on a page of 15
-    "room",  # "limit": 15, on a page of 14
     "unexplained",
     "harmless",
 ]
@@ -82,7 +81,7 @@ _HARMLESS = _any_word(
     then="( (id|url|by))?$",
 )
 
-# A name is about paging if it has one of the first phrases, or only words of the second list.
+# A header's name is about paging if it has one of the first phrases, or only words of the second list.
 _SURELY_PAGING = _any_word("""
     pagina* paging *cursor* continuation(?!.of) next.(page*|token|link|url|offset) page.token has.more
     total.(pages|count|$) (results|items|records).remaining remaining.(count|results|items|records)
@@ -152,12 +151,17 @@ def is_link(value: object) -> bool:
 
 
 @lru_cache(maxsize=256)  # The same headers come with every reply.
-def is_paging_name(name: str) -> bool:
-    return bool(_SURELY_PAGING.search(" ".join(words_in(name)))) or has_only_paging_words(name)
+def is_paging_header(name: str) -> bool:
+    words = " ".join(words_in(name))
+    return bool(_SURELY_PAGING.search(words)) or not _MAYBE_PAGING.sub("", words).strip()
 
 
 def has_only_paging_words(name: str) -> bool:
-    return not _MAYBE_PAGING.sub("", " ".join(words_in(name))).strip()
+    """Whether a name is like `next_token` or `hydra:totalItems`, and not like `next_service`."""
+    words = " ".join(words_in(name.rpartition(":")[2]))
+    for known in (_MAYBE_PAGING, _OF_RECORDS, _CURSOR, _NEXT, _LAST, _LEFT_OUT):
+        words = known.sub("", words)
+    return not words.strip()
 
 
 def _is_error(path: Path, leaf: str, text: str, flag: bool | None) -> bool:
@@ -182,8 +186,6 @@ def _kind_of_number(path: Path, name: str, leaf: str, number: int, page: Context
     if _LEFT_OUT.search(leaf):
         return "onward"
     if _PAGE_SIZE.search(leaf) or name.endswith("page size"):
-        if number > page.length:
-            return "room"
         # RIO documents that `pagination` has a `next` beside its `limit` when there is more.
         return "full" if number == page.length and path != ("pagination", "limit") else "harmless"
     if _PAGES.search(leaf) or (leaf in ("total", "count", "last") and re.search(r"\bpages\b", name)):

@@ -20,7 +20,7 @@ from rio_partner.rio.paging.sign_kinds import (
     Path,
     has_only_paging_words,
     is_link,
-    is_paging_name,
+    is_paging_header,
     is_round,
     kind_of,
 )
@@ -40,6 +40,7 @@ class Member(NamedTuple):
     value: object
     in_header: bool
     kind: Kind
+    is_next_link: bool = False
 
     @property
     def place(self) -> Path:
@@ -47,9 +48,10 @@ class Member(NamedTuple):
         return self.path[:-1] if self.path[1:] and self.path[-1] == "href" else self.path
 
     @property
-    def is_next_link(self) -> bool:
-        is_url = is_link(self.value) or self.place != self.path or self.place == ("Link", "next")
-        return self.kind == "onward" and is_url and is_paging_name(self.place[-1])
+    def is_about_paging(self) -> bool:
+        """Whether its name says so plainly, as do `next_token` and `total.value`."""
+        names = [name for name in self.path if name not in ("href", "value")]
+        return self.in_header or has_only_paging_words(names[-1] if names else "")
 
 
 class Next(NamedTuple):
@@ -90,7 +92,20 @@ def members_of(page: Page, *, every_header: bool = False) -> list[Member]:
     found = [*((*leaf, False) for leaf in leaves), *((*leaf, True) for leaf in _headers(page, every_header))]
     here = [str(value) for path, value, _ in found if {"self", "first"} & set(path)]
     context = Context(len(page.entries), (page.url, unquote(page.url), *here))
-    return [Member(path, value, in_header, kind_of(path, value, context)) for path, value, in_header in found]
+    members = (
+        Member(path, value, in_header, kind_of(path, value, context)) for path, value, in_header in found
+    )
+    return [each._replace(is_next_link=True) if _is_next_link(each, page) else each for each in members]
+
+
+def _is_next_link(member: Member, page: Page) -> bool:
+    """Whether it is a link under a name about paging, or one that leads into this very list."""
+    if member.kind != "onward" or not isinstance(member.value, str):
+        return False
+    is_url = is_link(member.value) or member.place != member.path or member.place == ("Link", "next")
+    list_name = page.url.partition("?")[0].rstrip("/").rpartition("/")[2]
+    names_the_list = re.search(rf"^\?|(^|/){re.escape(list_name)}(/?\?|/page/)", member.value)
+    return (is_url and member.is_about_paging) or bool(names_the_list)
 
 
 def read_signs(page: Page, stream: Stream) -> Signs:
@@ -125,7 +140,7 @@ def read_signs(page: Page, stream: Stream) -> Signs:
         total=_largest(found["total"]) or (count if count and count.number > len(page.entries) else None),
         pages=_pages(found["pages"], members),
         says_last=bool(found["no_more"] or found["last"]),
-        shows_paging=any(each.kind == "room" or each.path[0] in ("_links", "pagination") for each in members),
+        shows_paging=any(each.path[0] in ("_links", "pagination") for each in members),
         errors=names("error"),
         more=names("more"),
         onward={name: _text(found["onward"][name]) for name in names("onward")},
@@ -141,14 +156,16 @@ def read_signs(page: Page, stream: Stream) -> Signs:
 def is_really_the_total(name: str, stream: Stream, length: int) -> bool:
     """Whether a number counts the list's records, whatever `harmless` says. `length` is that of its page.
 
-    A bare `total` or `count` may be of anything, except beside a page that looks full. A name such as
-    `total_count` leaves no doubt, unless declared paging can show that there are no more records.
+    A name such as `total_count` leaves little doubt. A bare `total` or `count` may be of anything, unless the
+    page has a usual size. Declared paging can show by itself that there are no more records.
     """
     leaf = name.rpartition(".")[2]
     if not has_only_paging_words(leaf):
         return False
     is_paged = isinstance(stream.paging, Paging) and stream.paging.type != "none"
-    return is_round(length) or (len(words_in(leaf)) > 1 and not is_paged)
+    if len(words_in(leaf)) > 1 or "@" in name:
+        return is_round(length) or not is_paged
+    return length > 0 and length % 25 == 0 and not is_paged
 
 
 def _is_a_proxys(member: Member) -> bool:
@@ -170,7 +187,7 @@ def _is_overlooked(member: Member, stream: Stream, length: int) -> bool:
     if name.lower() in map(str.lower, stream.harmless):
         return True
     # Beside declared paging, a name such as `next_service` counts only on a page that looks full.
-    is_vague = member.kind in ("more", "onward", "count") and not is_paging_name(member.place[-1])
+    is_vague = member.kind in ("more", "onward", "count") and not member.is_about_paging
     return is_vague and isinstance(stream.paging, Paging) and not is_round(length)
 
 
@@ -202,7 +219,7 @@ def _headers(page: Page, every_header: bool) -> Iterator[tuple[Path, object]]:
     for name, value in page.headers.items():
         if links and name.lower() == "link":
             yield from links
-        elif every_header or is_paging_name(name):
+        elif every_header or is_paging_header(name):
             yield from _leaves(_opened(value), (name,))
 
 

@@ -13,6 +13,8 @@ from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice, declared, guess
 
+_ENOUGH_TO_JUDGE_A_KEY = 10
+
 
 def start(learned: Head, *, afresh: bool = False) -> Position:
     known = Guess(after_works=learned.after_works, usually_endless=learned.usually_endless and not afresh)
@@ -50,7 +52,7 @@ def _without_shared_keys(stream: Stream, page: Page) -> Page:
         is_taken = contents.setdefault((entry.id, entry.time), content) != content
         entries.append(structs.replace(entry, id=None) if is_taken else entry)
     skipping = replace(page, entries=entries)
-    if 2 * len(skipping.ids) < len(page.ids):
+    if len(page.ids) >= _ENOUGH_TO_JUDGE_A_KEY and 2 * len(skipping.ids) < len(page.ids):
         raise BadReply(advice.shared_key(stream, page))
     return skipping
 

@@ -1,11 +1,13 @@
 """What makes two entries the same. Each batch notes it, since its ids outlast a declaration."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable
 
 from rio_partner.models import batches
-from rio_partner.models.json_path import JsonPath, steps, written
+from rio_partner.models.json_path import JsonPath, names, steps, written
+from rio_partner.models.json_text import skim, without
 from rio_partner.models.stream import Stream
+from rio_partner.rio.declarations.values import MAX_STEPS
 from rio_partner.rio.page import EntryReader
 
 
@@ -16,16 +18,38 @@ def of(stream: Stream, *, by_content: bool = False) -> str:
     return json.dumps([key, left_out, "time"], separators=(",", ":"))
 
 
-def common_key(ever_dropped: Sequence[str], ours: str, theirs: str) -> Callable[[bytes], tuple[str, str]]:
-    """Return what identifies a line, among lines that were keyed in these two ways.
+def common_key(
+    ours: str, theirs: str, fresh: Collection[bytes], stored: Collection[bytes]
+) -> Callable[[bytes], tuple[str, str]]:
+    """Return what identifies a line, where fresh and stored lines were keyed in these two ways."""
+    identify = identifier(ours, theirs, map(batches.data_of, fresh), map(batches.data_of, stored))
+    return lambda line: (batches.time_of(line), identify(batches.data_of(line)))
 
-    What either way left out counts for neither, and nor does what a `drop` has taken out of stored lines.
+
+def identifier(ours: str, theirs: str, fresh: Iterable[str], stored: Iterable[str]) -> Callable[[str], str]:
+    """Return what identifies an entry's text: our key, or else the content that both sides have.
+
+    What either way left out counts for neither. Nor does a field that no stored entry has, since an earlier
+    `drop` may have taken it out of them.
     """
     key, left_out = json.loads(ours)[:2]
-    reader = reader_for(key, [*left_out, *json.loads(theirs)[1], *ever_dropped])
-    return lambda line: (batches.time_of(line), reader.read_again(batches.cut(line)[1]).row_id)
+    paths = [names(JsonPath(path)) for path in [*left_out, *json.loads(theirs)[1]]]
+    if not key:
+        paths += _fields_in(fresh) - _fields_in(stored)
+    reader = EntryReader(Stream("any", "", "", "", key=tuple(map(JsonPath, key))))
+    return lambda text: reader.read_again(without(text, paths)).row_id
 
 
-def reader_for(key: Sequence[str], left_out: Sequence[str]) -> EntryReader:
-    paths = tuple(map(JsonPath, key)), tuple(map(JsonPath, left_out))
-    return EntryReader(Stream("any", "", "", "", key=paths[0], ignore=paths[1]))
+def _fields_in(texts: Iterable[str]) -> set[tuple[str, ...]]:
+    """Every path that a `drop` could name in these entries."""
+    found: set[tuple[str, ...]] = set()
+    for text in texts:
+        waiting: list[tuple[tuple[str, ...], object]] = [((), skim(text, 0)[0])]
+        while waiting:
+            path, value = waiting.pop()
+            found.add(path)
+            if isinstance(value, list):
+                waiting += [(path, each) for each in value]
+            elif isinstance(value, dict) and len(path) < MAX_STEPS:
+                waiting += [((*path, name), each) for name, each in value.items()]
+    return found - {()}

@@ -16,6 +16,7 @@ from rio_partner.models.errors import (
     OutOfTime,
     ParentsUnread,
     RioError,
+    Throttled,
     TokenError,
     TooSlow,
 )
@@ -69,7 +70,7 @@ class SeriesPass:
         self._stepper = Stepper(
             series,
             Periods(series, own.learned, self._now),
-            Filing(writer.store, self._stream, series, own),
+            Filing(writer.store, self._stream, series, own.expired_before),
             int(self.current.started_at),
             writer.head.records > 0,
         )
@@ -107,7 +108,6 @@ class SeriesPass:
         own, saved, series = self._own, self._writer.head.checkpoint, self._series
         asked_for = (series.time, series.start, series.end, series.format, series.late, series.reach)
         source = fingerprint(self._stream, _SOURCE) + ascii(asked_for)
-        own.ever_dropped = sorted({*own.ever_dropped, *self._stream.drop})
         if (dropped := fingerprint(self._stream, ["drop"])) != own.dropped:
             own.dropped, own.unclean_after = dropped, "" if self._stream.drop else None
         afresh = source != own.source or status.full_asked not in (0, own.full_asked)
@@ -118,6 +118,8 @@ class SeriesPass:
             own.learned.end_margin = 0
         if afresh:
             own.source, own.afresh_in, own.learned = source, own.passes, Learned()
+        elif own.learned.missed_a_cap:
+            own.afresh_in, own.learned.missed_a_cap = own.passes, False
         return Pass(started_at=self._now(), serves=status.asked, records_before=self._writer.head.records)
 
     def _clean(self) -> None:
@@ -172,7 +174,7 @@ class SeriesPass:
             self._queue(parent)
         arrived, outage = SimpleQueue[Future[Step]](), Outage()
         stop: Exception | None = None
-        too_slow: list[Step] = []
+        held_up_by: list[Step] = []
         under_way = 0
         with ThreadPoolExecutor(_THREADS) as pool:
             while True:
@@ -192,17 +194,15 @@ class SeriesPass:
                     if (done := arrived.get()).cancelled():
                         continue
                     step = done.result()
-                    if isinstance(step.error, TooSlow):
-                        too_slow.append(step)
+                    if isinstance(step.error, TooSlow | Throttled):
+                        held_up_by.append(step)
                         raise step.error
                     self._receive(step, outage)
                 except (OutOfTime, RioError, TokenError) as error:
                     stop = stop or error  # The periods that are on their way are still taken.
                     pool.shutdown(wait=False, cancel_futures=True)
-        if (
-            not self.advanced
-        ):  # Those replies have had a whole job. Parents that were not asked go on waiting.
-            for step in too_slow:
+        if not self.advanced:  # They would hold up every job. Parents that were not asked go on waiting.
+            for step in held_up_by:
                 self._receive(step, outage)
         if stop:
             raise stop

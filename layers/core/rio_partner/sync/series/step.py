@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from rio_partner.models.batches import Added
 from rio_partner.models.coverage import ParentProgress, Period, day_of
-from rio_partner.models.errors import BadReply, BatchLost, Paused, RioError, TooSlow
+from rio_partner.models.errors import BadReply, BatchLost, Paused, RioError, Throttled, TooSlow
 from rio_partner.models.record import Entry
 from rio_partner.models.stream import Series
 from rio_partner.rio.api import RioApi
@@ -63,9 +63,11 @@ class Stepper:
             parent.latest = error.latest
         except ParentRefused as error:
             progress.refusal, progress.due, step.refusal = error.status, [], str(error)
+        except (Throttled, TooSlow) as error:
+            step.error = error
         except Paused:
             raise
-        except (RioError, TooSlow) as error:
+        except RioError as error:
             step.error = error
         except BatchLost as error:
             step.error = BadReply(str(error))

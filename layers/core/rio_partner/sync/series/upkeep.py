@@ -1,10 +1,11 @@
 """Removes what `keep` and `drop` forbid. It goes by the bucket's own list, so no stray object escapes."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from rio_partner.aws import keys
 from rio_partner.aws.series import SeriesStore, SeriesWriter
-from rio_partner.clock import format_time
+from rio_partner.clock import DAY, format_time
 from rio_partner.models import batches
 from rio_partner.models.json_path import names
 from rio_partner.rio.series_reader import without
@@ -22,6 +23,12 @@ def expire(writer: SeriesWriter, before: float, stop_at: float) -> bool:
                 yield
 
     return not any(writer.store.records.table.clock.now() > stop_at for _ in steps())
+
+
+def forget_skipped(writer: SeriesWriter) -> None:
+    """Empty a series that has only skipped entries. It was a list, declared as a series by mistake."""
+    expire(writer, writer.store.records.table.clock.now() + 2 * DAY, math.inf)
+    writer.commit([], holds_series=False, writes=0, series=None, checkpoint=None)
 
 
 def clean(store: SeriesStore, drop: Sequence[str], after: str) -> Iterator[str]:
