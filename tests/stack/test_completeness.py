@@ -254,3 +254,13 @@ def test_a_vague_name_fails_no_short_list_whose_paging_is_declared(stack, kind):
     served = Served(stack, kind, ONE_PAGE)
     served.reply({"items": records(7), "next_service": "2027-05-01", "repair_count": 12})
     assert served.sync() is None
+
+
+@pytest.mark.parametrize("cap", [15, 64])
+def test_no_record_is_deleted_for_being_pushed_off_a_page_of_a_less_usual_size(stack, cap):
+    served, held = Served(stack, "list", ""), records(cap + 1)
+    for page in (held[1:], held[:-1]):
+        stack.rio.clear_faults()
+        served.reply({"items": page})
+        error = served.sync()
+    assert f"exactly {cap} records" in error

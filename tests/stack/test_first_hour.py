@@ -13,7 +13,16 @@ from rio_partner_cli.operations.doctor import customer_checks, stream_checks
 from rio_partner_cli.simulator import Reply, Shape, Simulator
 from tests.cli.running import run
 from tests.stack.test_declared_paging import AS_RFMS, BY_CURSOR, CURSOR
-from tests.support.declaring import ONE_PAGE, PARTS, THINGS, answer, assert_holds, numbered, serve_things
+from tests.support.declaring import (
+    ONE_PAGE,
+    PARTS,
+    THINGS,
+    answer,
+    as_advised,
+    assert_holds,
+    numbered,
+    serve_things,
+)
 from tests.support.stack import NAME, START
 
 pytestmark = pytest.mark.deployed(Streams="assets")
@@ -114,9 +123,25 @@ def test_a_draft_works_as_it_is_for_the_ordinary_shapes(stack, customer, key, sh
     stack.sync(customer)
     if error := stack.show(customer, "list")["last_error"]:
         assert 'paging = "discover"' in ran.out
-        assert "\npaging = {" in error
-    else:
-        assert_holds(stack, customer, "list", held)
+        stack.declare(as_advised(ran.out, error))
+        stack.sync(customer)
+    assert_holds(stack, customer, "list", held)
+
+
+@pytest.mark.parametrize(
+    ("shape", "position"),
+    [
+        ({"type": "page", "parameter": "page", "first": 0}, "page=1"),
+        ({"type": "page", "parameter": "page"}, "page=2"),
+        ({"type": "offset", "parameter": "$skip"}, "$skip=3"),
+    ],
+)
+def test_a_draft_from_a_later_page_begins_at_the_first(stack, customer, shape, position):
+    serve_things(stack, numbered(8), **shape)
+    ran = run("streams", "draft", f"{stack.rio.api_base_url}/things/list?{position}", customer.integration_id)
+    stack.declare(ran.out, Streams="list")
+    stack.sync(customer)
+    assert_holds(stack, customer, "list", numbered(8))
 
 
 def test_a_draft_of_rfms_takes_its_header(stack, customer):

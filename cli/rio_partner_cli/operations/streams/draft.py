@@ -6,19 +6,20 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
+from rio_partner.clock import HOUR
 from rio_partner.models.errors import RioError
 from rio_partner.models.json_path import WHOLE, find
 from rio_partner.models.remedies import cause_in
-from rio_partner.models.stream import Paging, Stream
+from rio_partner.models.stream import Paging, Series, Stream
 from rio_partner.rio.declarations.reading import MAX_NAME_LENGTH
 from rio_partner.rio.declarations.values import READERS, Refused, read_table
 from rio_partner.rio.declarations.writing import toml_line
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import suggestions
+from rio_partner.rio.paging.proof import proven_paging
 from rio_partner.rio.paging.signs import listed
 from rio_partner.rio.streams import STREAMS
 from rio_partner_cli.operations.streams.draft_period import series_table, times_in
-from rio_partner_cli.operations.streams.proof import proven_paging
 from rio_partner_cli.operations.streams.trial import Trial
 from rio_partner_cli.output.failure import Exit, Failure
 
@@ -54,10 +55,11 @@ class Draft:
         # With its records nowhere, all of the reply is the envelope.
         self._stream = replace(self._stream, records="", paging=Paging("none"))
         self._records(self._first_page(trial))
+        self._rewind(trial)
         self._key(self._first_page(trial))
         page = self._first_page(trial)
         self._paging(trial, page)
-        self._period(page)
+        self._period(trial, page)
         self._parent(parent_of)
 
     def as_toml(self) -> str:
@@ -109,6 +111,21 @@ class Draft:
         )
         self._set("records", paths[0])
 
+    def _rewind(self, trial: Trial) -> None:
+        """Go back to the first page, since the URL may name a later one. Pages may count from 0 or from 1."""
+        for name, value in dict(self._stream.query).items():
+            counts_pages = suggestions.PAGE_NAME.search(name)
+            is_a_position = counts_pages or suggestions.OFFSET_NAME.search(name)
+            if not is_a_position or not value.isdecimal() or times_in({name: value}):
+                continue
+            self._set("query", {**self._stream.query, name: "0"})
+            if counts_pages and not trial.read(self._stream, [])[0].first_page.entries:
+                self._set("query", {**self._stream.query, name: "1"})
+            if self._stream.query[name] != value:
+                self._notes["query"] = (
+                    f"`{name}` was taken for a place in the list, which is read from its start."
+                )
+
     def _key(self, page: Page) -> None:
         key = suggestions.key(page.entries)
         if not page.entries:
@@ -124,7 +141,7 @@ class Draft:
         self._set("key", key or ([] if page.entries else "id"))
 
     def _paging(self, trial: Trial, page: Page) -> None:
-        if table := proven_paging(trial, self._stream, page):
+        if table := proven_paging(trial.api(self._stream), page):
             self._set("paging", table)
             self._table.get("query", {}).pop(table.get("parameter"), None)
             return
@@ -138,7 +155,7 @@ class Draft:
         if listing.problem:
             self._notes["paging"] += f" As it stands, a sync fails: {cause_in(listing.problem)}"
 
-    def _period(self, page: Page) -> None:
+    def _period(self, trial: Trial, page: Page) -> None:
         """Make a series of a URL that names a period, since a list would fetch that one for ever."""
         times = times_in(self._table.get("query", {}))
         if len(times) == 1:
@@ -153,6 +170,13 @@ class Draft:
         )
         if self._table["key"] and not suggestions.is_named_like_a_key(self._table["key"]):
             self._table["key"], self._notes["key"] = [], ""
+        given = read_table({key: self._table[key] for key in ("query", "key", "series")}, READERS)
+        given["series"] = Series(**given["series"], late=HOUR)
+        [listing] = trial.read(replace(self._stream, **given), [])
+        if listing.problem:
+            self._notes["series"] += (
+                f" As it stands, a sync fails: {cause_in(listing.problem)} Check `format`."
+            )
 
     def _parent(self, parent_of: Callable[[str], str | None]) -> None:
         segments, query = self._table["path"].split("/"), self._table.get("query", {})

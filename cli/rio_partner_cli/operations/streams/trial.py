@@ -13,14 +13,14 @@ from rio_partner.models.json_path import names
 from rio_partner.models.json_text import without
 from rio_partner.models.progress import Guess, Position
 from rio_partner.models.record import Entry
-from rio_partner.models.remedies import RUN_DOCTOR
+from rio_partner.models.remedies import RUN_DOCTOR, with_remedy
 from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio import periods
 from rio_partner.rio.api import Caller, RioApi
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.caps import times_of
 from rio_partner.rio.page import Page
-from rio_partner.rio.paging import advice, completeness, walk
+from rio_partner.rio.paging import advice, completeness, proof, walk
 from rio_partner.rio.paging.declared import unbelieved
 from rio_partner.rio.parents import Lacking, for_parent
 from rio_partner.rio.policy import action_for
@@ -130,7 +130,8 @@ class Trial:
             self._transport.asked = (trial := Listing(listing.parent)).requests
             listing.needs_shorter_periods = self._walk(shortest, stream, believed, trial) is None
         if verdict and not listing.needs_shorter_periods:
-            raise BadReply(verdict.reason)
+            self._transport.asked = []  # What is tried for the advice is no part of the listing.
+            raise BadReply(with_remedy(verdict.reason, proof.proven_remedy(api, listing.end)))
         if listing.timeless and not listing.keys:
             raise BadReply(periods.unusable(stream))
         if listing.keyless and not listing.keys:
@@ -146,11 +147,7 @@ class Trial:
             if not listing.first_page.url:
                 listing.first_page = page
             self._count(stream, page, listing)
-        if not listing.end.ended:
-            return None
-        last = completeness.Listing(listing.end, number=completeness.MAX_LISTINGS)
-        verdict = completeness.judge(last, stream, completeness.PagingMemory())
-        return verdict if isinstance(verdict, completeness.Incomplete) else None
+        return completeness.judge_alone(listing.end, stream) if listing.end.ended else None
 
     def _count(self, stream: Stream, page: Page, listing: Listing) -> None:
         """A page may begin with the last record of the one before."""

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Collection, Mapping
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 from urllib.parse import quote, urlencode, urljoin, urlsplit
 
@@ -15,7 +15,7 @@ from rio_partner.clock import Deadline
 from rio_partner.models.errors import BadReply, NotGranted, OutOfTime, RequestRefused, TokenRejected, TooSlow
 from rio_partner.models.hosts import is_private_channel
 from rio_partner.models.remedies import NOT_GRANTED, RUN_DOCTOR, mend
-from rio_partner.models.stream import Stream
+from rio_partner.models.stream import Paging, Stream
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.page import EntryReader, Page, read_page
 from rio_partner.rio.policy import MAX_REQUESTS_AT_ONCE, Retrier, action_for, unavailable
@@ -54,6 +54,13 @@ class RioApi:
         part = copy(self)
         part.path, part.query, part.file_path, part.parent = path, query, file_path, parent
         return part
+
+    def trying(self, paging: Paging) -> Self:
+        """The same list with another paging. Its failures say nothing about the API, and are not repeated."""
+        trial = copy(self)
+        trial.stream = replace(self.stream, paging=paging)
+        trial._retrier = Retrier(self.deadline, failing=True)
+        return trial
 
     def apart(self) -> "RioApi":
         """For requests that are known to fail, and so say nothing about the API."""

@@ -183,7 +183,7 @@ class ParentsPass(StreamPass):
             same_length=self._is(parent.id, "length", lap - 1, end.rows),
             has_repeats=end.distinct < (end.total or 0),
         )
-        verdict = self._verdict_on(listing)
+        verdict = self._verdict_on(parent.api, listing)
         if isinstance(verdict, ListAgain):
             self._read_again(parent.id)
         elif not verdict.confirmed:

@@ -9,9 +9,10 @@ from rio_partner.models.errors import BadReply, OutOfTime, RioError, TokenError
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.progress import Guess, Pass, Position
 from rio_partner.models.record import Entry, Row
+from rio_partner.models.remedies import with_remedy
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.page import Page
-from rio_partner.rio.paging import advice
+from rio_partner.rio.paging import advice, proof
 from rio_partner.rio.paging.completeness import Complete, Incomplete, ListAgain, Listing, PagingMemory, judge
 from rio_partner.rio.paging.walk import fetch_page, is_echo, start, walk
 from rio_partner.sync import deletion, failed_files, redeclaration
@@ -34,6 +35,7 @@ class StreamPass:
         self._writer = writer
         self._saved_at = self._now()
         self._unwritten: list[Change] = []
+        self._proven_remedy: str | None = None
         self.advanced = False
         writer.note(**redeclaration.changes_to(writer.head, api.stream))
         self.current = self._resume_or_begin(status)
@@ -195,7 +197,7 @@ class StreamPass:
             same_length=end.rows == current.rows_last_lap,
             has_repeats=current.rows_seen < (end.total or 0),
         )
-        verdict = self._verdict_on(listing)
+        verdict = self._verdict_on(within(self._api, current.since), listing)
         self._require_keys()
         if isinstance(verdict, ListAgain):
             current.lap, current.rows_last_lap, current.position = current.lap + 1, end.rows, self._start()
@@ -203,14 +205,17 @@ class StreamPass:
             current.end_in_doubt = not verdict.confirmed
             self._conclude(self._records_missed, self._seen.count_missed_again())
 
-    def _verdict_on(self, listing: Listing) -> Complete | ListAgain:
+    def _verdict_on(self, api: RioApi, listing: Listing) -> Complete | ListAgain:
         """Ask the judge, and fail the list if it is incomplete."""
         current, head, end = self.current, self._writer.head, listing.end
         self._learn(end)
         known = PagingMemory(head.usually_endless, head.after_page_size, starting_over=current.afresh)
         verdict = judge(listing, self._stream, known)
         if isinstance(verdict, Incomplete):
-            raise BadReply(verdict.reason)
+            # Trying other pagings takes many requests, so one parent's result serves for the others.
+            if self._proven_remedy is None:
+                self._proven_remedy = proof.proven_remedy(api, end)
+            raise BadReply(with_remedy(verdict.reason, self._proven_remedy))
         # A reply with no list at all is never a habit to rely on.
         current.open_ended |= end.open_ended and bool(end.rows or not end.list_absent)
         return verdict

@@ -162,9 +162,16 @@ def likely_paging(stream: Stream, page: Page, *, guess_failed: bool = False) -> 
     line = toml_line("paging", table)
     if table["type"] != "link":
         line += "  # Check the parameter's name, or let `rio-partner streams draft` try it."
-    if page.entries and not page.ids:  # Or the next sync would only fail for that.
-        return f"{likely_key(page)}\n{line}"
-    return line
+    return _with_key(page, line)
+
+
+def proven(stream: Stream, page: Page, table: Mapping[str, Any]) -> str:
+    return mend(stream.name, _with_key(page, f"{toml_line('paging', table)}  # RIO was seen to follow this."))
+
+
+def _with_key(page: Page, line: str) -> str:
+    """If no record has the key, the next sync would only fail for that."""
+    return f"{likely_key(page)}\n{line}" if page.entries and not page.ids else line
 
 
 def _was_tried(stream: Stream, table: Mapping[str, Any], guess_failed: bool) -> bool:

@@ -69,11 +69,24 @@ def judge(listing: Listing, stream: Stream, known: PagingMemory) -> Verdict:
     return Complete(confirmed=not listing.has_repeats and not is_new_end)
 
 
+def judge_alone(end: Position, stream: Stream) -> Incomplete | None:
+    """Return the objection to a listing that will not be repeated, with nothing stored to compare it to."""
+    verdict = judge(Listing(end, number=MAX_LISTINGS), stream, PagingMemory())
+    return verdict if isinstance(verdict, Incomplete) else None
+
+
 def may_be_cut_off(end: Position) -> bool:
     """Whether a list is one page that looks full, and that says nothing about any other."""
+    return _is_a_bare_page(end) and is_round((end.guess or Guess()).latest_page)
+
+
+def _is_a_bare_page(end: Position) -> bool:
     last = end.guess or Guess()
-    has_a_hint = last.end_stated or last.shows_paging or end.total is not None
-    return end.pages == 1 and is_round(last.latest_page) and not has_a_hint
+    return end.pages == 1 and not last.end_stated and not last.shows_paging and end.total is None
+
+
+def _may_be_a_page_size(length: int) -> bool:
+    return length >= _COMMON_LENGTH and (length % 5 == 0 or length.bit_count() == 1)
 
 
 def _stops_short(listing: Listing, stream: Stream) -> Incomplete | None:
@@ -84,8 +97,11 @@ def _stops_short(listing: Listing, stream: Stream) -> Incomplete | None:
     if signs := [*last.more, *_weak_signs(listing, last, stream)]:
         contradicts_declaration = bool(last.links) and isinstance(stream.paging, Paging)
         return Incomplete(advice.may_go_on(stream, signs, last), cut_off=not contradicts_declaration)
-    is_suspect = last.latest_page > _COMMON_LENGTH or listing.displaced
-    if last.after_refused and may_be_cut_off(listing.end) and is_suspect:
+    is_suspect = may_be_cut_off(listing.end) and last.latest_page > _COMMON_LENGTH
+    is_pushed_out = (
+        listing.displaced and _is_a_bare_page(listing.end) and _may_be_a_page_size(last.latest_page)
+    )
+    if last.after_refused and (is_suspect or is_pushed_out):
         return Incomplete(advice.may_be_cut_off(stream, last.latest_page))
     return None
 

@@ -65,7 +65,10 @@ def _ended(at: Position, last: Guess) -> tuple[Page, Position]:
 def _advance(stream: Stream, paging: Paging, page: Page, at: Position) -> tuple[Page, Position]:
     was, then = at.guess or Guess(), at.after_page(len(page.entries))
     is_the_same_page = len(page.entries) == was.latest_page and page.ids[-1:] == [was.last_id]
-    if was.end_stated and is_the_same_page and not _leads(paging):  # Some servers never get past their last.
+    was_the_last = was.end_stated or (
+        paging.type == "page" and was.latest_page < was.longest_page and not was.more
+    )
+    if was_the_last and is_the_same_page and not _leads(paging):  # Some servers never get past their last.
         return _ended(at, was.model_copy(update={"after_refused": True}))
     try:
         then.at, more = kinds.NEXT[paging.type](paging, page, at), _more(paging, page)

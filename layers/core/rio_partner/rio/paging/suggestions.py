@@ -13,13 +13,15 @@ from rio_partner.rio.paging.sign_kinds import is_link
 from rio_partner.rio.paging.signs import SAFE_NAME, Member, members_of
 
 USUAL_LISTS = ("items", "data", "results", "records", "content", "value", "rows")
+PAGE_NAME = re.compile(r"^(_|current_?)?page([_.\[]?(number|no|index)\]?)?$", re.IGNORECASE)
+OFFSET_NAME = re.compile(r"(offset|skip|start)\]?$", re.IGNORECASE)
 _SAMPLE = 200
 _MAX_DEPTH = 4
 # The names of keys, the best first. A server's own id is never empty or shared, as a VIN or a code may be.
 _KEY_NAMES = (
     re.compile(r"(?i:_?(id|uuid|guid|pk|rowid))$"),
     re.compile(r".*(?:[._-]|(?<=[a-z])(?=[A-Z]))(?i:id|uuid|guid)$"),
-    re.compile(r"(?i:url|uri|href|self|resource_uri)$"),
+    re.compile(r"(?i:url|uri|href|self|resource_uri|_?links\.self(\.href)?)$"),
     re.compile(r"(?:.*(?:[._-]|(?<=[a-z])(?=[A-Z])))?(?i:vin|key|code|number|no|nr)$"),
 )
 
@@ -56,9 +58,13 @@ def key(entries: Sequence[Entry]) -> JsonPath | None:
         if None not in values and len(set(values)) == len(values)
         if len(values) > 1 or is_named_like_a_key(path)
     ]
-    return min(
-        unique, key=lambda path: (not is_named_like_a_key(path), path.count("."), _rank(path)), default=None
-    )
+    return min(unique, key=_preference, default=None)
+
+
+def _preference(path: str) -> tuple[bool, int, int]:
+    """A nested id is most likely another thing's, unlike the record's link to itself."""
+    depth = 0 if "links.self" in path else path.count(".")
+    return not is_named_like_a_key(path), depth, _rank(path)
 
 
 def is_named_like_a_key(path: str) -> bool:
@@ -95,15 +101,13 @@ def _counting(stream: Stream, members: list[Member]) -> list[dict[str, Any]]:
         re.search("page|^number$", each.path[-1].lower()) and whole_number(each.value) == 0
         for each in members
     )
-    page_names = [
-        name for name, value in stream.query.items() if "page" in name.lower() and value in ("0", "1")
-    ]
+    page_names = [*filter(PAGE_NAME.search, stream.query), "page", *filter(PAGE_NAME.search, names)]
     pages = [
         {"type": "page", "parameter": name, **first}
-        for name in dict.fromkeys([*page_names, "page"])
+        for name in dict.fromkeys(page_names)
         for first in (({"first": 0}, {}) if from_zero else ({}, {"first": 0}))
     ]
-    offset_names = [name for name in names if re.search("(offset|skip|start)]?$", name.lower())]
+    offset_names = [*filter(OFFSET_NAME.search, names)]
     offsets = [
         {"type": "offset", "parameter": name}
         for name in dict.fromkeys([*offset_names, "offset", "skip", "start"])
