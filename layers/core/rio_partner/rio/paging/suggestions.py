@@ -171,8 +171,10 @@ def _following(stream: Stream, way: Member, page: Page) -> Iterator[dict[str, An
         if isinstance(stream.paging, Paging) and stream.paging.type == "cursor"
         else []
     )
+    # On a first page, a next of 2 is a page's number.
+    numbered = [*filter(PAGE_NAME.search, stream.query), "page"] if text == "2" else []
     for name in dict.fromkeys(
-        [*declared, bare or "cursor", leaf, "cursor", "page_token", "pageToken", "after"]
+        [*declared, *numbered, bare or "cursor", leaf, "cursor", "page_token", "pageToken", "after"]
     ):
         yield {"type": "cursor", "parameter": name, **where}
 
