@@ -60,6 +60,9 @@ def test_a_draft_copies_a_list_that_has_grown_or_fails_with_advice_that_works(
     fill(drafted_from)
     drafted = run("streams", "draft", address + path, customer.integration_id, "--stack", NAME).out
 
+    is_provable = drafted_from > 0 and kind in ("page number", "limit and offset", "pages in a Link header")
+    assert ('paging = "discover"' not in drafted) == is_provable
+
     fill(250)
     status = synced(stack, customer, drafted)
     if status["last_error"]:

@@ -166,6 +166,8 @@ def likely_paging(stream: Stream, page: Page, *, guess_failed: bool = False) -> 
 
 
 def proven(stream: Stream, page: Page, table: Mapping[str, Any]) -> str:
+    if _was_tried(stream, table, guess_failed=False):  # So the fault has passed.
+        return ""
     return mend(stream.name, _with_key(page, f"{toml_line('paging', table)}  # RIO was seen to follow this."))
 
 

@@ -24,23 +24,20 @@ class _Attempt(NamedTuple):
 
 
 def proven_remedy(api: RioApi, end: Position) -> str:
-    """For a listing that never got beyond one page, return lines that do. They are empty if none is found."""
+    """For a listing that never got beyond one page, return lines that RIO follows, if there are any."""
     has_advanced = end.pages - end.empty_pages > 1
     if has_advanced or not end.rows or api.stream.series:
         return ""
     try:
         first = api.get_page(api.list_url({}), lambda page: page, first=True)
-        table = proven_paging(api, first, needs_more=True)
+        table = proven_paging(api, first)
     except (RioError, OutOfTime):
         return ""
     return advice.proven(api.stream, first, table) if table else ""
 
 
-def proven_paging(api: RioApi, first: Page, *, needs_more: bool = False) -> dict[str, Any] | None:
-    """Return a table for `paging`, or None. `first` is the reply to a request without any.
-
-    With `needs_more`, only records beyond that reply count as proof.
-    """
+def proven_paging(api: RioApi, first: Page) -> dict[str, Any] | None:
+    """Return a table for `paging`, or None. `first` is the reply to a request without any."""
     if first.shape != "list" or not first.entries:
         return None
     for table in islice(suggestions.pagings(api.stream, first), _TABLES_TRIED):
@@ -49,7 +46,7 @@ def proven_paging(api: RioApi, first: Page, *, needs_more: bool = False) -> dict
         attempt = _attempt(api, bare, first)
         if attempt is None:
             continue
-        if attempt.found_more or (not needs_more and _is_heeded(api, bare, first, attempt.end)):
+        if attempt.found_more or _is_heeded(api, bare, first, attempt.end):
             return table if table == bare or _attempt(api, table, first) else bare
     return None
 
@@ -57,15 +54,14 @@ def proven_paging(api: RioApi, first: Page, *, needs_more: bool = False) -> dict
 def _attempt(api: RioApi, table: dict[str, Any], first: Page) -> _Attempt | None:
     """Read a few pages with this paging. Return None if a sync would fail, or begin with other records."""
     trial, known = api.trying(READERS["paging"](table)), _ids(first)
-    found_more, end = False, Position()
     try:
-        for page, end in islice(walk.pages(trial, Position()), _PAGES_TRIED):
-            if end.pages == 1 and _ids(page) != known:
-                return None
-            found_more |= not set(known).issuperset(_ids(page))
+        read = [*islice(walk.pages(trial, Position()), _PAGES_TRIED)]
     except RioError:
         return None
-    return None if end.ended and judge_alone(end, trial.stream) else _Attempt(found_more, end)
+    pages, end = [_ids(page) for page, _ in read], read[-1][1]
+    if pages[0] != known or (end.ended and judge_alone(end, trial.stream)):
+        return None
+    return _Attempt(found_more=not all(map(set(known).issuperset, pages)), end=end)
 
 
 def _is_heeded(api: RioApi, table: dict[str, Any], first: Page, end: Position) -> bool:
