@@ -11,7 +11,7 @@ from rio_partner.models import batches
 from rio_partner.rio import periods
 from rio_partner.rio.declarations.reading import MAX_STREAMS
 from rio_partner_cli.simulator import Reply, Shape
-from rio_partner_cli.simulator.history import Manners
+from rio_partner_cli.simulator.history import Manners, served_events
 from tests.support.declaring import asked
 from tests.support.faults import drip
 from tests.support.history import (
@@ -809,3 +809,17 @@ def test_the_most_series_allowed_recover_from_a_gap_together(stack):
     for event in ("stream.recovered", "stream.changed", "stream.gap"):
         assert {detail["stream"] for name, detail in stack.events if name == event} >= set(names)
     assert max(len(call.request["TransactItems"]) for call in stack.wire.named("TransactWriteItems")) <= 100
+
+
+def test_the_checks_for_a_cap_cost_a_lone_truck_less_than_one_more_fetch(stack):
+    stack.declare('[assets]\nevery = "30d"')
+    customer, (vehicle,) = fleet(stack, positions_a_day=200)
+    customer.history.around_the_clock = False
+    stack.book(customer)
+    stack.rio.requests.clear()
+    stack.wait(2 * DAY, every=HOUR)
+
+    replies = [
+        served_events(each, customer.history, vehicle, stack.rio.history) for each in asked(stack, EVENTS)
+    ]
+    assert 5 < sum(map(len, replies)) / (2 * 200) < 6.5

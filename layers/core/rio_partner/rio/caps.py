@@ -23,7 +23,7 @@ class CapSearch:
 
     def __init__(self, learned: Learned) -> None:
         self._learned = learned
-        self._longest = 1
+        self._longest = 0
         self._latest = deque[int](maxlen=_REPLIES_COMPARED)
         self._unchecked: set[int] = set()
 
@@ -38,7 +38,8 @@ class CapSearch:
         checks, fills_period = checked.count(length), _reaches_both_ends(period, first, last, length)
         # Entries at a steady rate give the same length again and again, and so does a parked fleet's one.
         is_steady = (checks >= _CHECKS_OF_A_LENGTH and fills_period) or (checks > 0 and length == 1)
-        is_in_doubt = self._note_length(length) and not is_steady
+        recurs = length in self._latest
+        is_in_doubt = self._note_length(length, recurs=recurs) and not is_steady
         if not is_in_doubt and not strays:
             self._unchecked.add(length)
             return []
@@ -46,21 +47,25 @@ class CapSearch:
             self._learned.checked_lengths = [*checked, length][-_CHECKS_REMEMBERED:]
 
         in_order = sorted(times)
-        is_telling = checks > 0 or fills_period or length > max(checked, default=0)
-        may_be_thinned = is_telling and checks < _CHECKS_OF_A_LENGTH and length >= SHORT_REPLY
-        if strays or in_order not in (times, times[::-1]) or (may_be_thinned and not self._learned.cap):
+        is_telling = length > max(checked, default=0) or (recurs and checks < _CHECKS_OF_A_LENGTH)
+        may_be_thinned = is_telling and length >= SHORT_REPLY and not self._learned.cap
+        if strays or may_be_thinned or in_order not in (times, times[::-1]):
             first = last = seconds_of(in_order[len(times) // 2])
+        elif fills_period:  # Its ends cannot show that it was thinned out.
+            self._unchecked.add(length)
         return _around(period, first, last, with_these=length >= SHORT_REPLY)
 
     def note_cap(self, length: int) -> None:
         self._learned.cap = length
         self._learned.missed_a_cap |= length in self._unchecked
 
-    def _note_length(self, length: int) -> bool:
+    def _note_length(self, length: int, *, recurs: bool) -> bool:
         """Return whether a reply of this length may be capped."""
-        is_longest, recurs = length >= self._longest, length in self._latest
+        is_longest = length >= self._longest
         self._longest = max(self._longest, length)
         self._latest.append(length)
+        if length == 1:
+            return recurs
         # A cap on a reply's bytes lets fewer entries through where they are larger.
         is_near_the_cap = 0 < self._learned.cap <= 3 * length
         return is_longest or (length >= SHORT_REPLY and (recurs or is_near_the_cap))

@@ -146,9 +146,8 @@ class ParentsPass(StreamPass):
             page, position = coming.result()
             before = len(self._unwritten)
             self._take(parent.api, page, position)
-            position.distinct = self._state.under_way[parent.sort_key].distinct + self._count_new(
-                page, position
-            )
+            counted = self._state.under_way[parent.sort_key].distinct
+            position.distinct = counted + self._count_new(page, position)
             if any(change.old is None or change.old.deleted for change in self._unwritten[before:]):
                 self._mark(parent.id, "gained")
             self._outage.note(None)
