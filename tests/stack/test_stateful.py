@@ -315,7 +315,7 @@ def test_the_machine_notices_a_checkpoint_that_is_saved_before_its_records(monke
             writer.write(changes)
 
     monkeypatch.setattr(record_writer.RecordWriter, "checkpoint", checkpoint_first)
-    assert "assert_current" in where_it_fails()
+    assert "assert_current" in where_it_fails(narrowed_to("sync_killed_at_a_streams_write"))
 
 
 def test_the_machine_notices_a_deletion_on_the_word_of_one_reading(monkeypatch):
@@ -338,7 +338,7 @@ def narrowed_to(name):
     return type("Narrowed", (SyncMachine,), dict.fromkeys(others))
 
 
-def where_it_fails(machine=SyncMachine):
+def where_it_fails(machine):
     with pytest.raises((AssertionError, FlakyFailure)) as caught:
         run(100, machine)  # It stops at the first that fails.
     # Streams run in threads, so a kill may strike another call when Hypothesis replays what it found.
