@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The template holds the version.
-PACKAGE := pyproject.toml requirements-dev.txt template.yaml
+PACKAGE := pyproject.toml requirements/dev.txt template.yaml
 WITHOUT_THE_OTHERS := --ignore tests/deploy --ignore tests/long --ignore tests/local --ignore tests/browser
 
 .PHONY: demo sandbox test test-quick test-long test-local test-browser screenshot lint soak bench
@@ -55,17 +55,17 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/command: $(PACKAGE) | $(BIN)/pip
-	$(INSTALL) --no-compile --constraint requirements-dev.txt --editable .
+	$(INSTALL) --no-compile --constraint requirements/dev.txt --editable .
 	@touch $@
 
 .venv/development: $(PACKAGE) | $(BIN)/pip
-	$(INSTALL) --requirement requirements-dev.txt --editable .
+	$(INSTALL) --requirement requirements/dev.txt --editable .
 	@touch $@
 
-.venv/browser: requirements-browser.txt .venv/development
-	$(INSTALL) --requirement requirements-browser.txt
+.venv/browser: requirements/browser.txt .venv/development
+	$(INSTALL) --requirement requirements/browser.txt
 	@touch $@
 
-.venv/lint: requirements-lint.txt .venv/development
-	$(INSTALL) --no-deps --requirement requirements-lint.txt
+.venv/lint: requirements/lint.txt .venv/development
+	$(INSTALL) --no-deps --requirement requirements/lint.txt
 	@touch $@

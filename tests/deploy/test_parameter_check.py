@@ -56,7 +56,7 @@ def test_a_file_is_read_as_sam_reads_it(tmp_path):
 def test_the_build_and_the_tests_pin_the_yaml_library_that_sam_has():
     pin = runpy.run_path(ROOT / "layers/core/build_layer.py")["YAML_LIBRARY"].replace(".yaml", "-yaml")
     assert pin in SAM.requirements.read_text().split()
-    assert pin in (ROOT / "requirements-dev.txt").read_text().split()
+    assert pin in (ROOT / "requirements/dev.txt").read_text().split()
 
 
 def test_the_shipped_file_passes_with_every_line_switched_on(project):

@@ -117,4 +117,4 @@ def test_the_layer_ships_the_versions_that_are_tested():
     def pins(path):
         return {line.partition(" ;")[0] for line in (ROOT / path).read_text().splitlines()}
 
-    assert pins("layers/core/requirements.txt") <= pins("requirements-dev.txt")
+    assert pins("layers/core/requirements.txt") <= pins("requirements/dev.txt")
