@@ -22,7 +22,8 @@ from rio_partner.aws.table import Table
 from rio_partner.clock import DAY, Clock
 from rio_partner.models import lifecycle
 from rio_partner.models.ordering import Word
-from rio_partner_cli.sandbox import Sandbox, isolation
+from rio_partner_cli.sandbox import isolation
+from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.emulator import INHERITED
 from rio_partner_cli.simulator import Customer
 

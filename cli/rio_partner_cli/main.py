@@ -1,28 +1,32 @@
 """The rio-partner command: its table of contents, and the one place where errors become exit codes."""
 
+import signal
 import sys
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Annotated
 
 import typer
 
-from rio_partner_cli.commands import (
-    bookings,
-    console,
-    customers,
-    data,
-    notify,
-    onboarding,
-    restore,
-    sandbox,
-    streams,
-    upkeep,
-    webhooks,
-)
-from rio_partner_cli.commands.plain_help import keep_help_plain
-from rio_partner_cli.commands.signals import unwinding_on_signals
-from rio_partner_cli.output import terminal
-from rio_partner_cli.output.failure import explain
+from rio_partner_cli import terminal, webhooks
+from rio_partner_cli.console.command import console
+from rio_partner_cli.customers import bookings
+from rio_partner_cli.customers import commands as customers
+from rio_partner_cli.doctor.command import doctor
+from rio_partner_cli.download.command import download
+from rio_partner_cli.export.command import export
+from rio_partner_cli.failure import explain
+from rio_partner_cli.importing.command import import_ids
+from rio_partner_cli.plain_help import keep_help_plain
+from rio_partner_cli.queues.command import redrive
+from rio_partner_cli.records.commands import changes, coverage, records
+from rio_partner_cli.registration.command import registration
+from rio_partner_cli.restore.command import restore
+from rio_partner_cli.sandbox.commands import demo, sandbox
+from rio_partner_cli.secrets import notify
+from rio_partner_cli.secrets.commands import configure, remove_tokens
+from rio_partner_cli.streams import commands as streams
 
 app = typer.Typer(
     help="""Run the backend of a RIO marketplace partner.
@@ -61,24 +65,24 @@ def _group(title: str, commands: dict[str, Callable[..., None]]) -> None:
         app.command(name, rich_help_panel=title)(command)
 
 
-_group("Try it without AWS or RIO", {"demo": sandbox.demo, "sandbox": sandbox.sandbox})
+_group("Try it without AWS or RIO", {"demo": demo, "sandbox": sandbox})
 _group(
     "Get registered",
     {
-        "registration": onboarding.registration,
-        "configure": onboarding.configure,
-        "doctor": onboarding.doctor,
+        "registration": registration,
+        "configure": configure,
+        "doctor": doctor,
     },
 )
 _group(
     "Customers",
     {
-        "console": console.console,
+        "console": console,
         "list": customers.list_customers,
         "show": customers.show,
         "events": customers.events,
         "add": bookings.add,
-        "import": bookings.import_ids,
+        "import": import_ids,
         "set": customers.describe,
         "sync": customers.sync,
         "pause": customers.pause,
@@ -90,17 +94,15 @@ _group(
 _group(
     "Their data",
     {
-        "records": data.records,
-        "changes": data.changes,
-        "coverage": data.coverage,
-        "download": data.download,
-        "export": data.export,
+        "records": records,
+        "changes": changes,
+        "coverage": coverage,
+        "download": download,
+        "export": export,
         "token": customers.token,
     },
 )
-_group(
-    "Upkeep", {"redrive": upkeep.redrive, "restore": restore.restore, "remove-tokens": upkeep.remove_tokens}
-)
+_group("Upkeep", {"redrive": redrive, "restore": restore, "remove-tokens": remove_tokens})
 app.add_typer(streams.app, name="streams", rich_help_panel="Their data")
 app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Upkeep")
 app.add_typer(notify.app, name="notify", rich_help_panel="Upkeep")
@@ -118,3 +120,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
             raise
         terminal.note(f"Error: {failure}", "red")
         sys.exit(failure.code)
+
+
+@contextmanager
+def unwinding_on_signals() -> Iterator[None]:
+    """A signal then unwinds the `with` blocks, as Ctrl-C does."""
+    with ExitStack() as restoring:
+        for ending in signal.Signals if threading.current_thread() is threading.main_thread() else ():
+            # One that is ignored, as under nohup, stays ignored.
+            if ending.name in ("SIGTERM", "SIGHUP") and signal.getsignal(ending) == signal.SIG_DFL:
+                signal.signal(ending, lambda number, _: sys.exit(128 + number))
+                restoring.callback(signal.signal, ending, signal.SIG_DFL)
+        yield

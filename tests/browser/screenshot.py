@@ -1,6 +1,7 @@
 """Takes the README's pictures of the console, from the customers that `rio-partner sandbox` starts with."""
 
-from rio_partner_cli.sandbox import Sandbox, hauliers, served
+from rio_partner_cli.sandbox import hauliers, served
+from rio_partner_cli.sandbox.deployment import Sandbox
 from tests.browser.chromium import chromium, console_of
 from tests.e2e.driving import await_status, await_sync, connect, eventually
 from tests.support.template import ROOT

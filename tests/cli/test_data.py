@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from rio_partner_cli.download.file_names import id_name, plain_name
 from rio_partner_cli.main import main
-from rio_partner_cli.operations.download.file_names import id_name, plain_name
 from tests.cli.running import run
 from tests.client.scripted import ID, Reply, integration, page, problem, stream
 

@@ -5,9 +5,9 @@ from rio_partner.models.parameters import how_to_set
 from rio_partner.models.token import Token
 from rio_partner.rio.bearer import Bearer
 from rio_partner.rio.streams import STREAMS
-from rio_partner_cli.operations.doctor.notification_checks import alarms
-from rio_partner_cli.operations.doctor.stack_checks import concurrency, customers, release
-from rio_partner_cli.operations.doctor.stream_checks import probe
+from rio_partner_cli.doctor.notification_checks import alarms
+from rio_partner_cli.doctor.stack_checks import concurrency, customers, release
+from rio_partner_cli.doctor.stream_checks import probe
 from tests.client.scripted import STACK, Reply, integration, page
 from tests.support.template import defaults, version
 

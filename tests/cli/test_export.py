@@ -16,11 +16,11 @@ from hypothesis import strategies as st
 
 from rio_partner.models.attention import NOT_GRANTED
 from rio_partner.rio.streams import STREAMS
-from rio_partner_cli.operations.export import streams, workbook, writers
-from rio_partner_cli.operations.export.columns import MAX_COLUMNS
-from rio_partner_cli.operations.export.rows import Row
-from rio_partner_cli.operations.streams.local import as_view
-from rio_partner_cli.output.terminal import json_line
+from rio_partner_cli.export import streams, workbook, writers
+from rio_partner_cli.export.columns import MAX_COLUMNS
+from rio_partner_cli.export.rows import Row
+from rio_partner_cli.streams.local import as_view
+from rio_partner_cli.terminal import json_line
 from tests.cli.running import run
 from tests.client.scripted import ID, OTHER_ID, Reply, integration, page, stream
 from tests.support.template import ROOT
@@ -110,7 +110,7 @@ values = st.recursive(st.sampled_from([None, 1, 1.5, True, "x"]), lambda inner: 
 def test_the_order_of_records_and_of_their_fields_changes_no_column(tmp_path_factory, records, random):
     def read(order, **options):
         path = tmp_path_factory.getbasetemp() / "ordered.parquet"
-        with patch("rio_partner_cli.operations.export.columns.MAX_COLUMNS", 4):
+        with patch("rio_partner_cli.export.columns.MAX_COLUMNS", 4):
             write(path, *(json.dumps(records[each], **options) for each in order))
         table = pyarrow.parquet.read_table(path).drop_columns(["record_id", "data"])
         return table.schema, dict(zip(order, table.to_pylist(), strict=True))

@@ -4,9 +4,9 @@ import json
 import openpyxl
 import pytest
 
-from rio_partner_cli.operations.importing.entries import Choices
-from rio_partner_cli.operations.importing.reading import read_entries
-from rio_partner_cli.output.failure import Failure
+from rio_partner_cli.failure import Failure
+from rio_partner_cli.importing.entries import Choices
+from rio_partner_cli.importing.reading import read_entries
 from tests.cli.running import run
 from tests.client.scripted import ID, OTHER_ID, Reply, integration
 

@@ -30,7 +30,7 @@ def test_a_huge_file_is_refused(server, tmp_path, command, limit):
 
 
 def test_too_much_on_standard_input_is_refused(server, monkeypatch):
-    monkeypatch.setattr("rio_partner_cli.operations.secrets.credentials.are_set", lambda _: False)
+    monkeypatch.setattr("rio_partner_cli.secrets.credentials.are_set", lambda _: False)
     assert "limit of 25 MB" in refusal(server, "import", "-", piped=bytes(25 * 2**20 + 1))
     assert "limit of 64 KB" in refusal(server, "configure", piped=b"x" * 70_000)
     assert "not valid JSON" in refusal(server, "configure", piped=b'{"a":' + b"[" * 50_000)
@@ -74,7 +74,7 @@ def test_a_small_workbook_that_unpacks_to_much_is_refused(server, tmp_path, piec
 
 @pytest.mark.parametrize(("name", "limit"), [("ROWS", 3), ("CELLS", 3), ("CHARACTERS", 50)])
 def test_a_workbook_is_counted_over_all_its_sheets(server, tmp_path, monkeypatch, name, limit):
-    monkeypatch.setattr(f"rio_partner_cli.operations.importing.limits.MAX_{name}", limit)
+    monkeypatch.setattr(f"rio_partner_cli.importing.limits.MAX_{name}", limit)
     book = openpyxl.Workbook()
     for sheet in (book.active, book.create_sheet()):
         sheet.append(["Id"])

@@ -8,9 +8,10 @@ from typer.main import get_command
 
 from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.models.views import Status
-from rio_partner_cli.commands import notify, options, webhooks
-from rio_partner_cli.commands.customers import StatusChoice
+from rio_partner_cli import options, webhooks
+from rio_partner_cli.customers.commands import StatusChoice
 from rio_partner_cli.main import app
+from rio_partner_cli.secrets import notify
 from tests.cli.running import run
 from tests.client.scripted import ID, Reply, Scripted, page, problem
 from tests.support.template import version

@@ -134,6 +134,6 @@ def test_a_name_or_reference_stays_text_on_a_terminal(server):
 def test_on_a_narrow_terminal_the_start_of_the_id_makes_room(server, monkeypatch):
     server.api("GET", "/integrations", page(CUSTOMERS[0]))
     assert ID in run("list").out
-    monkeypatch.setattr("rio_partner_cli.output.terminal.width", lambda: 80)
+    monkeypatch.setattr("rio_partner_cli.terminal.width", lambda: 80)
     listed = run("list").out
     assert (f"{ID[:8]} " in listed, max(map(len, listed.splitlines())) <= 80) == (True, True)

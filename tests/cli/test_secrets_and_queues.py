@@ -8,7 +8,7 @@ from moto import mock_aws
 from rio_partner.client import Client
 from rio_partner.client.account import Account
 from rio_partner.client.stack import Stack
-from rio_partner_cli.operations.doctor import stack_checks
+from rio_partner_cli.doctor import stack_checks
 from tests.cli.running import run
 from tests.client.scripted import ID, OUTPUTS, PARAMETERS, STACK
 

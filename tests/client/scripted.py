@@ -9,6 +9,9 @@ from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+from rio_partner.rio.declarations.writing import as_shown
+from rio_partner.rio.streams import declared_streams
+
 ID = "0b5c7a52-6f0e-4c55-9d53-2f1f6f3c8a10"
 OTHER_ID = "7d1e9c04-52aa-4b1f-8e36-c90d5b7f2e41"
 STACK = "partner"
@@ -94,6 +97,11 @@ def integration(status: str = "active", **changes: object) -> dict:
     } | changes
 
 
+def declarations() -> list[dict]:
+    enabled = PARAMETERS["Streams"].split(", ")
+    return [as_shown(each) | {"enabled": name in enabled} for name, each in declared_streams().items()]
+
+
 class Scripted:
     def __init__(self) -> None:
         self.requests: list[Request] = []
@@ -102,6 +110,7 @@ class Scripted:
         self.outputs = dict(OUTPUTS)
         self._routes: dict[tuple[str, str], list[Reply | Callable[[Request], Reply]]] = {}
         self.on("POST", "/", self._describe_stack)
+        self.api("GET", "/streams", page(*declarations()))
         scripted = self
 
         class Handler(BaseHTTPRequestHandler):

@@ -12,7 +12,7 @@ PAGES = ["/", f"/customers/{ID}", f"/customers/{ID}/streams/assets", "/webhooks"
 
 
 def as_a_reader(method, path):
-    if method != "GET" or not path.startswith(("/integrations", "/events")):
+    if method != "GET" or not path.startswith(("/integrations", "/events", "/streams")):
         return 403, json.dumps({"Message": "User is not authorized to perform: execute-api:Invoke"})
     return None
 

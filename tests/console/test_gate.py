@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 
-from rio_partner_cli.commands import console as console_command
+from rio_partner_cli.console import command as console_command
 from tests.cli.running import run
 from tests.client.scripted import ID, STACK, Reply, integration, page
 from tests.console.visiting import ORIGIN, Visitor

@@ -3,7 +3,7 @@
 import pytest
 
 from rio_partner.client import AccessDenied
-from rio_partner_cli.operations.doctor import notification_checks, stack_checks
+from rio_partner_cli.doctor import notification_checks, stack_checks
 
 pytestmark = pytest.mark.deployed(Streams="tags")
 

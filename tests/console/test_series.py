@@ -13,7 +13,7 @@ from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner_cli.console import towns
 from rio_partner_cli.console.rules import track
 from rio_partner_cli.console.rules.frame import Frame
-from rio_partner_cli.operations.export.fixes import Fix, km_between
+from rio_partner_cli.export.fixes import Fix, km_between
 from rio_partner_cli.simulator import Reply, Shape
 from tests.console import large_fleet
 from tests.console.visiting import HOSTILE

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from rio_partner_cli.sandbox import Sandbox
+from rio_partner_cli.sandbox.deployment import Sandbox
 from tests.e2e.driving import connect
 
 

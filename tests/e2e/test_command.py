@@ -28,7 +28,7 @@ def holders(sandbox):
 def as_operator(holders):
     with (
         patch.dict(os.environ, holders["Operator"], clear=True),
-        patch("rio_partner_cli.operations.customers.waiting.POLL_SECONDS", 0.2),
+        patch("rio_partner_cli.customers.waiting.POLL_SECONDS", 0.2),
     ):
         yield
 

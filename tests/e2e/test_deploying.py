@@ -13,7 +13,7 @@ import pytest
 
 from rio_partner.client import CursorExpired
 from rio_partner.models.parameters import how_to_set
-from rio_partner_cli.sandbox import Emulator
+from rio_partner_cli.sandbox.emulator import Emulator
 from rio_partner_cli.sandbox.holdings import Holdings
 from rio_partner_cli.sandbox.sam import SamCli
 from rio_partner_cli.sandbox.tools import SAM

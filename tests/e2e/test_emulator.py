@@ -10,7 +10,8 @@ from botocore import UNSIGNED
 from botocore.config import Config
 from botocore.exceptions import ClientError
 
-from rio_partner_cli.sandbox import Emulator, isolation
+from rio_partner_cli.sandbox import isolation
+from rio_partner_cli.sandbox.emulator import Emulator
 
 TELLS_ITS_KEY = "import os\ndef handler(event, context): return os.environ['AWS_ACCESS_KEY_ID']"
 TRUST = {"Effect": "Allow", "Principal": {"Service": "lambda.amazonaws.com"}, "Action": "sts:AssumeRole"}

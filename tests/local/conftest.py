@@ -2,7 +2,9 @@ import os
 
 import pytest
 
-from rio_partner_cli.sandbox import Sandbox, SandboxError, network, samples
+from rio_partner_cli.sandbox import network, samples
+from rio_partner_cli.sandbox.deployment import Sandbox
+from rio_partner_cli.sandbox.errors import SandboxError
 from tests.client.scripted import Reply, Scripted
 from tests.e2e.conftest import client
 from tests.local.images import lambda_image

@@ -5,7 +5,7 @@ import time
 import pytest
 
 from rio_partner.clock import HOUR
-from rio_partner_cli.sandbox import Sandbox
+from rio_partner_cli.sandbox.deployment import Sandbox
 from tests.soak.run import DECLARATIONS, PARAMETERS, Soak
 from tests.soak.script import Settings
 

@@ -9,8 +9,10 @@ import pytest
 from botocore.config import Config
 from requests.utils import get_environ_proxies, select_proxy
 
-from rio_partner_cli.sandbox import Sandbox, SandboxError, isolation
+from rio_partner_cli.sandbox import isolation
+from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.display import shell_settings
+from rio_partner_cli.sandbox.errors import SandboxError
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from pathlib import Path
 from rio_partner.client import Client
 from rio_partner.clock import HOUR
 from rio_partner.models.views import IntegrationView
-from rio_partner_cli.sandbox import Sandbox
+from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.holdings import history_differences
 from rio_partner_cli.simulator import Customer
 from rio_partner_cli.simulator.streams import EVENTS

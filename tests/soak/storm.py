@@ -8,7 +8,7 @@ from random import Random
 
 import requests
 
-from rio_partner_cli.sandbox import Sandbox
+from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.simulator import Customer, Request
 from tests.soak.script import Message, Settings, invent_histories, shuffle_with_repeats
 from tests.soak.workers import kill_workers

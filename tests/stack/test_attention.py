@@ -3,7 +3,7 @@
 import pytest
 
 from rio_partner.clock import DAY, HOUR, MINUTE
-from rio_partner_cli.operations.doctor import customer_checks, stack_checks
+from rio_partner_cli.doctor import customer_checks, stack_checks
 from rio_partner_cli.simulator import Reply, Shape
 from tests.cli.running import run
 from tests.console.visiting import Visitor

@@ -9,7 +9,7 @@ from rio_partner.clock import HOUR, format_time
 from rio_partner.models.batches import time_in_query
 from rio_partner.models.token import Token
 from rio_partner.rio.streams import declared_streams
-from rio_partner_cli.operations.doctor import customer_checks, stream_checks
+from rio_partner_cli.doctor import customer_checks, stream_checks
 from rio_partner_cli.simulator import Reply, Shape, Simulator
 from tests.cli.running import run
 from tests.stack.test_declared_paging import AS_RFMS, BY_CURSOR, CURSOR

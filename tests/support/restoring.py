@@ -70,7 +70,7 @@ def command(stack, *arguments, outputs=OUTPUTS, **input):
 
     client = SimpleNamespace(stack=deployed, streams=streams)
     with (
-        patch("rio_partner_cli.commands.restore.connect", lambda _: client),
+        patch("rio_partner_cli.restore.command.connect", lambda _: client),
         stack.acting_as("restore"),
     ):
         return run("restore", *arguments, **input)

@@ -9,8 +9,8 @@ from rio_partner_cli.console.gate import Gate
 from rio_partner_cli.console.pages import customer, customers, day, health, orders, records, streams, webhooks
 from rio_partner_cli.console.pages.rendering import here
 from rio_partner_cli.console.rules.documents import LONGEST_SHOWN, MOST_FIELDS_SHOWN
-from rio_partner_cli.output.integrations import is_incomplete
-from rio_partner_cli.output.states import STATES
+from rio_partner_cli.customers.printing import is_incomplete
+from rio_partner_cli.wording import STATES
 
 
 def create_app(connection: Connection, gate: Gate) -> Flask:

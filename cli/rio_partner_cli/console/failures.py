@@ -7,9 +7,9 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from rio_partner import client
+from rio_partner_cli import terminal
 from rio_partner_cli.console import gate
 from rio_partner_cli.console.connection import connection
-from rio_partner_cli.output import terminal
 
 _LOGIN = (
     "Then try again. If the credentials came from environment variables, set new ones and start the "

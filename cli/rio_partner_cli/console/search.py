@@ -8,8 +8,8 @@ from rio_partner.client import Record, RecordPage, Unavailable
 from rio_partner.models.json_text import EXACT
 from rio_partner.models.views import FileFacts
 from rio_partner_cli.console.rules.matching import Query
-from rio_partner_cli.output.columns import clipped, row_of
-from rio_partner_cli.output.fields import fields_in
+from rio_partner_cli.records.columns import clipped, row_of
+from rio_partner_cli.records.fields import fields_in
 
 PER_PAGE = 50
 MOST_SEARCHED = 20_000

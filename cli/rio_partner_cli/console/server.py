@@ -12,7 +12,7 @@ from werkzeug.serving import WSGIRequestHandler, make_server
 from rio_partner_cli.console.app import create_app
 from rio_partner_cli.console.connection import Connection
 from rio_partner_cli.console.gate import HOST, Gate
-from rio_partner_cli.output.failure import Failure
+from rio_partner_cli.failure import Failure
 
 _REDIRECT_PAGE = """<!doctype html>
 <meta http-equiv="refresh" content="0; url={link}">

@@ -10,9 +10,10 @@ from rich.filesize import decimal
 
 from rio_partner.models.ids import INTEGRATION_ID
 from rio_partner.models.views import IntegrationView
-from rio_partner_cli.output import integrations, terminal, wording
-from rio_partner_cli.output.columns import shortened
-from rio_partner_cli.output.fields import field_name
+from rio_partner_cli import terminal, wording
+from rio_partner_cli.customers import printing
+from rio_partner_cli.records.columns import shortened
+from rio_partner_cli.records.fields import field_name
 
 _STREAM_TITLES = {"assets": "Vehicles"}
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-][\d:]+)")
@@ -77,17 +78,17 @@ FILTERS: dict[str, Callable[..., object]] = {
     "cell": cell,
     "clock": clock,
     "code": with_code,
-    "counted": terminal.count,
+    "counted": wording.count,
     "day": day,
     "distance": distance,
     "duration": duration,
     "field_name": field_name,
     "moment": moment,
     "number": "{:,}".format,
-    "oldest_data": integrations.oldest_data,
+    "oldest_data": printing.oldest_data,
     "one_line": terminal.one_line,
     "plainly": wording.in_plain_words,
-    "record_count": integrations.record_count,
+    "record_count": printing.record_count,
     "remarks": wording.remarks,
     "sentence": lambda event: wording.sentence(event, stream_title) or event.type,
     "stream_title": stream_title,

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from rio_partner_cli.console.rules.frame import HEIGHT, WIDTH, Frame, Point
-from rio_partner_cli.operations.export.fixes import Fix
+from rio_partner_cli.export.fixes import Fix
 
 _MOST = 12
 # In the picture's units.

@@ -10,12 +10,11 @@ from rio_partner.models.json_path import JsonPath, find, steps
 from rio_partner.models.stream import PLACEHOLDER, Paging, Stream
 from rio_partner.rio.declarations.values import choices
 from rio_partner.rio.streams import STREAMS
-from rio_partner_cli.input.decoding import decode
-from rio_partner_cli.input.files import MEGABYTE, read_file
-from rio_partner_cli.output.failure import Failure
+from rio_partner_cli.failure import Failure
 from rio_partner_cli.simulator import Customer, Request, Shape, Simulator
 from rio_partner_cli.simulator.exchange import problem
 from rio_partner_cli.simulator.streams import EVENTS
+from rio_partner_cli.user_files import MEGABYTE, decode, read_file
 
 _MAX_BYTES = 32 * MEGABYTE
 DEFAULT_STREAMS = ("assets", "drivers", "tags", "transport_orders", "tachograph_files")

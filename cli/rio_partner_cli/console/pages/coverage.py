@@ -25,7 +25,7 @@ from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render_stream
 from rio_partner_cli.console.rules.matching import Query
 from rio_partner_cli.console.search import MOST_SEARCHED
-from rio_partner_cli.output.columns import names_of, row_of
+from rio_partner_cli.records.columns import names_of, row_of
 
 PER_PAGE = 50
 MOST_DAYS = 62

@@ -16,7 +16,7 @@ from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules import attention, history
 from rio_partner_cli.console.rules.credentials import without_credentials
 from rio_partner_cli.console.rules.documents import fields_to_show
-from rio_partner_cli.output.remedies import IN_THE_CONSOLE, stream_remedy
+from rio_partner_cli.customers.remedies import IN_THE_CONSOLE, stream_remedy
 
 pages = Blueprint("customer", __name__, url_prefix="/customers/<integration_id>")
 

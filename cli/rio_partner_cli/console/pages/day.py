@@ -18,12 +18,12 @@ from rio_partner_cli.console.pages.rendering import download, render_stream
 from rio_partner_cli.console.rules import track
 from rio_partner_cli.console.rules.frame import Frame
 from rio_partner_cli.console.towns import towns_in
-from rio_partner_cli.operations.download.file_names import plain_name
-from rio_partner_cli.operations.export.fixes import Fix, position_in
-from rio_partner_cli.operations.export.places import write_geojson, write_gpx
-from rio_partner_cli.operations.export.streams import rows_of
-from rio_partner_cli.operations.streams.local import deployed
-from rio_partner_cli.output.columns import row_of, telling_columns
+from rio_partner_cli.download.file_names import plain_name
+from rio_partner_cli.export.fixes import Fix, position_in
+from rio_partner_cli.export.places import write_geojson, write_gpx
+from rio_partner_cli.export.streams import rows_of
+from rio_partner_cli.records.columns import row_of, telling_columns
+from rio_partner_cli.streams.local import deployed
 
 pages = Blueprint("day", __name__, url_prefix="/customers/<integration_id>/streams/<stream>/days/<day>")
 

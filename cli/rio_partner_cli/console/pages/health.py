@@ -10,8 +10,8 @@ from rio_partner.client import AccessDenied, AwsNotConfigured, PartnerError, Una
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console.connection import client, connection
 from rio_partner_cli.console.pages.rendering import render
-from rio_partner_cli.operations.doctor import examine, not_made
-from rio_partner_cli.operations.doctor.finding import Finding
+from rio_partner_cli.doctor.examination import examine, not_made
+from rio_partner_cli.doctor.finding import Finding
 
 pages = Blueprint("health", __name__)
 

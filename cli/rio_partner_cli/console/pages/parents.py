@@ -5,7 +5,7 @@ from contextlib import suppress
 from rio_partner.client import NotFound
 from rio_partner.models.views import DeclarationView, IntegrationView
 from rio_partner_cli.console.connection import client
-from rio_partner_cli.output.columns import name_of, row_of
+from rio_partner_cli.records.columns import name_of, row_of
 
 
 def parent_name(view: IntegrationView, child: DeclarationView | None, parent: str) -> str:

@@ -6,8 +6,8 @@ from flask import Blueprint
 
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages.rendering import render
-from rio_partner_cli.operations.streams.local import deployed
-from rio_partner_cli.output.integrations import stream_states
+from rio_partner_cli.customers.printing import stream_states
+from rio_partner_cli.streams.local import deployed
 
 pages = Blueprint("streams", __name__)
 

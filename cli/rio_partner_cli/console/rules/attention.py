@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console.text import stream_title
-from rio_partner_cli.output.integrations import by_code, in_state
-from rio_partner_cli.output.remedies import IN_THE_CONSOLE, REMEDIES, SYNCABLE
-from rio_partner_cli.output.wording import in_plain_words
+from rio_partner_cli.customers.printing import by_code, in_state
+from rio_partner_cli.customers.remedies import IN_THE_CONSOLE, REMEDIES, SYNCABLE
+from rio_partner_cli.wording import in_plain_words
 
 
 class Notice(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from rio_partner.models.json_text import compact
-from rio_partner_cli.output.fields import fields_in
+from rio_partner_cli.records.fields import fields_in
 
 LONGEST_SHOWN = 200_000
 MOST_FIELDS_SHOWN = 300

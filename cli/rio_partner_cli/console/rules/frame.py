@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from rio_partner_cli.operations.export.fixes import KM_A_DEGREE, Fix
+from rio_partner_cli.export.fixes import KM_A_DEGREE, Fix
 
 WIDTH, HEIGHT = 1500, 1000
 _FILLED = 0.76  # The margin holds the labels and the scale.

@@ -1,1 +1,0 @@
-"""One module per group of commands. Each imports what is slow only when a command runs."""

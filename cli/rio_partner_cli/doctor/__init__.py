@@ -1,0 +1,1 @@
+"""`doctor`: checks of the stack, and of its assumptions about RIO."""

@@ -1,0 +1,40 @@
+"""Checks of the stack and of its assumptions about RIO."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from rio_partner.client import Client, PartnerError
+from rio_partner_cli.doctor import customer_checks, notification_checks, stack_checks, stream_checks
+from rio_partner_cli.doctor.finding import Finding, failed
+
+
+def not_made(check: str, error: PartnerError) -> Finding:
+    """The client's own message says what to do, and the other checks may still have something to say."""
+    return failed(check, "The check could not be made.", str(error))
+
+
+def examine(
+    client: Client, integration_id: str | None, on_error: Callable[[str, PartnerError], Finding] = not_made
+) -> Iterator[Finding]:
+    checks: dict[str, Callable[[Client], Iterator[Finding]]] = {
+        "stack": stack_checks.deployment,
+        "version": stack_checks.release,
+        "concurrency": stack_checks.concurrency,
+        "api": stack_checks.api,
+        "streams": stream_checks.declarations,
+        "credentials": stack_checks.stored_credentials,
+        "webhook": stack_checks.webhook,
+        "deliveries": stack_checks.deliveries,
+        "queues": stack_checks.queues,
+        "alarms": notification_checks.alarms,
+        "notifications": notification_checks.notifications,
+    }
+    if integration_id:
+        checks["customer"] = partial(customer_checks.customer, integration_id=integration_id)
+    else:
+        checks["customers"] = stack_checks.customers
+    for name, check in checks.items():
+        try:
+            yield from check(client)
+        except PartnerError as error:
+            yield on_error(name, error)

@@ -1,0 +1,93 @@
+"""An Excel workbook. Its cells have types, so neither a list separator nor a decimal sign matters."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from xlsxwriter import Workbook  # type: ignore[import-untyped]
+from xlsxwriter.exceptions import FileCreateError  # type: ignore[import-untyped]
+
+from rio_partner.client.files import PART_PREFIX, PART_SUFFIX, replacing, room_for
+from rio_partner.models.json_text import Number
+from rio_partner.models.views import DeclarationView
+from rio_partner_cli import terminal
+from rio_partner_cli.export.columns import Column, kind_of
+from rio_partner_cli.export.rows import Cells, Row, as_table
+from rio_partner_cli.records.fields import Value, as_text
+from rio_partner_cli.wording import count
+
+# Excel's limits. A sheet has one more row, for the header, and a cell's length counts UTF-16 units.
+_SHEET_ROWS = 1_048_575
+_CELL_LENGTH = 32_767
+_DIGITS = 15
+_CUT = " [cut]"
+
+
+def write_xlsx(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
+    with (
+        replacing(path) as draft,
+        as_table(rows, path, stream) as (columns, table),
+        TemporaryDirectory(PART_SUFFIX, PART_PREFIX, room_for(path), ignore_cleanup_errors=True) as folder,
+    ):
+        book = Workbook(draft, {"constant_memory": True, "tmpdir": folder, "use_zip64": True})
+        sheets = _Sheets(book, stream.name if stream else "records", columns)
+        for cells in table:
+            sheets.add(cells)
+        try:
+            book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None  # The OSError.
+    if (number := len(book.worksheets())) > 1:
+        terminal.warn(f"A sheet holds {_SHEET_ROWS:,} records, so {path.name} has {number} sheets.")
+    if sheets.cut:
+        terminal.warn(
+            f"A cell holds {_CELL_LENGTH:,} characters, so {count(sheets.cut, 'cell')} of "
+            f"{path.name} had to end with{_CUT}. The other formats keep the whole text."
+        )
+
+
+class _Sheets:
+    def __init__(self, book: Workbook, name: str, columns: list[Column]) -> None:
+        self._book, self._name, self._columns = book, name, columns
+        # With the prefix, Excel keeps it as text even after an edit.
+        self._text = book.add_format({"quote_prefix": True})
+        self._header = book.add_format({"quote_prefix": True, "bold": True})
+        self._whole = book.add_format({"num_format": "0"})  # Otherwise 12 digits show as 1.2E+11.
+        self.cut = 0
+        self._begin_sheet()
+
+    def add(self, cells: Cells) -> None:
+        if self._row == _SHEET_ROWS:
+            self._begin_sheet()
+        self._row += 1
+        for column, value in enumerate(cells):
+            if value is not None:
+                self._write(column, value)
+
+    def _begin_sheet(self) -> None:
+        number = len(self._book.worksheets()) + 1
+        # A name may have 31 characters, and Excel keeps `History` for itself.
+        name = self._name[:27] + (f" {number}" if number > 1 or self._name == "history" else "")
+        self._sheet, self._row = self._book.add_worksheet(name), 0
+        self._sheet.freeze_panes(1, 0)
+        for place, column in enumerate(self._columns):
+            self._sheet.set_column(place, place, min(max(len(column.name) + 2, 18), 50))
+            self._sheet.write_string(0, place, self._fitting(column.name), self._header)
+
+    def _write(self, column: int, value: Value) -> None:
+        text = as_text(value)
+        is_whole = text.lstrip("-").isdigit()
+        if isinstance(value, bool):
+            self._sheet.write_boolean(self._row, column, value)
+        elif isinstance(value, Number) and (
+            len(text.lstrip("-")) <= _DIGITS if is_whole else kind_of(value) == "number"
+        ):
+            self._sheet.write_number(self._row, column, float(text), self._whole if is_whole else None)
+        else:
+            self._sheet.write_string(self._row, column, self._fitting(text), self._text)
+
+    def _fitting(self, text: str) -> str:
+        if len(text) <= _CELL_LENGTH // 2 or len(units := text.encode("utf-16-le")) <= 2 * _CELL_LENGTH:
+            return text
+        self.cut += 1
+        return units[: 2 * (_CELL_LENGTH - len(_CUT))].decode("utf-16-le", "ignore") + _CUT

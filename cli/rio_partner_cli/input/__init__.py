@@ -1,1 +1,0 @@
-"""What the user hands over in a file or a pipe."""

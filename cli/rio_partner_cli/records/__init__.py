@@ -1,0 +1,1 @@
+"""Reading a customer's records, and showing them to people."""

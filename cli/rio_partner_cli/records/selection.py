@@ -1,0 +1,61 @@
+"""From what a user typed for --parent to one record: by its id, or by a vehicle's name, plate or VIN."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from anyascii import anyascii
+
+from rio_partner.client import Client, Record
+from rio_partner.models.ids import INTEGRATION_ID
+from rio_partner.models.views import DeclarationView
+from rio_partner_cli import terminal
+from rio_partner_cli.failure import Failure
+from rio_partner_cli.records.columns import names_of, row_of
+from rio_partner_cli.streams.local import deployed
+
+PARENT_ADVICE = (
+    "--parent takes an id, name, plate or VIN, as `rio-partner records CUSTOMER assets` lists them."
+)
+_SHOWN = 20
+
+
+def identify_parent(client: Client, own: str, children: Iterable[str], text: str | None) -> str | None:
+    """What fits no record is left as it is, since a parent that RIO no longer lists keeps its history."""
+    if text is None or INTEGRATION_ID.fullmatch(text) or not (wanted := _folded(text)):
+        return text
+    declared, fitting = deployed(client), dict[str, list[str]]()
+    for stream in filter(None, {declared[name].parent for name in children if name in declared}):
+        rows = {record.id: row_of(record.text) for record in client.records(own, stream)}
+        if text in rows:
+            return text
+        named = zip(rows, names_of(stream, list(rows.values())), strict=True)
+        fitting |= {key: names for key, names in named if wanted in map(_folded, names)}
+    if len(fitting) > 1:
+        shown = [[key, ", ".join(names)] for key, names in fitting.items()][:_SHOWN]
+        terminal.table(["Id", "Record"], shown, as_note=True)
+        raise Failure(f"{len(fitting):,} records fit --parent. Give the id of the one that you mean.")
+    return next(iter(fitting), text)
+
+
+def _folded(text: str) -> str:
+    return "".join(filter(str.isalnum, anyascii(text).lower()))
+
+
+@dataclass(frozen=True)
+class Selection:
+    parent: str | None = None
+    start: str | None = None
+    end: str | None = None
+
+    def unfit(self, stream: DeclarationView | None) -> str | None:
+        """What the stream lacks for it."""
+        if (self.start or self.end) and not (stream and stream.series):
+            return "is not a time series, so it takes neither --from nor --to"
+        return None
+
+    def read(
+        self, client: Client, own: str, stream: str, declared: DeclarationView | None
+    ) -> Iterator[Record]:
+        if declared and declared.series:
+            return client.series(own, stream, parent=self.parent, start=self.start, end=self.end)
+        return client.records(own, stream, parent=self.parent)

@@ -1,0 +1,70 @@
+"""Restores stored webhook messages, as the very items, so that none is applied a second time."""
+
+from collections.abc import Callable, Iterable
+
+from rio_partner.aws import keys
+from rio_partner.aws.deliveries import delivery_from_item
+from rio_partner.aws.keys import Item
+from rio_partner.aws.listing import find_key
+from rio_partner.lifecycle.erasure import mentions, searchable_text
+from rio_partner.models.integration import Integration
+from rio_partner_cli.restore.store import Store
+
+
+def restore_deliveries(source: Store, target: Store, integration_id: str | None, *, dry_run: bool) -> int:
+    """Returns how many the stack lacked. Unread ones belong to no customer, and come only with all."""
+    items: Iterable[Item]
+    if integration_id:
+        items = map(keys.checked, source.control.partition(integration_id, keys.DELIVERY))
+    else:
+        items = source.control.scan(keys.DELIVERY)
+    # The source's own erasure may have been cut short.
+    erased_there, erased_here = _erasures(source), _erasures(target)
+    brought = [
+        item
+        for item in items
+        if int(item["expires_at"]["N"]) > target.now()
+        and not (erased_there(item) or erased_here(item) or _is_stored(target, item))
+    ]
+    if brought and not dry_run:
+        try:
+            for item in brought:
+                target.control.put(item)
+        finally:
+            # An erasure that began meanwhile may have looked before these arrived.
+            target.control.delete_many([*map(keys.from_wire, filter(_erasures(target), brought))])
+        for each in {item["pk"]["S"] for item in brought} - {keys.UNREAD}:
+            target.integrations.update(each, _note_new_deliveries)
+    return len(brought)
+
+
+def _note_new_deliveries(integration: Integration) -> None:
+    """A source of format 1 has the customer's name nowhere else."""
+    if integration.status != "none" and not integration.is_forgotten:
+        integration.bookings_unread = True
+
+
+def _is_stored(target: Store, item: Item) -> bool:
+    """A replay moves a delivery to another key, where only the index finds it."""
+    if target.control.get(keys.to_wire(keys.from_wire(item))):
+        return True
+    return find_key(target.control, "delivery", item["listed_id"]["S"]) is not None
+
+
+def _erasures(store: Store) -> Callable[[Item], bool]:
+    """Tells whether an erasure in `store` covers a delivery."""
+    covered_until = {
+        each.integration_id: float("inf") if each.status == "erased" else each.erase_ordered_at
+        for each in store.integrations.scan()
+        if each.erase_ordered_at
+    }
+
+    def covers(item: Item) -> bool:
+        delivery = delivery_from_item(item)
+        if delivery.reading:
+            return delivery.received_at <= covered_until.get(delivery.reading.integration_id, 0)
+        text = searchable_text(delivery.message)
+        erased_since = (each for each, until in covered_until.items() if delivery.received_at <= until)
+        return any(mentions(text, each) for each in erased_since)
+
+    return covers

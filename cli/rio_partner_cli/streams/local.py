@@ -1,0 +1,50 @@
+"""The declarations in this checkout, which may be ahead of the deployed ones."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from rio_partner.client import Client
+from rio_partner.models.errors import Misconfigured
+from rio_partner.models.stream import DECLARATIONS, Stream
+from rio_partner.models.views import DeclarationView
+from rio_partner.rio import streams
+from rio_partner.rio.catalogue import fault_of
+from rio_partner.rio.declarations.writing import as_shown
+from rio_partner_cli.failure import Failure
+
+
+def find_file(given: Path | None) -> Path | None:
+    """That of the project in this folder, or else that of the checkout which the command runs from."""
+    return given or next(filter(Path.exists, [Path(DECLARATIONS), streams.USERS_FILE]), None)
+
+
+def read(file: Path | None) -> Mapping[str, Stream]:
+    try:
+        return streams.declared_streams(file)
+    except Misconfigured as error:
+        raise Failure(str(error)) from error
+    except OSError as error:
+        raise Failure(f"Cannot read {file}: {error.strerror}.") from error
+
+
+def as_view(stream: Stream, *, enabled: bool) -> DeclarationView:
+    return DeclarationView(**as_shown(stream), enabled=enabled)
+
+
+def deployed(client: Client) -> dict[str, DeclarationView]:
+    """Return the stack's declarations by name, including those that are switched off."""
+    return {view.name: view for view in client.streams()}
+
+
+def faults(deployed: Iterable[DeclarationView], enabled: list[str]) -> list[str]:
+    parents = {view.name: view.parent for view in deployed}
+    return [fault for name in enabled if (fault := fault_of(name, parents, tuple(enabled)))]
+
+
+def own_streams(file: Path) -> list[Stream]:
+    """Return the streams that the file declares or changes."""
+    return [stream for name, stream in read(file).items() if stream is not streams.STREAMS.get(name)]
+
+
+def is_built_in(name: str) -> bool:
+    return name in streams.STREAMS

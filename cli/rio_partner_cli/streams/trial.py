@@ -1,0 +1,213 @@
+"""Reads a stream from RIO as a first sync would, and stores nothing."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import requests
+from msgspec import structs
+
+from rio_partner.clock import DAY, HOUR, Clock, Deadline, seconds_of
+from rio_partner.models.errors import BadReply, OutOfTime, RioError
+from rio_partner.models.json_path import names
+from rio_partner.models.json_text import without
+from rio_partner.models.progress import Guess, Position
+from rio_partner.models.record import Entry
+from rio_partner.models.remedies import RUN_DOCTOR, with_remedy
+from rio_partner.models.stream import Paging, Stream
+from rio_partner.rio import periods
+from rio_partner.rio.api import Caller, RioApi
+from rio_partner.rio.bearer import Bearer
+from rio_partner.rio.caps import times_of
+from rio_partner.rio.misspelling import DropCheck
+from rio_partner.rio.page import Page
+from rio_partner.rio.paging import advice, completeness, proof, walk
+from rio_partner.rio.paging.declared import unbelieved
+from rio_partner.rio.parents import Lacking, for_parent
+from rio_partner.rio.policy import action_for
+from rio_partner.rio.transport import Transport
+from rio_partner_cli.streams.route import Route
+
+_ENDINGS = {
+    "none": "`paging` is `none`, so the first reply is the only one.",
+    "link": "The last reply has no link to a next page.",
+    "cursor": "The last reply has no cursor.",
+}
+
+
+@dataclass
+class Asked:
+    url: str
+    status: int | None = None
+    records: int | None = None
+
+
+@dataclass
+class Listing:
+    """One list: the stream's, or one parent's."""
+
+    parent: str | None
+    requests: list[Asked] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)  # The first few.
+    keys: dict[tuple[str, str | None], None] = field(default_factory=dict)  # In a series, with their times.
+    repeated: int = 0
+    keyless: int = 0
+    timeless: int = 0
+    dropped: set[str] = field(default_factory=set)  # The paths in `drop` that met something.
+    first_page: Page = field(default_factory=Page)
+    end: Position = field(default_factory=Position)
+    skipped: str | None = None
+    error: Exception | None = None
+    needs_shorter_periods: bool = False
+
+    @property
+    def problem(self) -> str | None:
+        if self.error is None:
+            return None
+        return str(self.error).removesuffix(RUN_DOCTOR) or "RIO was too slow."
+
+
+class _Recording(Transport):
+    def __init__(self, ca_bundle: str | None) -> None:
+        super().__init__(Route(ca_bundle))
+        self.asked: list[Asked] = []
+
+    def send(
+        self, url: str, headers: Mapping[str, str], deadline: Deadline, body: Mapping[str, str] | bytes | None
+    ) -> requests.Response:
+        self.asked.append(asked := Asked(url))
+        response = super().send(url, headers, deadline, body)
+        asked.status = response.status_code
+        return response
+
+
+class Trial:
+    def __init__(
+        self, bearer: Bearer, api_base_url: str, pages: int, kept: int = 3, ca_bundle: str | None = None
+    ) -> None:
+        """It reads up to `pages` of each list, and keeps `kept` records of each to serve as parents."""
+        self._transport = _Recording(ca_bundle)
+        self._caller = Caller(self._transport, api_base_url, bearer, Deadline.within(Clock(), HOUR))
+        self._pages = pages
+        self._kept = kept
+
+    def api(self, stream: Stream) -> RioApi:
+        return RioApi(self._caller, stream, failing=True)
+
+    def read(self, stream: Stream, parents: list[Entry]) -> list[Listing]:
+        listings = list(self._listings(stream, parents))
+        if stream.series and any(each.end.pages for each in listings):
+            for each in listings:
+                status = each.requests[-1].status if each.requests and not each.end.pages else None
+                if status and 400 <= status < 500 and action_for(status, {}) in ("not_granted", "fail"):
+                    each.skipped, each.error = f"RIO answered {status}, so its days are unavailable.", None
+        return listings
+
+    def _listings(self, stream: Stream, parents: list[Entry]) -> Iterator[Listing]:
+        believed: list[str] = []
+        for parent in parents if stream.parent else [None]:
+            # `drop` is applied afterwards, to see which of its paths meet anything.
+            listing, api = Listing(parent.row_id if parent else None), self.api(replace(stream, drop=()))
+            self._transport.asked = listing.requests
+            try:
+                api = for_parent(api, parent.row_id, parent.text) if parent else api
+                self._read(api, stream, believed, listing)
+            except Lacking as error:
+                listing.skipped = str(error)
+                listing.error = BadReply(error.misspelling) if error.misspelling else None
+            except (RioError, OutOfTime) as error:
+                listing.error = error
+            believed = listing.end.believed or believed
+            yield listing
+
+    def _read(self, api: RioApi, stream: Stream, believed: list[str], listing: Listing) -> None:
+        """Read one list, and raise what would fail a sync."""
+        verdict = self._walk(_recently(api), stream, believed, listing)
+        times = times_of(listing.first_page.entries)
+        if verdict and verdict.cut_off and stream.series and times:
+            # A sync would halve the period, down to a single second if it must.
+            second = seconds_of(times[0])
+            shortest = periods.within(api, stream.series, (second, second + 1))
+            self._transport.asked = (trial := Listing(listing.parent)).requests
+            listing.needs_shorter_periods = self._walk(shortest, stream, believed, trial) is None
+        if verdict and not listing.needs_shorter_periods:
+            self._transport.asked = []  # What is tried for the advice is no part of the listing.
+            raise BadReply(with_remedy(verdict.reason, proof.proven_remedy(api, listing.end)))
+        if listing.timeless and not listing.keys:
+            raise BadReply(periods.unusable(stream))
+        if listing.keyless and not listing.keys:
+            raise BadReply(advice.no_key(stream, advice.likely_key(listing.first_page)))
+
+    def _walk(
+        self, api: RioApi, stream: Stream, believed: list[str], listing: Listing
+    ) -> completeness.Incomplete | None:
+        """Return the judge's objection, if the list has ended and there is one."""
+        for page, listing.end in islice(walk.pages(api, Position(believed=believed)), self._pages):
+            check = DropCheck(stream)
+            for entry in page.entries:
+                check.see(entry.text)
+            check.conclude()
+            page = replace(page, entries=[_dropping(stream, each, listing) for each in page.entries])
+            listing.requests[-1].records = len(page.entries)
+            if not listing.first_page.url:
+                listing.first_page = page
+            self._count(stream, page, listing)
+        return completeness.judge_alone(listing.end, stream) if listing.end.ended else None
+
+    def _count(self, stream: Stream, page: Page, listing: Listing) -> None:
+        """A page may begin with the last record of the one before."""
+        last = next(reversed(listing.keys), None)
+        for place, entry in enumerate(page.entries):
+            if entry.id is None:
+                listing.keyless += 1
+            elif stream.series and not entry.time:
+                listing.timeless += 1
+            elif (key := (entry.id, entry.time)) in listing.keys:
+                listing.repeated += (place, key) != (0, last)
+            else:
+                listing.keys[key] = None
+                listing.entries += [entry][: self._kept - len(listing.entries)]
+
+
+def _recently(api: RioApi) -> RioApi:
+    """A series is asked for a period that is clear of both ends of what RIO serves."""
+    if not (series := api.stream.series):
+        return api
+    end = int(Clock().now() - min(HOUR, series.available / 4))
+    return periods.within(api, series, (end - int(min(series.span, series.available / 2, DAY)) + 1, end))
+
+
+def _dropping(stream: Stream, entry: Entry, listing: Listing) -> Entry:
+    text = entry.text.decode()
+    listing.dropped |= {path for path in stream.drop if without(text, [names(path)]) != text}
+    return structs.replace(entry, text=without(text, [*map(names, stream.drop)]).encode())
+
+
+def ending(stream: Stream, listing: Listing) -> str:
+    end, paging, guess = listing.end, stream.paging, listing.end.guess or Guess()
+    if not end.ended:
+        return "It had not ended yet. A sync would go on; raise --pages to see more."
+    if listing.needs_shorter_periods:
+        return "RIO says that it has more for this period. A sync would ask for shorter ones."
+    if listing.requests[-1].status in {*stream.empty_on} - {200}:
+        return f"RIO answered {listing.requests[-1].status}, which `empty_on` takes for an empty list."
+    if isinstance(paging, Paging):
+        if listing.requests[-1].status not in (200, 204) or guess.after_refused:
+            return "RIO refused the page after the last, or sent the last again."
+        said = "more" in end.believed
+        cause = (
+            f"`{paging.more}` is not true." if said else _ENDINGS.get(paging.type, "The last page is empty.")
+        )
+        unseen = "".join(f" No reply had `{name}`." for name in unbelieved(paging, end).values())
+        return cause + (
+            f"{unseen} Try a customer with a longer list to confirm it." if unseen and not said else ""
+        )
+    if stream.series:
+        return "The reply names no next page. A sync would also find out whether it is capped."
+    if guess.after_refused:
+        cause = "RIO refused or ignored `after`, and the reply names no next page."
+    elif guess.endless:
+        cause = "Its links led on through empty pages."
+    else:
+        cause = "Nothing in the last reply leads to a further record."
+    return f"{cause} That is a guess; a `paging` table would settle it."
