@@ -23,8 +23,8 @@ from rio_partner.models.views import (
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render_stream
-from rio_partner_cli.console.rules.matching import Query
 from rio_partner_cli.console.search import MOST_SEARCHED
+from rio_partner_cli.matching import Query
 from rio_partner_cli.records.columns import names_of, row_of
 
 PER_PAGE = 50

@@ -15,8 +15,8 @@ from rio_partner_cli.console.connection import client, connection
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules.attention import Notice, is_busy, notices
-from rio_partner_cli.console.rules.matching import Query
 from rio_partner_cli.customers.printing import stream_states
+from rio_partner_cli.matching import Query
 
 pages = Blueprint("customers", __name__)
 

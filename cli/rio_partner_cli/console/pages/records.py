@@ -12,10 +12,10 @@ from rio_partner_cli.console.pages import coverage, reading
 from rio_partner_cli.console.pages.parents import parent_name
 from rio_partner_cli.console.pages.rendering import download, render_stream
 from rio_partner_cli.console.rules.documents import fields_to_show, laid_out
-from rio_partner_cli.console.rules.matching import Query
 from rio_partner_cli.download.file_names import id_name, plain_name
 from rio_partner_cli.export.streams import rows_of
 from rio_partner_cli.export.writers import write_csv
+from rio_partner_cli.matching import Query
 from rio_partner_cli.records.columns import name_of, telling_columns
 from rio_partner_cli.streams.local import deployed
 

@@ -1,4 +1,4 @@
-"""Whether a record or a customer is the one that somebody means, who may have heard it on the telephone."""
+"""Finds records and customers by name, in the command and in the console."""
 
 import re
 from collections.abc import Iterable
@@ -15,19 +15,24 @@ _SHORTEST_WORD_START = 3
 Field = tuple[str, str]
 
 
+def folded(text: str) -> str:
+    """Return the text without letter case, accents, spaces or punctuation, and with `ue` as `u`."""
+    return _plain("".join(_words(text)))
+
+
 class Query:
-    """Letter case, accents, spaces and punctuation do not count, nor does the order of a name's parts."""
+    """What somebody searches for. It is compared as `folded`, and a name's parts may come in any order."""
 
     def __init__(self, text: str) -> None:
         self._text = text.strip().lower()
         words = _words(text)
         self._joined = "".join(words)
-        self._plain = _plain(self._joined)
+        self._plain = folded(text)
         # Not for a plate, whose parts are found anywhere.
         self._name = [*map(_plain, words)] if len(words) > 1 and self._joined.isalpha() else []
 
     def found_in(self, fields: Iterable[Field]) -> Field | None:
-        """The first of the named values that fits."""
+        """Return the first of the named values that fits."""
         words_by_field = []
         for field in fields:
             value = field[1]
