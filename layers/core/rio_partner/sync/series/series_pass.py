@@ -23,6 +23,7 @@ from rio_partner.models.errors import (
 from rio_partner.models.integration import StreamStatus
 from rio_partner.models.progress import Learned, Parents, Pass, SeriesHead
 from rio_partner.models.remedies import NOT_GRANTED, cause_in
+from rio_partner.models.stream import Series, Stream
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.declarations.writing import fingerprint
 from rio_partner.rio.parents import Lacking, Outage, for_parent
@@ -41,6 +42,12 @@ _SKIPPED_IN_A_MISTAKE = 10
 _PASSES_WITH_A_MARGIN = 24  # Then it is found anew, in case RIO no longer needs it.
 # With any of these changed, RIO may have other entries to give.
 _SOURCE = ("api", "base_url", "path", "query", "headers", "records", "key", "paging", "parent", "empty_on")
+
+
+def source_of(stream: Stream, series: Series) -> str:
+    """Return a text that changes with every part of the declaration that decides which entries RIO gives."""
+    asked_for = (series.time, series.start, series.end, series.format, series.late, series.reach)
+    return fingerprint(stream, _SOURCE) + ascii(asked_for)
 
 
 class SeriesPass:
@@ -102,9 +109,8 @@ class SeriesPass:
         pass
 
     def _resume_or_begin(self, status: StreamStatus) -> Pass:
-        own, saved, series = self._own, self._writer.head.checkpoint, self._series
-        asked_for = (series.time, series.start, series.end, series.format, series.late, series.reach)
-        source = fingerprint(self._stream, _SOURCE) + ascii(asked_for)
+        own, saved = self._own, self._writer.head.checkpoint
+        source = source_of(self._stream, self._series)
         afresh = source != own.source or status.full_asked not in (0, own.full_asked)
         if saved and not afresh and self._now() - saved.started_at < coverage.FIRST_SYNC_GRACE:
             return saved.model_copy(deep=True)
