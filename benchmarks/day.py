@@ -10,7 +10,7 @@ from benchmarks.report import require
 from benchmarks.stack import RIO_LATENCY, Stack
 from benchmarks.triggers import Cycle, Triggers
 from rio_partner.clock import DAY, HOUR, MINUTE
-from rio_partner.rio.streams import STREAMS
+from rio_partner.rio.streams import BUILT_IN
 from rio_partner_cli.simulator import Customer, Request
 
 FLEET = {"assets": 50, "drivers": 50, "tags": 5, "transport_orders": 20}
@@ -59,7 +59,7 @@ class Day:
         plan = {number * self.syncs_a_day // len(changes): change for number, change in enumerate(changes)}
         syncs = [self._sync(customer, plan.get(number)) for number in range(self.syncs_a_day)]
         self._stack.verify(customer, *self._triggers.streams)
-        window = STREAMS[_ARCHIVE].window
+        window = BUILT_IN[_ARCHIVE].window
         if window and window.list_whole_every > DAY:
             self._stack.skip_to(self._stack.now() + window.list_whole_every)
             syncs.append(replace(self._sync(customer, None), times_a_day=DAY / window.list_whole_every))

@@ -4,7 +4,7 @@ from rio_partner.client import AccessDenied, Client
 from rio_partner.models.parameters import how_to_set
 from rio_partner.models.token import Token
 from rio_partner.rio.bearer import Bearer
-from rio_partner.rio.streams import STREAMS
+from rio_partner.rio.streams import BUILT_IN
 from rio_partner_cli.doctor.notification_checks import alarms
 from rio_partner_cli.doctor.stack_checks import concurrency, customers, release
 from rio_partner_cli.doctor.stream_checks import probe
@@ -32,7 +32,7 @@ TOPIC = "arn:aws:sns:eu-west-1:123456789012:alarms"
 def test_each_wrong_assumption_about_rio_gets_its_own_remedy(server, reply, result, words):
     server.on("GET", "/assets/assets", reply, Reply({"items": []}) if result == "ok" else reply)
     bearer = Bearer(lambda _: Token("MARKED", "bearer", 4e9, ""))
-    finding = probe(STREAMS["assets"], bearer, server.url)
+    finding = probe(BUILT_IN["assets"], bearer, server.url)
     assert finding.result == result
     assert words in f"{finding.detail} {finding.remedy}"
     assert "MARKED" not in repr(finding)
@@ -63,7 +63,7 @@ def test_paging_that_is_not_understood_or_not_shown_is_pointed_out(
 ):
     first = Reply({"items": [{"id": str(number)} for number in range(length)], **members}, headers=headers)
     server.on("GET", "/drivers/drivers", first, second or first)
-    finding = probe(STREAMS["drivers"], Bearer(lambda _: Token("MARKED", "bearer", 4e9, "")), server.url)
+    finding = probe(BUILT_IN["drivers"], Bearer(lambda _: Token("MARKED", "bearer", 4e9, "")), server.url)
     assert finding.result == result
     assert words in f"{finding.detail} {finding.remedy}"
     assert "MARKED" not in repr(finding)

@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rio_partner.models.attention import NOT_GRANTED
-from rio_partner.rio.streams import STREAMS
+from rio_partner.rio.streams import BUILT_IN
 from rio_partner_cli.export import streams, workbook, writers
 from rio_partner_cli.export.columns import MAX_COLUMNS
 from rio_partner_cli.export.rows import Row
@@ -124,7 +124,7 @@ def test_a_field_that_is_null_has_a_column_unless_it_is_an_object_elsewhere(tmp_
 
 
 def test_a_series_without_entries_has_its_parent_and_time_columns(tmp_path):
-    path = write(tmp_path / "a.parquet", declared=as_view(STREAMS["vehicle_events"], enabled=True))
+    path = write(tmp_path / "a.parquet", declared=as_view(BUILT_IN["vehicle_events"], enabled=True))
     assert query(path, "parent_id, entry_time") == []
 
 

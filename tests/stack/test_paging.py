@@ -22,7 +22,7 @@ def serve(stack, *pages, last_for_ever=False):
     return stack.book()
 
 
-LISTS = [name for name, stream in streams.STREAMS.items() if not stream.series]
+LISTS = [name for name, stream in streams.BUILT_IN.items() if not stream.series]
 
 
 @pytest.mark.deployed(Streams=",".join(LISTS))

@@ -177,19 +177,15 @@ def test_a_slip_that_fails_and_is_undone_costs_a_window_none_of_its_history(stac
     assert_holds(stack, customer, "things", numbered(4))
 
 
-def test_a_window_that_moves_out_of_the_package_keeps_its_history(stack, monkeypatch):
-    window, held = streams.Window("from", "at"), numbered(4)
-    declared = streams.Stream("things", "things", "https://things.example.com", "/list", window=window)
-    monkeypatch.setitem(streams.STREAMS, "things", declared)
-    stack.deploy(Streams="things")
+def test_a_window_that_was_stored_without_a_fingerprint_keeps_its_history(stack):
+    held = numbered(4)
+    stack.declare(THINGS + 'window = { parameter = "from", time_field = "at" }', Streams="things")
     serve_things(stack, held)
     customer = stack.book()
     [head] = [item for item in stack.items("RecordsTable") if item["sk"]["S"] == "head"]
     earlier = {name: value for name, value in json.loads(head["doc"]["S"]).items() if name != "declared"}
     stack.aws.dynamodb.put_item(TableName="RecordsTable", Item=head | {"doc": {"S": json.dumps(earlier)}})
 
-    monkeypatch.delitem(streams.STREAMS, "things")
-    stack.declare(THINGS + 'window = { parameter = "from", time_field = "at" }')
     del held[:3]
     stack.sync(customer)
     assert_holds(stack, customer, "things", numbered(4))
@@ -270,18 +266,15 @@ def test_a_built_in_stream_keeps_what_its_table_does_not_give(stack):
     first = stack.api("GET", "/streams", limit=3)
     rest = stack.api("GET", "/streams", cursor=first.json["next_cursor"])
     shown = {each["name"]: each for each in first.json["items"] + rest.json["items"]}
-    assert {name for name in streams.STREAMS if shown[name]["enabled"]} == {"drivers", FILES}
+    assert {name for name in streams.BUILT_IN if shown[name]["enabled"]} == {"drivers", FILES}
     assert (shown[FILES]["headers"], shown[FILES]["window"]["overlap"]) == (["X-Key"], "1d")
     assert "MARKED" not in first.text + rest.text + everything_kept(stack)
 
 
-def test_a_stream_written_in_python_still_syncs_and_a_dot_in_its_key_is_no_path(stack, monkeypatch):
-    declared = streams.Stream("things", "things", "https://things.example.com", "/list", "@odata.id")
-    monkeypatch.setitem(streams.STREAMS, "things", declared)
-    stack.declare('[things]\nevery = "1d"', Streams="things")
+def test_a_dot_in_a_quoted_key_is_no_path(stack):
+    stack.declare(THINGS + """key = '"@odata.id"'""", Streams="things, things")
     serve_things(stack, numbered(2, "@odata.id"))
     assert list(stack.records(stack.book(), "things")) == ["r000", "r001"]
-    assert streams.enabled_streams("things, tags,things") == ("things", "tags")
 
 
 @pytest.mark.parametrize(
@@ -331,7 +324,7 @@ def test_a_broken_file_stops_syncs_and_nothing_else(stack):
 
 def test_the_most_streams_allowed_fail_and_recover_together(stack):
     own = [f"{'s' * 38}{number:02}" for number in range(MAX_STREAMS)]
-    names = [*own, *streams.STREAMS]
+    names = [*own, *streams.BUILT_IN]
     stack.declare(
         "".join(f'{THINGS.replace("things]", f"{name}]")}api = "things"\n{ONE_PAGE}' for name in own),
         Streams=",".join(names),

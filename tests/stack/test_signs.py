@@ -1,11 +1,9 @@
 """A list is whole only if nothing on its last page suggests more."""
 
 import json
-from dataclasses import replace
 
 import pytest
 
-from rio_partner.rio.streams import STREAMS
 from rio_partner_cli.simulator import Reply
 
 pytestmark = pytest.mark.deployed(Streams="drivers")
@@ -184,7 +182,7 @@ def test_a_last_page_that_says_so_or_says_nothing_of_paging_is_whole(stack):
         assert gone in stack.deleted(customer, "drivers")
 
 
-def test_what_is_not_understood_counts_only_on_a_page_that_may_be_full(stack, monkeypatch):
+def test_what_is_not_understood_counts_only_on_a_page_that_may_be_full(stack):
     customer = synced(stack)
     outcomes = []
     for ids in (SEVEN, SEVEN[1:], "abcdefghij"):
@@ -193,7 +191,7 @@ def test_what_is_not_understood_counts_only_on_a_page_that_may_be_full(stack, mo
         outcomes.append(stack.show(customer, "drivers")["state"])
     assert outcomes == ["ok", "ok", "failing"]
 
-    monkeypatch.setitem(STREAMS, "drivers", replace(STREAMS["drivers"], harmless=("zzz",)))
+    stack.declare('[drivers]\nharmless = "zzz"')
     stack.sync(customer)
     assert stack.show(customer, "drivers")["state"] == "ok"
 

@@ -10,18 +10,17 @@ from hypothesis import strategies as st
 
 from rio_partner.models.batches import as_time, as_times
 from rio_partner.models.errors import GarbledReply
-from rio_partner.models.json_path import JsonPath
 from rio_partner.rio.page import EntryReader
 from rio_partner.rio.series_reader import SeriesReader
-from rio_partner.rio.streams import STREAMS
+from rio_partner.rio.streams import BUILT_IN
 
-EVENTS = STREAMS["vehicle_events"]
+EVENTS = BUILT_IN["vehicle_events"]
 STREAM = replace(
     EVENTS,
-    records=JsonPath("a.b"),
-    key=JsonPath("a.id"),
-    series=replace(EVENTS.series, time=JsonPath("a.b")),
-    drop=(JsonPath("c.a"), JsonPath("a.c")),
+    records="a.b",
+    key="a.id",
+    series=replace(EVENTS.series, time="a.b"),
+    drop=("c.a", "a.c"),
 )
 plain = st.sampled_from(["x", 'ü"', 7, 2**70, 1789947003, "2026-09-21T01:30:00+02:00"])
 values = st.recursive(

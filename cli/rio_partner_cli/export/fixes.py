@@ -4,7 +4,7 @@ import math
 from datetime import datetime, timedelta
 from typing import Literal, NamedTuple
 
-from rio_partner.models.json_path import JsonPath, find
+from rio_partner.models.json_path import find
 from rio_partner.models.json_text import plain_text, skim
 from rio_partner.models.stream import Coordinates
 
@@ -28,7 +28,7 @@ def position_in(text: str, paths: Coordinates) -> tuple[float, float] | None:
     value = skim(text, 0)[0]
     try:
         latitude, longitude = (
-            float(plain_text(find(value, JsonPath(path))) or "") for path in (paths.latitude, paths.longitude)
+            float(plain_text(find(value, path)) or "") for path in (paths.latitude, paths.longitude)
         )
     except ValueError:
         return None

@@ -10,7 +10,6 @@ from rio_partner.aws.table import Table
 from rio_partner.client import Client
 from rio_partner.client.account import Account
 from rio_partner.client.stack import Stack
-from rio_partner.models.json_path import JsonPath
 from rio_partner.models.stream import File, Stream
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.restore.store import Store
@@ -102,9 +101,9 @@ def streams_with_a_drop(client: Client) -> dict[str, Stream]:
             view.api,
             view.base_url,
             view.path,
-            file=File(**{name: JsonPath(each) for name, each in view.file.items()}) if view.file else None,
-            drop=tuple(map(JsonPath, view.drop)),
-            ignore=tuple(map(JsonPath, view.ignore)),
+            file=File(**view.file) if view.file else None,
+            drop=tuple(view.drop),
+            ignore=tuple(view.ignore),
         )
         for view in client.streams()
         if view.drop

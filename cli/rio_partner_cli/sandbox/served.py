@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from rio_partner.models.batches import as_time
-from rio_partner.models.json_path import JsonPath, find, steps
+from rio_partner.models.json_path import find, steps
 from rio_partner.models.stream import PLACEHOLDER, Paging, Stream
 from rio_partner.rio.declarations.values import choices
-from rio_partner.rio.streams import STREAMS
+from rio_partner.rio.streams import BUILT_IN
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.simulator import Customer, Request, Shape, Simulator
 from rio_partner_cli.simulator.exchange import problem
@@ -31,7 +31,7 @@ def checked(files: Mapping[str, str], declared: Mapping[str, Stream]) -> dict[st
 
 def streams_parameter(declared: Mapping[str, Stream], served: Collection[str]) -> dict[str, str]:
     """The usual streams, the vehicles' history, and what the user declares or serves, with its parents."""
-    own = [name for name, each in declared.items() if each is not STREAMS.get(name) or name in served]
+    own = [name for name, each in declared.items() if each is not BUILT_IN.get(name) or name in served]
     parents = filter(None, (declared[name].parent for name in own))
     return {"Streams": ",".join(dict.fromkeys([*DEFAULT_STREAMS, EVENTS, *own, *parents]))}
 
@@ -85,7 +85,7 @@ def shape_of(stream: Stream) -> Shape:
         paging.type,
         paging.parameter or "cursor",
         header=paging.header,
-        field=steps(paging.field or next(iter(stream.key_paths), JsonPath("id"))),
+        field=steps(paging.field or next(iter(stream.key_paths), "id")),
         first=paging.first or 0,
         next=steps(paging.next) if paging.next else (),
         more=steps(paging.more) if paging.more else (),

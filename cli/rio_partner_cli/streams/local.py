@@ -43,8 +43,8 @@ def faults(deployed: Iterable[DeclarationView], enabled: list[str]) -> list[str]
 
 def own_streams(file: Path) -> list[Stream]:
     """Return the streams that the file declares or changes."""
-    return [stream for name, stream in read(file).items() if stream is not streams.STREAMS.get(name)]
+    return [stream for name, stream in read(file).items() if stream is not streams.BUILT_IN.get(name)]
 
 
 def is_built_in(name: str) -> bool:
-    return name in streams.STREAMS
+    return name in streams.BUILT_IN

@@ -14,29 +14,26 @@ _PATH = re.compile(rf"(?:{_NAME}|\[\])(?:\.(?:{_NAME})|\[\])*")
 _STEP = re.compile(rf"({_NAME})|\[\]")
 
 
-class JsonPath(str):
-    """A plain `str` in its place is one member's name, dots and all, as a `Stream(...)` means it."""
-
-    __slots__ = ()
-
-
 def is_path(text: str) -> bool:
     return bool(_PATH.fullmatch(text))
 
 
-@lru_cache(maxsize=1024, typed=True)
+@lru_cache(maxsize=1024)
 def steps(path: str) -> Steps:
-    if not isinstance(path, JsonPath):
-        return (path,)
-    return () if path == WHOLE else tuple(name.strip('"') or None for name in _STEP.findall(path))
+    """Split a path into its steps. The empty path leads to a member without a name, and so to nothing."""
+    if path == WHOLE:
+        return ()
+    if path == "":
+        return ("",)
+    return tuple(name.strip('"') or None for name in _STEP.findall(path))
 
 
-def written(path: Iterable[str | None]) -> JsonPath:
+def written(path: Iterable[str | None]) -> str:
     parts = (
         "[]" if step is None else f'."{step}"' if re.search(r"[.\[\]]|^\s|\s$|^@$", step) else f".{step}"
         for step in path
     )
-    return JsonPath("".join(parts).removeprefix(".") or WHOLE)
+    return "".join(parts).removeprefix(".") or WHOLE
 
 
 def find(value: Any, path: str) -> list[Any]:

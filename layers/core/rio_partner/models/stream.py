@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from rio_partner.clock import DAY
-from rio_partner.models.errors import Misconfigured
 
 DECLARATIONS = "layers/core/streams.toml"
 PLACEHOLDER = re.compile(r"\{parent\.([^{}]*)\}")
@@ -101,10 +100,6 @@ class Stream:
     position: Coordinates | None = None
     series: Series | None = None
 
-    def __post_init__(self) -> None:
-        if not re.fullmatch(r"[a-z][a-z0-9_]*", self.name):
-            raise Misconfigured(f"Name the stream {self.name!r} with lower-case letters, digits and _ only.")
-
     @property
     def records_deletions(self) -> bool:
         """A window cannot show that something has gone, and an archived file is kept for good."""
@@ -130,7 +125,7 @@ class Stream:
     def parent_paths(self) -> list[str]:
         """As they are written after `parent.`."""
         texts = [self.path, *self.query.values(), *([self.file.path] if self.file else [])]
-        return [path for text in texts for path in PLACEHOLDER.findall(str(text))]
+        return [path for text in texts for path in PLACEHOLDER.findall(text)]
 
     def api_url(self, api_base_url: str) -> str:
         return f"{api_base_url.rstrip('/')}/{self.api}" if api_base_url else self.base_url

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from urllib.parse import quote
 
 from rio_partner.models.errors import RioUnavailable, TokenRejected
-from rio_partner.models.json_path import JsonPath, find, steps
+from rio_partner.models.json_path import find, steps
 from rio_partner.models.json_text import plain_text, skim
 from rio_partner.models.remedies import mend
 from rio_partner.models.stream import PLACEHOLDER, Stream
@@ -41,7 +41,7 @@ class Outage:
 
 def for_parent(api: RioApi, parent_id: str, record: bytes) -> RioApi:
     stream = api.stream
-    paths = [JsonPath(path) for path in stream.parent_paths]
+    paths = stream.parent_paths
     parsed = skim(record.decode(), 0, {steps(path)[0] for path in paths})[0]
     values: dict[str, str] = {}
     for path in paths:
@@ -50,7 +50,7 @@ def for_parent(api: RioApi, parent_id: str, record: bytes) -> RioApi:
         values[path] = value
 
     def filled(text: str, escape: Callable[[str], str] = str) -> str:
-        return PLACEHOLDER.sub(lambda found: escape(values[found[1]]), str(text))
+        return PLACEHOLDER.sub(lambda found: escape(values[found[1]]), text)
 
     def as_path(text: str) -> str:
         path = filled(text, lambda value: quote(value, safe="", errors="surrogatepass"))
@@ -63,7 +63,7 @@ def for_parent(api: RioApi, parent_id: str, record: bytes) -> RioApi:
     return api.aimed(as_path(stream.path), query, api.file_path and as_path(api.file_path), parent_id)
 
 
-def _misspelling(stream: Stream, path: JsonPath, parent: object) -> str:
+def _misspelling(stream: Stream, path: str, parent: object) -> str:
     meant = None if find(parent, path) else suggestions.near_member(parent, path)
     if meant is None:
         return ""

@@ -6,7 +6,7 @@ from rio_partner.models.record import Row
 from rio_partner.models.stream import Stream
 from rio_partner.rio.declarations.writing import fingerprint
 from rio_partner.rio.page import EntryReader
-from rio_partner.rio.streams import STREAMS
+from rio_partner.rio.streams import BUILT_IN
 
 # These decide what is stored, and under which ids.
 _KEYS = (
@@ -20,8 +20,8 @@ NOTHING_LEARNED = {"believed": [], "after_works": False}
 def changes_to(head: Head, stream: Stream) -> dict[str, object]:
     """What to note in `head` before a pass begins."""
     declared, before = fingerprint(stream, _KEYS), head.declared
-    if not before and stream.name in STREAMS:  # Before format 3 there were no others.
-        before = fingerprint(STREAMS[stream.name], _KEYS)
+    if not before and stream.name in BUILT_IN:  # Before format 3 there were no others.
+        before = fingerprint(BUILT_IN[stream.name], _KEYS)
     if before == declared:
         return {"declared": declared}
     return {

@@ -10,7 +10,7 @@ from typing import Any
 
 from rio_partner.clock import MINUTE
 from rio_partner.models.errors import Misconfigured
-from rio_partner.models.json_path import WHOLE, JsonPath, covers
+from rio_partner.models.json_path import WHOLE, covers
 from rio_partner.models.stream import Paging, Series, Stream
 from rio_partner.rio.declarations.values import READERS, Refused, build, choices, read_table, require
 from rio_partner.rio.declarations.writing import as_table
@@ -174,5 +174,5 @@ def _check_parent(stream: Stream, family: Mapping[str, Stream]) -> None:
         line.append(parent)
     require(line.count(stream.name) == 1, f"is circular: {' > '.join(line)}. Remove one of these.", "parent")
     for path in stream.parent_paths:
-        dropped = any(covers(each, JsonPath(path)) for each in family[stream.parent].drop)
+        dropped = any(covers(each, path) for each in family[stream.parent].drop)
         require(not dropped, f"has `{path}` in its `drop`, which this stream needs. Keep it.", "parent")

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner.models.hosts import is_private_channel
-from rio_partner.models.json_path import JsonPath, is_path, names, steps
+from rio_partner.models.json_path import is_path, names, steps
 from rio_partner.models.stream import PLACEHOLDER, Coordinates, File, Paging, Window
 
 ValueT = TypeVar("ValueT")
@@ -88,23 +88,23 @@ def _list_of(read: Reader) -> Reader:
     return lambda value: tuple(map(read, value if isinstance(value, list) else [value]))
 
 
-def _records(value: Any) -> JsonPath:
+def _records(value: Any) -> str:
     require(
         is_path(_text(value)) and not value.startswith(("$.", "@.")),
         "is not a path. Join member names with dots, as in meta.next_token, and write [] to go through a "
         "list. A name with a dot or a bracket takes double quotes: '\"@odata.nextLink\"'.",
     )
-    require(len(steps(JsonPath(value))) <= MAX_STEPS, f"is deeper than {MAX_STEPS} levels. Shorten it.")
-    return JsonPath(value)
+    require(len(steps(value)) <= MAX_STEPS, f"is deeper than {MAX_STEPS} levels. Shorten it.")
+    return str(value)
 
 
-def _path(value: Any) -> JsonPath:
+def _path(value: Any) -> str:
     require(names(path := _records(value)), "must name a member. Only `records` can be the whole body.")
     return path
 
 
-def _key(value: Any) -> JsonPath | tuple[JsonPath, ...]:
-    paths: tuple[JsonPath, ...] = _list_of(_path)(value)
+def _key(value: Any) -> str | tuple[str, ...]:
+    paths: tuple[str, ...] = _list_of(_path)(value)
     return paths[0] if len(paths) == 1 else paths
 
 
@@ -132,7 +132,7 @@ def _base_url(value: Any) -> str:
 def _with_placeholders(text: str, *also: str) -> str:
     for path in PLACEHOLDER.findall(text):
         require(
-            is_path(path) and names(JsonPath(path)),
+            is_path(path) and names(path),
             "holds a {parent.…} that names no member. Write it as {parent.id}.",
         )
     for found in re.findall(r"\{[\w. -]*\}", PLACEHOLDER.sub("", text)):

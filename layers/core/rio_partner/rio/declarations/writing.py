@@ -24,14 +24,16 @@ def as_table(value: Any, key: str = "") -> Any:
             for name, each in members
             if each not in (None, (), {}) or name == "key"
         }
-    if isinstance(value, tuple | list):
+    if isinstance(value, tuple):
         return [as_table(each, key) for each in value]
     if isinstance(value, Mapping):
-        return {name: str(each) for name, each in value.items()}
+        return dict(value)
     if key in _DURATIONS:
         unit = next((unit for unit, seconds in UNITS.items() if value % seconds == 0), "m")
         return f"{value / UNITS[unit]:g}{unit}"
-    return str(written(steps(value))) if key in _PATHS else value
+    if key in _PATHS:  # Without needless quotes. Stored fingerprints were taken of this spelling.
+        return written(steps(value))
+    return value
 
 
 def as_shown(stream: Stream) -> dict[str, Any]:

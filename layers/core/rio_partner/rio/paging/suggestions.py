@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from rio_partner.models.json_path import JsonPath, Steps, find, names, written
+from rio_partner.models.json_path import Steps, find, names, written
 from rio_partner.models.json_text import plain_text, skim, whole_number
 from rio_partner.models.record import Entry
 from rio_partner.models.stream import Paging, Stream
@@ -43,14 +43,14 @@ def _is_a_record(value: object) -> bool:
     return isinstance(value, list) or (isinstance(value, dict) and "rel" not in value)
 
 
-def columns(entries: Sequence[Entry]) -> dict[JsonPath, list[str | None]]:
+def columns(entries: Sequence[Entry]) -> dict[str, list[str | None]]:
     """For each member of the first record, the texts and numbers that a sample of the records has there."""
     records = [skim(entry.text.decode(), 0)[0] for entry in entries[:_SAMPLE]]
     paths = [written(path) for path, _ in _members(records[0], ()) if path] if records else []
     return {path: [plain_text(find(record, path)) for record in records] for path in paths}
 
 
-def key(entries: Sequence[Entry]) -> JsonPath | None:
+def key(entries: Sequence[Entry]) -> str | None:
     """A member with a value in every record that no two share. In one record alone, it must be named so."""
     unique = [
         path
@@ -126,16 +126,17 @@ def _counting(stream: Stream, members: list[Member]) -> list[dict[str, Any]]:
 
 def look_alikes(stream: Stream, page: Page, unseen: Mapping[str, str]) -> dict[str, Member]:
     """For each key of `paging`, a member or header with a value, and with nearly the name that it gives."""
+    wanted = {key: (name,) if key == "header" else names(name) for key, name in unseen.items()}
     return {
         key: each
         for each in _nameable(page)
         if each.value not in (None, "", False, [], {}) and each.kind != "total" and each.path[0] != "Link"
-        for key, name in unseen.items()
-        if _alike(each.path, names(name)) and ".".join(each.path) not in stream.harmless
+        for key, path in wanted.items()
+        if _alike(each.path, path) and ".".join(each.path) not in stream.harmless
     }
 
 
-def near_member(record: Any, path: str) -> JsonPath | None:
+def near_member(record: Any, path: str) -> str | None:
     found = (place for place, value in _members(record, ()) if place and plain_text([value]))
     return next((written(place) for place in found if _alike([*filter(None, place)], names(path))), None)
 

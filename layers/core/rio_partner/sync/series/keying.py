@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Collection, Iterable
 
 from rio_partner.models import batches
-from rio_partner.models.json_path import JsonPath, names, steps, written
+from rio_partner.models.json_path import names, steps, written
 from rio_partner.models.json_text import paths_in, without
 from rio_partner.models.stream import Stream
 from rio_partner.rio.declarations.values import MAX_STEPS
@@ -33,10 +33,10 @@ def identifier(ours: str, theirs: str, fresh: Iterable[str], stored: Iterable[st
     `drop` may have taken it out of them.
     """
     key, left_out = json.loads(ours)[:2]
-    paths = [names(JsonPath(path)) for path in [*left_out, *json.loads(theirs)[1]]]
+    paths = [names(path) for path in [*left_out, *json.loads(theirs)[1]]]
     if not key:
         paths += _fields_in(fresh) - _fields_in(stored)
-    reader = EntryReader(Stream("any", "", "", "", key=tuple(map(JsonPath, key))))
+    reader = EntryReader(Stream("any", "", "", "", key=tuple(key)))
     return lambda text: reader.read_again(without(text, paths)).row_id
 
 
