@@ -56,7 +56,9 @@ def test_the_link_is_swapped_for_a_cookie_once(server):
     assert visitor.link.partition("=")[2] not in cookie
     assert visitor.get(entered.location).texts("h1") == ["Customers"]
     visitor.browser = visitor.app.test_client()
-    assert visitor.get(visitor.link).texts("h1") == ["This link has been used"]
+    used = visitor.get(visitor.link)
+    assert used.texts("h1") == ["This link has been used"]
+    assert "--no-browser" in used.text
     assert visitor.get(entered.location).status == 403
 
 
@@ -166,7 +168,7 @@ def test_the_command_prints_its_link_gives_the_browser_a_private_file_and_logs_n
     temporary = tmp_path / "temporary"
     temporary.mkdir()
     monkeypatch.setenv("TMPDIR", str(temporary))
-    not_over_ssh(monkeypatch)
+    monkeypatch.delenv("SSH_CONNECTION", raising=False)
     command = [sys.executable, "-c", "from rio_partner_cli.main import main; main()", "console"]
     with subprocess.Popen(
         command + ["--no-browser"] * (not opens), stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
@@ -194,42 +196,30 @@ def test_the_command_prints_its_link_gives_the_browser_a_private_file_and_logs_n
 
     notes = ["The link works once. Ctrl-C stops the console."]
     if opens:
-        notes.append("If your browser does not show the console, paste the link into it.")
+        notes.append("If no browser shows the console, paste the link into yours.")
+        notes.append("If the wrong browser has used the link, start again with --no-browser.")
     assert out == ""
     assert err.splitlines() == notes
     assert console.returncode == 143
     assert list(temporary.iterdir()) == []
 
 
-def not_over_ssh(monkeypatch):
-    for name in ("SSH_CONNECTION", "SSH_CLIENT", "SSH_TTY"):
-        monkeypatch.delenv(name, raising=False)
-
-
-@pytest.mark.parametrize(
-    ("browser", "over_ssh", "opens"),
-    [
-        ("firefox", False, True),
-        ("firefox", True, False),
-        ("www-browser", False, False),
-        ("/bin/w3m", False, False),
-    ],
-)
-def test_no_text_browser_and_none_on_the_far_machine_uses_up_the_link(
-    server, monkeypatch, browser, over_ssh, opens
-):
+@pytest.mark.parametrize("over_ssh", [True, False])
+def test_no_browser_on_the_far_machine_uses_up_the_link(server, monkeypatch, over_ssh):
     opened = []
-    not_over_ssh(monkeypatch)
+    monkeypatch.delenv("SSH_CONNECTION", raising=False)
     if over_ssh:
         monkeypatch.setenv("SSH_CONNECTION", "192.0.2.1 50000 192.0.2.2 22")
-    monkeypatch.setattr("webbrowser.get", lambda: SimpleNamespace(name=browser, open=opened.append))
-    monkeypatch.setattr(
-        console_command, "Thread", lambda target, args, **_: SimpleNamespace(start=lambda: target(*args))
-    )
+    monkeypatch.setattr("webbrowser.open", opened.append)
     monkeypatch.setattr(console_command, "time", SimpleNamespace(sleep=sys.exit))
     ran = run("console")
-    assert bool(opened) == opens
-    assert (f"ssh -L {urlsplit(ran.out).port}:127.0.0.1:" in ran.err) == over_ssh
+    hint = f"ssh -L {urlsplit(ran.out).port}:127.0.0.1:"
+    if over_ssh:
+        assert opened == []
+        assert hint in ran.err
+    else:
+        assert len(opened) == 1
+        assert hint not in ran.err
 
 
 def test_a_misspelt_stack_or_a_taken_port_is_said_in_the_terminal(server):

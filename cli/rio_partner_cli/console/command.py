@@ -2,13 +2,10 @@
 
 import json
 import os
-import re
 import time
 import webbrowser
-from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from threading import Thread
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -16,8 +13,6 @@ import typer
 
 from rio_partner_cli import terminal
 from rio_partner_cli.options import AsJson, StackName, required
-
-_TEXT_BROWSER = re.compile(r"(^|/)(www-browser|e?links2?|lynx|w3m)( |$)")
 
 
 def console(
@@ -50,24 +45,15 @@ def console(
     with serving(connection, port) as link, TemporaryDirectory(prefix="rio-partner-") as folder:
         terminal.say(json.dumps({"url": link}) if as_json else link)
         terminal.note("The link works once. Ctrl-C stops the console.")
-        if any(map(os.environ.get, ("SSH_CONNECTION", "SSH_CLIENT", "SSH_TTY"))):
+        if "SSH_CONNECTION" in os.environ:
             port = urlsplit(link).port or 80
             terminal.note(
                 f"Over SSH, forward the port with `ssh -L {port}:127.0.0.1:{port} HOST`, and open the link "
                 "on your own machine. If you forward from another port, put that one into the link."
             )
         elif not no_browser:
-            terminal.note("If your browser does not show the console, paste the link into it.")
-            redirect_file = write_redirect_file(link, Path(folder))
-            # Some browsers keep their caller waiting.
-            Thread(target=_open_in_a_window, args=[redirect_file], daemon=True).start()
+            terminal.note("If no browser shows the console, paste the link into yours.")
+            terminal.note("If the wrong browser has used the link, start again with --no-browser.")
+            webbrowser.open(write_redirect_file(link, Path(folder)))
         while True:
             time.sleep(3600)
-
-
-def _open_in_a_window(address: str) -> None:
-    """Without a display, Python picks a text browser, which would use up the link."""
-    with suppress(webbrowser.Error):
-        browser = webbrowser.get()
-        if not _TEXT_BROWSER.search(browser.name):
-            browser.open(address)
