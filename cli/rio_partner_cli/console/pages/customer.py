@@ -2,12 +2,10 @@
 
 import hashlib
 import json
-from contextlib import suppress
 from itertools import islice
 
 from flask import Blueprint, request
 
-from rio_partner.client import NotFound
 from rio_partner.models.json_text import EXACT
 from rio_partner.models.views import EventView, IntegrationDetail
 from rio_partner_cli.console.connection import client
@@ -65,6 +63,4 @@ def _fields(value: object) -> list[tuple[str, str]]:
 
 
 def _events(view: IntegrationDetail, most: int) -> list[EventView]:
-    with suppress(NotFound):  # A stack of the first release keeps none.
-        return list(islice(client().events(view.integration_id), most))
-    return []
+    return list(islice(client().events(view.integration_id), most))
