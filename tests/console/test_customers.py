@@ -6,6 +6,8 @@ from uuid import UUID
 import pytest
 
 from rio_partner.clock import DAY
+from rio_partner.models.attention import evident
+from rio_partner.models.views import IntegrationView
 from rio_partner_cli.simulator import Reply
 from tests.client.scripted import ID, integration, page, stream
 
@@ -81,15 +83,15 @@ FRESH = stream(last_success_at=ago(0))
         (integration(paused=True, streams={"assets": stream("failing", last_error="Cut short.")}), None),
         (integration(streams={"tags": stream("running", last_error="Bad.")}), "Tags cannot be synced. Bad."),
         (integration(attention=[{"code": "a_later_one", "stream": "tags", "message": "New."}]), "Tags: New."),
-        (integration("revoked", attention=[]), None),
         (integration(streams={"tags": stream("not_granted")}), "RIO grants access to none"),
         (integration(streams={"assets": FRESH, "tags": stream("not_granted", last_error=NOT_GRANTED)}), None),
         (integration(streams={"assets": FRESH, "tags": stream("running", last_error=NOT_GRANTED)}), None),
     ],
 )
 def test_what_needs_attention_and_what_does_not(server, scripted, view, reason):
-    """The views without `attention` are those of an earlier release."""
-    server.api("GET", "/integrations", page(view))
+    parsed = IntegrationView(**{"attention": []} | view)
+    concerns = [each.model_dump() for each in evident(parsed, parsed.streams)]
+    server.api("GET", "/integrations", page(view | {"attention": view.get("attention") or concerns}))
     server.api("GET", "/deliveries", page())
     front = scripted.get("/")
     assert names(front) == [ID]
@@ -126,11 +128,19 @@ def test_search_takes_a_name_as_it_was_heard_a_reference_or_an_id(stack, console
     assert console.get("/", query_string={"q": "x" * 201}).status == 400
 
 
+def test_names_are_sorted_without_regard_to_case_or_accents(server, scripted):
+    in_order = ["adler", "Ärmel", "Berg", "Öztürk", "Zander"]
+    views = [integration(integration_id=str(UUID(int=n)), name=name) for n, name in enumerate(in_order)]
+    server.api("GET", "/integrations", page(*reversed(views)))
+    server.api("GET", "/deliveries", page())
+    assert names(scripted.get("/")) == in_order
+
+
 def test_a_thousand_customers_take_at_most_five_calls_and_all_can_be_reached(server, scripted):
     views = [
         integration(integration_id=str(UUID(int=n)), name=f"Firm {n:04}", paused=True) for n in range(1000)
     ]
-    views[-1] |= {"status": "revoked"}
+    views[-1] |= {"status": "revoked", "attention": [{"code": "revoked", "message": "Refused."}]}
 
     def listing(request):
         start = int(request.query.get("cursor", 0))

@@ -74,10 +74,12 @@ def test_the_grid_has_a_row_for_each_vehicle_by_name_and_a_shaded_cell_for_each_
     happen(customer, "t1", YESTERDAY + HOUR)
     grid = console.page_of(stack.book(customer)).click("Vehicle events")
 
-    assert grid.texts("tbody th a")[1:] == ["Öko 1", "truck 9", "Truck 10"]
+    first, _hostile, *others = grid.texts("tbody th a")
+    assert [first, *others] == ["Öko 1", "truck 9", "Truck 10"]
     assert grid.texts("thead th") == ["Vehicles", "19 Sep", "20 Sep", "21 Sep"]
-    assert cells(grid)[1:] == [
+    assert cells(grid) == [
         ["unavailable"] * 3,
+        ["complete shade0", "complete shade0", "open shade0"],
         ["complete shade0", "complete shade1", "open shade0"],
         ["complete shade0", "complete shade4", "open shade0"],
     ]

@@ -9,7 +9,6 @@ from datetime import date, timedelta
 from itertools import islice
 from urllib.parse import urlencode
 
-from anyascii import anyascii
 from flask import request
 
 from rio_partner.client import BadRequest
@@ -24,7 +23,7 @@ from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render_stream
 from rio_partner_cli.console.search import MOST_SEARCHED
-from rio_partner_cli.matching import Query
+from rio_partner_cli.matching import Query, folded
 from rio_partner_cli.records.columns import names_of, row_of
 
 PER_PAGE = 50
@@ -102,7 +101,7 @@ def _rows(view: IntegrationView, series: DeclarationView) -> list[Row]:
 
 def _sortable(name: str) -> str:
     """Truck 9 comes before Truck 10, and Öztürk among the Os."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), anyascii(name).lower())
+    return folded(re.sub(r"\d+", lambda digits: digits[0].zfill(12), name))
 
 
 def _days(summaries: list[ParentCoverageView]) -> tuple[list[date], date | None, date | None]:

@@ -16,7 +16,7 @@ from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules.attention import Notice, is_busy, notices
 from rio_partner_cli.customers.printing import stream_states
-from rio_partner_cli.matching import Query
+from rio_partner_cli.matching import Query, folded
 
 pages = Blueprint("customers", __name__)
 
@@ -36,7 +36,7 @@ class Row(NamedTuple):
     @property
     def place(self) -> tuple[float, bool, bool, str]:
         view, urgency = self.view, self.notices[0].rank if self.notices else math.inf
-        return urgency, view.status in ("terminated", "erased"), not view.name, (view.name or "").casefold()
+        return urgency, view.status in ("terminated", "erased"), not view.name, folded(view.name or "")
 
     def fits(self, text: str, query: Query) -> bool:
         view = self.view
