@@ -1,7 +1,6 @@
 """Reads a file or standard input, and never more of it than a stated limit."""
 
 import codecs
-import json
 import sys
 from pathlib import Path
 from typing import BinaryIO
@@ -39,31 +38,14 @@ def _within(source: BinaryIO, name: str, limit: int, remedy: str) -> bytes:
     return content
 
 
-# The little-endian mark of UTF-32 begins with that of UTF-16.
-_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
-
-
 def decode(content: bytes) -> str:
-    """Decode any Unicode encoding. Raises UnicodeDecodeError for others, which nothing in a file names."""
-    return content.decode(_encoding(content)).lstrip("\ufeff")
+    """Decode a file as its byte order mark says, or else as UTF-8, or else as Windows-1252."""
+    from bs4 import UnicodeDammit
 
-
-def decode_leniently(content: bytes) -> str:
-    """For text in which only the ASCII matters, which legacy code pages agree on."""
-    try:
-        return decode(content)
-    except UnicodeDecodeError:
-        encoding = _encoding(content)
-        legacy = encoding == "utf-8" and not content.startswith(codecs.BOM_UTF8)
-        return content.decode("cp1252" if legacy else encoding, errors="replace").lstrip("\ufeff")
-
-
-def _encoding(content: bytes) -> str:
-    if content.startswith(_MARKS):
-        return json.detect_encoding(content)
-    # Without a mark, UTF-16 shows in the zero byte beside each ASCII character.
-    start = content[:4096].rstrip(b"\0")
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) // 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    # UnicodeDammit takes an empty text for a failure, and logs a warning.
+    if content in (b"", codecs.BOM_UTF8, codecs.BOM_UTF16_LE):
+        return ""
+    # Latin-1 accepts every byte, which keeps UnicodeDammit from guessing at a code page. The five bytes that
+    # Windows-1252 lacks then become control characters, which the terminal shows as escapes.
+    decoded = UnicodeDammit(content, user_encodings=["utf-8", "windows-1252", "latin-1"])
+    return str(decoded.unicode_markup)

@@ -13,7 +13,7 @@ from rio_partner_cli import options, terminal
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.options import AsJson, StackName, Yes, connect
 from rio_partner_cli.terminal import report, report_value, with_progress
-from rio_partner_cli.user_files import decode_leniently
+from rio_partner_cli.user_files import decode
 
 if TYPE_CHECKING:
     from rio_partner.models.views import DeliveryView
@@ -71,7 +71,7 @@ def show(
                 terminal.say(f"{name + ':':<16}{value}")
         for name, value in delivery.headers:
             terminal.say(f"{'header:':<16}{name}: {value}")
-        terminal.say("\n" + decode_leniently(body).replace("\r\n", "\n").expandtabs(4))
+        terminal.say("\n" + decode(body).replace("\r\n", "\n").expandtabs(4))
 
 
 @app.command()

@@ -7,6 +7,7 @@ import pytest
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.importing.entries import Choices
 from rio_partner_cli.importing.reading import read_entries
+from rio_partner_cli.user_files import decode
 from tests.cli.running import run
 from tests.client.scripted import ID, OTHER_ID, Reply, integration
 
@@ -38,11 +39,24 @@ def workbook(**sheets):
     return book
 
 
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp852"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252", "cp852"])
 def test_every_encoding_reads_alike(read, encoding):
     assert read(TABLE.encode(encoding)) == {2: A, 3: B}
+
+
+@pytest.mark.parametrize(
+    ("content", "text"),
+    [
+        ("Müller".encode("cp1252"), "Müller"),
+        ("Müller".encode("cp850"), "M\x81ller"),
+        (b"", ""),
+        ("".encode("utf-8-sig"), ""),
+        ("".encode("utf-16"), ""),
+    ],
+)
+def test_no_code_page_is_guessed_and_an_empty_file_is_no_fault(caplog, content, text):
+    assert decode(content) == text
+    assert caplog.text == ""
 
 
 @pytest.mark.parametrize(

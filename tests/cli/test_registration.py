@@ -32,7 +32,6 @@ def test_the_blank_file_is_refused_with_every_empty_field_named_and_is_never_ove
         (TOML.replace("rio-team@", "").encode(), "one e-mail address"),
         (TOML.encode() + b'scopes = "a"', "scopes must be a list"),
         (b"name = Tourplan", "line 1"),
-        (TOML.encode("cp1252"), "UTF-8"),
     ],
 )
 def test_a_faulty_file_says_what_to_correct(tmp_path, content, advice):
@@ -40,7 +39,7 @@ def test_a_faulty_file_says_what_to_correct(tmp_path, content, advice):
     assert advice in run("registration", tmp_path / "a.toml").err
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_file_saved_on_windows_reads_the_same(tmp_path, encoding):
     (tmp_path / "a.toml").write_bytes(TOML.encode(encoding))
     assert read(tmp_path / "a.toml") == Application(**FIELDS)

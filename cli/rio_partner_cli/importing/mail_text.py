@@ -10,7 +10,7 @@ from html.parser import HTMLParser
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.importing.labels import BREAK
 from rio_partner_cli.importing.mail_ids import count_ids
-from rio_partner_cli.user_files import decode_leniently
+from rio_partner_cli.user_files import decode
 
 # A mail program's own display has From and Subject too, but none of these.
 _WIRE_HEADER = re.compile(
@@ -50,7 +50,7 @@ def of_pasted(text: str) -> str:
     """A mail's source may be pasted without the header that says it is quoted-printable."""
     if not _QUOTED_PRINTABLE.search(text):
         return text
-    decoded = decode_leniently(quopri.decodestring(_with_plain_breaks(text.encode(errors="replace"))))
+    decoded = decode(quopri.decodestring(_with_plain_breaks(text.encode(errors="replace"))))
     # In plain text, `integration_id=58cf` only looks like an escape.
     return decoded if count_ids(decoded) >= count_ids(text) else text
 
@@ -83,7 +83,7 @@ def _text_of(part: Message) -> str | None:
     try:
         text = payload.decode(part.get_content_charset() or "utf-8")
     except (LookupError, ValueError):
-        text = decode_leniently(payload)
+        text = decode(payload)
     return of_html(text) if kind == "text/html" else text
 
 

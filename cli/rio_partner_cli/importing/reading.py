@@ -10,7 +10,7 @@ from rio_partner_cli.importing.entries import Choices, Found
 from rio_partner_cli.importing.id_column import find_ids, has_ids
 from rio_partner_cli.importing.limits import MAX_BYTES, SHORTEN
 from rio_partner_cli.importing.sheets import SAVE_AGAIN, text_sheet, workbook_sheets
-from rio_partner_cli.user_files import decode, decode_leniently, read_file, read_piped
+from rio_partner_cli.user_files import decode, read_file, read_piped
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -50,9 +50,10 @@ def _in_text(text: str, path: Path, choices: Choices) -> Found:
 
 def _decoded(content: bytes, encoding: str | None) -> tuple[str, bool]:
     """And whether the code page was a guess."""
+    if not encoding:
+        text = decode(content)
+        return text, len(text) == len(content)
     try:
-        return content.decode(encoding).lstrip("\ufeff") if encoding else decode(content), False
+        return content.decode(encoding).lstrip("\ufeff"), False
     except (LookupError, ValueError) as error:
-        if encoding:
-            raise Failure(f"The file cannot be read as {encoding!r}. Name one such as cp1250.") from error
-    return decode_leniently(content), True
+        raise Failure(f"The file cannot be read as {encoding!r}. Name one such as cp1250.") from error

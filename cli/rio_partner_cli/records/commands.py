@@ -10,7 +10,7 @@ from rio_partner_cli import options, terminal
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.options import AsJson, Customer, StackName, connect_to
 from rio_partner_cli.records import record_text
-from rio_partner_cli.user_files import SMALL_FILE_BYTES, decode_leniently, read_file
+from rio_partner_cli.user_files import SMALL_FILE_BYTES, decode, read_file
 
 TABLE_ROWS = 50
 
@@ -143,7 +143,7 @@ def changes(
 
     if cursor is None and cursor_file and cursor_file.exists():
         content = read_file(cursor_file, SMALL_FILE_BYTES, "Name the file that holds only the cursor.")
-        cursor = decode_leniently(content).strip() or None
+        cursor = decode(content).strip() or None
     client, integration_id = connect_to(stack, customer)
     start = cursor
     try:

@@ -74,8 +74,6 @@ def read(path: Path) -> Application:
         return Application.model_validate(tomllib.loads(decode(content)))
     except RecursionError:
         raise Failure(f"{path} is nested too deeply for a registration file. {start_anew}") from None
-    except UnicodeDecodeError as error:
-        raise Failure(f"{path} is in a legacy code page. Save it as UTF-8.") from error
     except tomllib.TOMLDecodeError as error:
         raise Failure(f"{path} is not valid TOML: {error}.") from error
     except ValidationError as error:

@@ -10,7 +10,7 @@ from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.stack import Stack
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.secrets.rotation import version_at
-from rio_partner_cli.user_files import SMALL_FILE_BYTES, decode_leniently, read_piped
+from rio_partner_cli.user_files import SMALL_FILE_BYTES, decode, read_piped
 
 _FIELDS = ("client_id", "client_secret")
 _INPUT_ADVICE = (
@@ -25,7 +25,7 @@ def ask() -> dict[str, str]:
             typer.prompt("Client secret (hidden)", hide_input=True, err=True),
         ]
     else:
-        values = _piped(decode_leniently(read_piped(SMALL_FILE_BYTES, _INPUT_ADVICE)).strip())
+        values = _piped(decode(read_piped(SMALL_FILE_BYTES, _INPUT_ADVICE)).strip())
     return {name: _checked(name, value) for name, value in zip(_FIELDS, values, strict=True)}
 
 
