@@ -9,14 +9,10 @@ from pathlib import Path
 from benchmarks import chart
 from benchmarks.report import Findings, WrongResult, scoreboard
 from benchmarks.sections import (
-    calls,
     cold_start,
-    console,
     cost,
-    files,
     memory,
     parents,
-    reading,
     scheduler,
     series,
     sync,
@@ -26,15 +22,11 @@ from rio_partner_cli.sandbox.errors import SandboxError
 
 SECTIONS = {
     "sync": sync,
-    "calls": calls,
-    "files": files,
     "parents": parents,
     "series": series,
     "cold-start": cold_start,
     "memory": memory,
     "scheduler": scheduler,
-    "reading": reading,
-    "console": console,
     "cost": cost,
 }
 
