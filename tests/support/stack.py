@@ -20,6 +20,7 @@ from unittest import mock
 import boto3
 from boto3.session import Session
 from botocore.client import BaseClient
+from moto import mock_aws
 
 from rio_partner.aws import keys
 from rio_partner.clock import Clock
@@ -27,7 +28,7 @@ from rio_partner.rio import streams
 from rio_partner.telemetry import logger
 from tests.support import template
 from tests.support.faults import Faults, WatchedSimulator
-from tests.support.lean_moto import mocked_aws
+from tests.support.lean_moto import with_lean_internals
 from tests.support.notify_queue import NotifyQueue
 from tests.support.shortcut import s3_backend, with_shortcut
 from tests.support.wire import Call, Killed, Wire, aws_error
@@ -106,7 +107,7 @@ class Stack(contextlib.ExitStack):
     def __enter__(self):
         super().__enter__()
         self.enter_context(self.rio)
-        self.enter_context(mocked_aws())
+        self._start_moto()
         self._patch()
         self.aws = SimpleNamespace(
             **{s: shared_session().client(s) for s in ("dynamodb", "s3", "secretsmanager")}
@@ -381,8 +382,18 @@ class Stack(contextlib.ExitStack):
         queue = shared_session().client("sqs").create_queue(QueueName="SyncQueue")["QueueUrl"]
         self._names |= {"AWS::StackName": NAME, "DataBucket": "data-bucket", "SyncQueue": queue}
 
+    def _start_moto(self):
+        """With `PLAIN_MOTO` set, moto runs as it is shipped, and botocore carries every call."""
+        aws = mock_aws(config={"core": {"reset_boto3_session": False, "passthrough": {"urls": []}}})
+        if os.environ.get("PLAIN_MOTO"):
+            self.enter_context(aws)
+        else:
+            self.enter_context(with_lean_internals(aws))
+            shortcut = with_shortcut(BaseClient._make_api_call)
+            self.enter_context(mock.patch.object(BaseClient, "_make_api_call", shortcut))
+
     def _patch(self):
-        make_call = with_shortcut(BaseClient._make_api_call)
+        make_call = BaseClient._make_api_call
 
         def carried(client, operation, request):
             def send(request):
