@@ -3,12 +3,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The template holds the version.
 PACKAGE := pyproject.toml requirements/dev.txt template.yaml
+# Each of these folders has a target of its own.
 WITHOUT_THE_OTHERS := --ignore tests/deploy --ignore tests/long --ignore tests/local --ignore tests/browser
+TEST_TARGETS := test test-deploy test-plain-moto test-long test-local test-browser
+# Between them, these use every internal that tests/support/lean_moto.py replaces.
+PLAIN_MOTO_SLICE := $(addprefix tests/stack/,test_api.py test_erasure.py test_records.py test_series_storage.py)
 
-.PHONY: demo sandbox test test-quick test-long test-local test-browser screenshot lint soak bench
+.PHONY: demo sandbox $(TEST_TARGETS) screenshot lint soak bench
 
 # Many containers set it, and each process that a test starts would then compile the project again.
-test test-quick test-long test-local test-browser: export PYTHONDONTWRITEBYTECODE :=
+$(TEST_TARGETS): export PYTHONDONTWRITEBYTECODE :=
 
 demo: .venv/command
 	@$(BIN)/rio-partner demo
@@ -16,12 +20,16 @@ demo: .venv/command
 sandbox: .venv/command
 	@$(BIN)/rio-partner sandbox
 
-# One worker for each of the two sandboxes, and one for the rest.
+# The sandbox's worker mostly waits, so three keep two cores busy.
 test: .venv/development
 	$(BIN)/pytest $(WITHOUT_THE_OTHERS) --numprocesses 3 --dist loadgroup $(ARGS)
 
-test-quick: .venv/development
-	$(BIN)/pytest $(WITHOUT_THE_OTHERS) --ignore tests/e2e --numprocesses auto $(ARGS)
+# One worker for each of the two sandboxes, and one for the rest.
+test-deploy: .venv/lint
+	$(BIN)/pytest tests/deploy --numprocesses 3 --dist loadgroup $(ARGS)
+
+test-plain-moto: .venv/development
+	PLAIN_MOTO=1 $(BIN)/pytest $(PLAIN_MOTO_SLICE) --numprocesses 2 $(ARGS)
 
 test-long: .venv/development
 	$(BIN)/pytest tests/long -m "not full_size"
@@ -42,7 +50,6 @@ lint: .venv/lint
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/cfn-lint template.yaml --append-rules cfn_lint_serverless.rules
 	$(BIN)/cfn-lint examples/on_change/template.yaml
-	$(BIN)/pytest tests/deploy --quiet
 
 soak: .venv/development
 	$(BIN)/python -m tests.soak $(ARGS)

@@ -8,7 +8,11 @@ import pytest
 from rio_partner_cli.sandbox.tools import SAM
 from rio_partner_cli.sandbox.workspace import Workspace
 from tests.deploy.settings import EVERY_OPTION, REGION
+from tests.e2e.conftest import client, sandbox
+from tests.sandbox.conftest import publish
 from tests.support.template import ROOT
+
+__all__ = ["client", "publish", "sandbox"]
 
 
 @pytest.fixture(scope="session")

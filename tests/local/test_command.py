@@ -9,8 +9,8 @@ from itertools import takewhile
 import psutil
 
 from rio_partner_cli.sandbox import network
+from tests.deploy.test_sandbox import COMMAND
 from tests.e2e.driving import eventually
-from tests.e2e.test_sandbox import COMMAND
 from tests.local.images import output
 from tests.local.invoking import DOCUMENTED
 

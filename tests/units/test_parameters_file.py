@@ -1,4 +1,4 @@
-"""The copies of the template's defaults. tests/e2e/test_deploying.py gives parameters.yaml to SAM."""
+"""The copies of the template's defaults. tests/deploy/test_deploying.py gives parameters.yaml to SAM."""
 
 import re
 

@@ -5,8 +5,8 @@ import subprocess
 import time
 
 from rio_partner_cli.simulator import Shape
+from tests.deploy.test_sandbox import COMMAND
 from tests.e2e.driving import book, eventually, holder_of, set_parameters
-from tests.e2e.test_sandbox import COMMAND
 
 
 def test_a_child_of_a_large_record_and_a_series_sync_and_a_reader_sees_them(sandbox, client):

@@ -12,8 +12,8 @@ import pytest
 import requests
 
 from tests.cli.running import run
+from tests.deploy.test_sample_events import invoke
 from tests.e2e.driving import book, connect, eventually, every, holder_of, sync
-from tests.e2e.test_sample_events import invoke
 from tests.support.template import ROOT
 
 
