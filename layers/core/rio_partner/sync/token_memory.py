@@ -1,7 +1,6 @@
 """Tokens that this worker has been given, which save it a call to the token function."""
 
 from rio_partner.models.integration import Integration
-from rio_partner.models.recent import Recent
 from rio_partner.models.token import Token
 
 _MAX_TOKENS = 2000
@@ -12,7 +11,7 @@ class TokenMemory:
     """Asked only under the lease, which has just shown that the booking has not ended."""
 
     def __init__(self) -> None:
-        self._tokens: Recent[tuple[float | None, Token]] = Recent(_MAX_TOKENS)
+        self._tokens: dict[str, tuple[float | None, Token]] = {}
 
     def recall(self, integration: Integration, now: float) -> Token | None:
         """Whether a booking is valid, or a failure is over, only the token function can tell."""
@@ -28,4 +27,6 @@ class TokenMemory:
         return None
 
     def keep(self, integration: Integration, token: Token) -> None:
+        if len(self._tokens) >= _MAX_TOKENS:
+            self._tokens.clear()
         self._tokens[integration.integration_id] = (integration.booked_at, token)

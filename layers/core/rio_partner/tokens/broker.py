@@ -14,7 +14,6 @@ from rio_partner.clock import Clock, Deadline
 from rio_partner.models import errors
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 from rio_partner.models.integration import Integration
-from rio_partner.models.recent import Recent
 from rio_partner.models.token import Answer, Cached, Token, TokenSlot, fingerprint
 from rio_partner.telemetry import count, log_as, logger
 from rio_partner.tokens.issuer import Issuer
@@ -36,7 +35,7 @@ class Broker:
         self._vault = vault
         self._issuer = issuer
         self._clock = clock
-        self._memory: Recent[tuple[Cached, Token]] = Recent(_MAX_REMEMBERED)
+        self._memory: dict[str, tuple[Cached, Token]] = {}
 
     def answer(self, event: Any, request_id: str) -> dict[str, Any]:
         fields = event if isinstance(event, dict) else {}
@@ -217,6 +216,8 @@ class Broker:
         return None
 
     def _remember(self, integration_id: str, cached: Cached, token: Token) -> Token:
+        if len(self._memory) >= _MAX_REMEMBERED:
+            self._memory.clear()  # The vault still has them all.
         self._memory[integration_id] = (cached, token)
         return token
 
