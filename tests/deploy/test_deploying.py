@@ -147,7 +147,7 @@ def test_values_saved_in_samconfig_survive_the_update_and_the_file_changes_only_
     assert described(sandbox).parameters == expected
 
     shell.take_shipped_settings()
-    remedied = {"WebhookAllowedIps": "", "WebhookNamePath": '{name: "é #1" || `0`}.name'}
+    remedied = {"WebhookAllowedIps": "", "WebhookNamePath": '{name: "é #1"}.name'}
     pages = [(ROOT / "docs" / page).read_text() for page in ("webhook.md", "notifications.md")]
     text = " ".join([*pages, *(how_to_set(name, value) for name, value in remedied.items())])
     receiver = sandbox.rio.api_base_url
