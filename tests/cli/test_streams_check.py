@@ -23,11 +23,9 @@ def check(tmp_path, content, *options):
     [
         SOUND.encode("utf-8-sig"),
         codecs.BOM_UTF8 + SOUND.replace("\n", "\r\n").encode(),
-        SOUND.replace("\n", "\r"),
         SOUND.replace("\n", "\r\n").encode("utf-16"),
         SOUND.encode("utf-16-be"),
         SOUND.encode("utf-16-le"),
-        SOUND.encode().replace("ü".encode(), b"\xfc") + b"\x1a",
     ],
 )
 def test_the_file_reads_the_same_however_it_was_saved(tmp_path, content):
@@ -99,6 +97,8 @@ def test_the_file_reads_the_same_however_it_was_saved(tmp_path, content):
         ("[drivers]\n[drivers]", "Give each stream one table"),
         ("[drivers]\nkey = “id”", "curly quotes"),
         (SOUND.encode("cp1252"), "Save it as UTF-8"),
+        ("# Für alle".encode("cp1252"), "Save it as UTF-8"),
+        (SOUND.replace("\n", "\r"), "is not valid TOML"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("#" * (MAX_FILE_BYTES + 1), "limit of 64 KB"),
         ("".join(THINGS.replace("[things", f"[s{n}") for n in range(MAX_STREAMS + 1)), "the limit is 50"),

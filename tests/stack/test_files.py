@@ -146,7 +146,7 @@ def test_what_is_not_the_whole_file_is_recognised_even_where_rio_lists_no_size(s
         Reply(200, PACKED[:-8], BYTES | {"Content-Encoding": "gzip"}),
         Reply(200, PACKED[:200], BYTES | {"Content-Encoding": "gzip"}),
         Reply(200, PACKED[:-5] + b"?" + PACKED[-4:], BYTES | {"Content-Encoding": "gzip"}),
-        Reply(200, zlib.compress(CONTENT)[:200], BYTES | {"Content-Encoding": "deflate"}),
+        Reply(200, zlib.compress(CONTENT), BYTES | {"Content-Encoding": "deflate"}),
         Reply(200, CONTENT, BYTES | {"Content-Encoding": "br"}),
         Reply(200, CONTENT[:10], BYTES | {"Content-Range": "bytes 0-9/1000"}),
         Reply(200, CONTENT[:10], BYTES | {"Content-Length": "many"}),
@@ -170,8 +170,6 @@ def test_what_is_not_the_whole_file_is_recognised_even_where_rio_lists_no_size(s
         Reply(
             200, gzip.compress(CONTENT[:9]) + gzip.compress(CONTENT[9:]), BYTES | {"Content-Encoding": "gzip"}
         ),
-        Reply(200, zlib.compress(CONTENT), BYTES | {"Content-Encoding": "deflate"}),
-        Reply(200, zlib.compress(CONTENT, wbits=-15), BYTES | {"Content-Encoding": "deflate"}),
     ],
 )
 def test_a_file_is_stored_unpacked(stack, reply):

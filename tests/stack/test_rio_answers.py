@@ -224,12 +224,11 @@ def test_a_204_is_an_empty_page(stack, customer):
 @pytest.mark.parametrize(
     ("body", "content_type"),
     [
-        (gzip.compress(MUELLER.encode()), "application/json"),
         (MUELLER.encode("cp1252"), "application/json; charset=windows-1252"),
         (MUELLER.encode(), "application/json; charset=ISO-8859-1"),
         (MUELLER.encode("utf-16"), "text/plain"),
     ],
-    ids=["gzip without its header", "a declared charset", "UTF-8 declared as another", "UTF-16"],
+    ids=["a declared charset", "UTF-8 declared as another", "UTF-16"],
 )
 def test_a_page_is_read_as_what_it_is(stack, customer, body, content_type):
     stack.rio.inject(Reply(200, body, {"Content-Type": content_type}), when=lambda request: request.stream)
@@ -246,11 +245,25 @@ def test_a_damaged_record_does_not_change_how_its_neighbours_are_read(stack, cus
     assert stack.records(customer, "assets") == {}
 
 
-@pytest.mark.parametrize("headers", [{"Content-Encoding": "gzip"}, {}])
-def test_the_size_limit_counts_what_a_reply_unpacks_to(stack, customer, monkeypatch, headers):
+@pytest.mark.parametrize(
+    ("body", "content_type"),
+    [
+        (MUELLER.encode("cp1252"), "text/plain"),
+        (MUELLER.encode("cp1252"), "application/json; charset=unheard-of"),
+        (gzip.compress(MUELLER.encode()), "application/json"),
+    ],
+    ids=["no charset", "an unknown charset", "gzip without its header"],
+)
+def test_a_page_that_does_not_say_how_to_read_it_is_refused(stack, customer, body, content_type):
+    reply = Reply(200, body, {"Content-Type": content_type})
+    stack.rio.inject(reply, lambda request: request.stream, times=None)
+    assert "not text in UTF-8" in stack.show(stack.book(customer), "assets")["last_error"]
+
+
+def test_the_size_limit_counts_what_a_reply_unpacks_to(stack, customer, monkeypatch):
     monkeypatch.setattr(page, "MAX_PAGE_BYTES", 50_000)
     body = gzip.compress(json.dumps({"items": [{"id": "x" * 60_000}]}).encode())
-    on_page_two(stack, Reply(200, body, headers))
+    on_page_two(stack, Reply(200, body, {"Content-Encoding": "gzip"}))
     assert "50,000 bytes" in stack.show(stack.book(customer), "assets")["last_error"]
 
 

@@ -17,7 +17,6 @@ ENDING = json.dumps(
 )
 
 # Each ends in the byte of a backslash.
-DOUBLE_BYTE = [("表ソ", "cp932"), ("許功", "big5")]
 
 
 def read(answer):
@@ -59,7 +58,6 @@ def test_the_id_is_found_wherever_and_however_it_is_written(stack):
 def test_encodings_and_content_types_make_no_difference_and_the_bytes_are_kept(stack):
     encodings = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac-roman")
     bodies = [ENDING.encode(encoding) for encoding in encodings] + [base64.encodebytes(ENDING.encode())]
-    bodies += [ENDING.replace("Müller & Söhne", name).encode(charset) for name, charset in DOUBLE_BYTE]
     for body in bodies:
         for content_type in (
             "application/json",
@@ -151,6 +149,51 @@ def test_german_words_are_read_in_a_legacy_charset_too(stack):
     message = BOOKING | {"ereignis": "Kündigung"}
     for body in (json.dumps(message, ensure_ascii=False), urlencode(message, encoding="cp1252")):
         assert read(stack.webhook(body.encode("cp1252"))) == (ID, "termination")
+
+
+@pytest.mark.parametrize(
+    ("name", "charset", "declared"),
+    [
+        ("Łódź Trans", "iso-8859-2", "ISO-8859-2"),
+        ("表ソ", "cp932", '"cp932"'),
+        ("Müller", "utf-8", "ISO-8859-1"),
+        ("Müller", "utf-16", "ISO-8859-1"),
+        ("Müller", "cp1252", "idna"),
+    ],
+)
+def test_a_declared_charset_counts_unless_the_body_is_unicode(stack, name, charset, declared):
+    fields = BOOKING | {"company": name}
+    body = json.dumps(fields, ensure_ascii=False).encode(charset)
+    stack.webhook(body, headers={"Content-Type": f"application/json; charset={declared}"})
+    stack.settle()
+    assert stack.api("GET", f"/integrations/{ID}").json["name"] == name
+
+
+def test_a_multipart_form_gives_its_meaning_and_no_file_name_passes_for_a_field(stack):
+    parts = [
+        f"name=integration_id\r\nContent-Type: text/plain\r\n\r\n{ID}",
+        'name="ereignis"\r\n\r\nKündigung',
+        f'filename="integration_id"; name="contract"\r\n\r\n{OTHER}',
+    ]
+    body = "".join(f"--=_a b\r\nContent-Disposition: form-data; {part}\r\n" for part in parts) + "--=_a b--"
+    assert read(stack.webhook(body.encode())) == (ID, "termination")
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        json.dumps(BOOKING | {"company": "表"}, ensure_ascii=False).encode("cp932"),
+        b"--x\nContent-Disposition: form-data; name*=a; name*0*=b\n\n",
+        b"--x\nContent-Disposition: form-data; name*%b=a\n\n" % (b"1" * 5000),
+        b"--x\nContent-Type: multipart/mixed; boundary*=idna''\xe4\n\n",
+        b"".join(b"--%d\nContent-Type: multipart/mixed; boundary=%d\n\n" % (n, n + 1) for n in range(4000)),
+    ],
+    ids=["undeclared Shift JIS", "a name twice", "a long number", "a boundary's charset", "nested parts"],
+)
+def test_a_body_that_cannot_be_parsed_is_stored_all_the_same(stack, body):
+    assert stack.webhook(body).status == 422
+    [delivery] = stack.api("GET", "/deliveries").json["items"]
+    assert stored_body(stack, delivery["delivery_id"]) == body
 
 
 def test_headers_and_the_rest_of_the_url_are_read(stack):

@@ -50,7 +50,7 @@ def usual_name(document: Any) -> str | None:
 
 def booking_json(message: Message) -> str:
     """A form becomes an object, other text a string, and no body null."""
-    text = decode(message.body, _charset(message))
+    text = decode(message.body, message.content_type)
     numbers: Any = dict.fromkeys(("parse_int", "parse_float", "parse_constant"), _number)
     try:
         value = json.loads(text, strict=False, **numbers)
@@ -64,18 +64,10 @@ def _number(text: str) -> Number | str:
 
 
 def _parsed(message: Message) -> Any:
-    for charset in (_charset(message), None):
-        with suppress(Unreadable):
-            return parse(decode(message.body, charset), charset)
-    return None
-
-
-def _charset(message: Message) -> str:
-    """For a body that is not Unicode."""
-    with suppress(LookupError, ValueError):
-        if declared := re.search(r'charset="?([\w-]+)', message.content_type, re.IGNORECASE):
-            return declared[1] if b"{\xe4".decode(declared[1], "replace").startswith("{") else "cp1252"
-    return "cp1252"
+    try:
+        return parse(message.body, message.content_type)
+    except Unreadable:
+        return None
 
 
 def _names(value: Any, parent: str, depth: int) -> Iterator[tuple[tuple[int, int, int], str]]:

@@ -1,9 +1,12 @@
-"""Turns a body's text of unknown format into plain data. The Content-Type plays no part."""
+"""Turns a body of unknown format into plain data. Of the Content-Type, only the charset counts."""
 
+import email
 import json
 import re
 from typing import Any
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, unquote_to_bytes
+
+from rio_partner.models.body_text import charset_of, decode
 
 MAX_DEPTH = 32
 
@@ -12,7 +15,8 @@ class Unreadable(Exception):
     """No single integration id can be found. The message names the cause and quotes nothing."""
 
 
-def parse(text: str, legacy: str | None = None) -> Any:
+def parse(body: bytes, content_type: str) -> Any:
+    text = decode(body, content_type)
     if text.startswith(("{", "[", '"')):
         try:
             return _unfold(_load(text), 0)
@@ -21,7 +25,7 @@ def parse(text: str, legacy: str | None = None) -> Any:
             raise Unreadable(f"The body looks like JSON but is not valid ({place}).") from None
     if text.startswith("--"):
         return from_pairs(_multipart_fields(text))
-    return from_pairs(_form_fields(text, legacy)) if "=" in text else text
+    return from_pairs(_form_fields(text, content_type)) if "=" in text else text
 
 
 def from_pairs(pairs: list[tuple[str, str]]) -> Any:
@@ -41,11 +45,6 @@ def _load(text: str) -> Any:
         return json.loads(text, object_pairs_hook=_keep_repeats, parse_int=float, strict=False)
     except RecursionError:
         raise _too_deep() from None
-    except json.JSONDecodeError:
-        # In Shift JIS, GBK and Big5, a character's second byte may be that of a backslash.
-        if "\ufffd" in text and (mended := re.sub(r"(?<=[^\0-\x7f])\\+", "", text)) != text:
-            return _load(mended)
-        raise
 
 
 def _keep_repeats(members: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -76,17 +75,23 @@ def _too_deep() -> Unreadable:
     return Unreadable(f"The body is nested more than {MAX_DEPTH} deep.")
 
 
-def _form_fields(text: str, legacy: str | None) -> list[tuple[str, str]]:
-    try:
-        return parse_qsl(text, errors="strict")
-    except UnicodeDecodeError:
-        return parse_qsl(text, encoding=legacy or "utf-8")
+def _form_fields(text: str, content_type: str) -> list[tuple[str, str]]:
+    unescaped = unquote_to_bytes(text.encode(errors="replace"))
+    return parse_qsl(text, encoding=charset_of(unescaped, content_type, "cp1252"))
 
 
 def _multipart_fields(text: str) -> list[tuple[str, str]]:
+    """Return the named parts of a form, whose first line gives the boundary."""
+    boundary = text.splitlines()[0].removeprefix("--")
     fields = []
-    for part in text.split(text.splitlines()[0])[1:]:
-        headers, _, value = part.replace("\r\n", "\n").partition("\n\n")
-        if name := re.search(r'\bname="([^"]*)"', headers):
-            fields.append((name[1], value.strip()))
+    try:
+        form = email.message_from_string(
+            f'Content-Type: multipart/form-data; boundary="{boundary}"\n\n{text}'
+        )
+        for part in form.walk():
+            name, value = part.get_param("name", header="Content-Disposition"), part.get_payload()
+            if isinstance(name, str) and isinstance(value, str):
+                fields.append((name, value.strip()))
+    except (RecursionError, TypeError, ValueError):  # For parts nested without end, and malformed headers.
+        raise Unreadable("The body looks like a multipart form but is not valid.") from None
     return fields

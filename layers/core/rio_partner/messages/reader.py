@@ -12,7 +12,6 @@ from rio_partner.messages.document import Unreadable, from_pairs, parse
 from rio_partner.messages.headers import HIDDEN, as_members
 from rio_partner.messages.meaning import TypeField, meaning_of
 from rio_partner.messages.vocabulary import BOOKING_NAMES, WRAPPERS
-from rio_partner.models.body_text import decode
 from rio_partner.models.delivery import Delivery, Meaning, Message, Reading
 from rio_partner.models.ids import ID_ADVICE, parse_integration_id
 
@@ -49,7 +48,7 @@ class Reader:
 
     def read(self, message: Message) -> Reading:
         """Raises Unreadable unless body, path, query and headers name exactly one id between them."""
-        body = parse(decode(message.body))
+        body = parse(message.body, message.content_type)
         segments = [segment for segment in message.path.split("/") if segment]
         search = _Search()
         search.visit(body)

@@ -1,96 +1,67 @@
-"""Reads the body of a reply. One that is damaged or cut short raises, whatever it was packed in."""
+"""Reads the body of a reply. One that is damaged or cut short raises, gzipped or not."""
 
+import gzip
 import io
-import json
-import re
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 
 import requests
+from urllib3 import HTTPResponse
 
+from rio_partner.models.body_text import charset_of
 from rio_partner.models.errors import GarbledReply, TooLarge
 
 _CHUNK_BYTES = 256 * 1024
-_GZIP_START = b"\x1f\x8b"
-_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
-# In Windows-1252, ß before a quotation mark happens to be UTF-8 for a letter of the range left out.
-_UTF8_SIGN = re.compile("[^\0-\x7f\u07c0-\u07ff]")
-_CHARSET = re.compile(r"""charset\s*=\s*["']?([\w.:-]+)""", re.IGNORECASE)
+# Some servers name their charset as a coding.
+_NO_CODINGS = ("identity", "none", "utf-8", "utf8")
 
 
 def read_chunks(response: requests.Response, limit: int) -> Iterator[bytes]:
-    """`limit` counts what the body unpacks to."""
-    if _codings(response, "Transfer-Encoding") not in ([], ["chunked"]):
-        raise GarbledReply("RIO's reply has a Transfer-Encoding that is not understood.")
-    chunks: Iterable[bytes] = iter(lambda: response.raw.read1(_CHUNK_BYTES, decode_content=False) or b"", b"")
-    for coding in reversed(_codings(response, "Content-Encoding")):
-        if coding in ("gzip", "x-gzip", "deflate"):
-            chunks = _unpacked(chunks, deflate=coding == "deflate")
-        elif not coding.startswith("utf"):  # Some servers name their charset here.
-            raise GarbledReply("RIO's reply has a Content-Encoding that was not asked for.")
-    return _limited(chunks, limit)
+    """Yield the unpacked body in pieces, and raise once they come to more than `limit` bytes."""
+    source, size = _unpacked(response), 0
+    try:
+        while chunk := source.read1(_CHUNK_BYTES):
+            size += len(chunk)
+            if size > limit:
+                raise TooLarge(f"RIO's reply is larger than the {limit:,} bytes allowed for it.")
+            yield chunk
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise GarbledReply("RIO's compressed reply is damaged or was cut short.") from None
 
 
 def read_body(response: requests.Response, limit: int) -> bytes:
-    body = _joined(read_chunks(response, limit))
-    if body.startswith(_GZIP_START):  # No text begins so. A proxy has dropped the header.
-        return _joined(_limited(_unpacked([body]), limit))
-    return body
+    whole = io.BytesIO()  # `bytes.join` would hold the chunks beside the result.
+    whole.writelines(read_chunks(response, limit))
+    return whole.getvalue()
 
 
 def as_text(body: bytes, response: requests.Response) -> str:
-    with suppress(ValueError):
-        return body.decode(json.detect_encoding(body))
-    # A body with any UTF-8 in it is damaged UTF-8. In another charset, every record would be misread.
-    declared = _CHARSET.search(response.headers.get("Content-Type", ""))
-    if declared and not _UTF8_SIGN.search(body.decode(errors="ignore")):
-        with suppress(ValueError, LookupError):
-            return body.decode(declared[1])
-    raise GarbledReply("RIO's reply is not text in UTF-8 or in the charset that it declares.")
+    try:
+        return body.decode(charset_of(body, response.headers.get("Content-Type", ""), "utf-8"))
+    except ValueError:
+        raise GarbledReply("RIO's reply is not text in UTF-8 or in the charset that it declares.") from None
 
 
 def shows_its_end(response: requests.Response) -> bool:
-    """Whether a cut would be noticed. Ask before reading."""
-    packed = "gzip" in _codings(response, "Content-Encoding")
-    return packed or response.raw.chunked or response.raw.length_remaining is not None
+    """Tell whether a cut would be noticed. Ask before reading."""
+    return _is_gzipped(response) or response.raw.chunked or response.raw.length_remaining is not None
+
+
+def _unpacked(response: requests.Response) -> gzip.GzipFile | HTTPResponse:
+    """Return the body as a file. urllib3 can unpack too, but accepts gzip that stops before its checksum."""
+    if _codings(response, "Transfer-Encoding") not in ([], ["chunked"]):
+        raise GarbledReply("RIO's reply has a Transfer-Encoding that is not understood.")
+    if _is_gzipped(response):
+        return gzip.GzipFile(fileobj=response.raw, mode="rb")
+    if _codings(response, "Content-Encoding"):
+        raise GarbledReply("RIO's reply has a Content-Encoding that was not asked for.")
+    return response.raw
+
+
+def _is_gzipped(response: requests.Response) -> bool:
+    return _codings(response, "Content-Encoding") in (["gzip"], ["x-gzip"])
 
 
 def _codings(response: requests.Response, header: str) -> list[str]:
     names = response.headers.get(header, "").lower().replace(",", " ").split()
-    return [name for name in names if name not in ("identity", "none")]
-
-
-def _joined(chunks: Iterable[bytes]) -> bytes:
-    """`bytes.join` would hold the chunks beside the result."""
-    whole = io.BytesIO()
-    whole.writelines(chunks)
-    return whole.getvalue()
-
-
-def _limited(chunks: Iterable[bytes], limit: int) -> Iterator[bytes]:
-    size = 0
-    for chunk in chunks:
-        size += len(chunk)
-        if size > limit:
-            raise TooLarge(f"RIO's reply is larger than the {limit:,} bytes allowed for it.")
-        yield chunk
-
-
-def _unpacked(chunks: Iterable[bytes], *, deflate: bool = False) -> Iterator[bytes]:
-    """urllib3 would do this, but it accepts a stream that stops before its checksum."""
-    stream = None
-    for packed in chunks:
-        while packed:
-            if stream is None or stream.eof:
-                bare = deflate and packed[0] & 0x0F != zlib.DEFLATED  # Without zlib's header.
-                stream = zlib.decompressobj(-zlib.MAX_WBITS if bare else _GZIP_OR_ZLIB)
-            try:
-                yield stream.decompress(packed, _CHUNK_BYTES)
-                packed = stream.unused_data if stream.eof else stream.unconsumed_tail
-                while not packed and not stream.eof and (rest := stream.decompress(b"", _CHUNK_BYTES)):
-                    yield rest
-            except zlib.error:
-                raise GarbledReply("RIO's compressed reply is damaged.") from None
-    if stream and not stream.eof:
-        raise GarbledReply("RIO's compressed reply was cut short.")
+    return [name for name in names if name not in _NO_CODINGS]

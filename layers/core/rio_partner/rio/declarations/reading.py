@@ -53,18 +53,16 @@ def _tables(path: Path) -> dict[str, Any]:
         content = file.read(MAX_FILE_BYTES + 1)
     if len(content) > MAX_FILE_BYTES:
         raise Misconfigured(f"{path} is larger than the limit of {MAX_FILE_BYTES // 1024} KB. Shorten it.")
-    # A legacy code page does no harm in a comment, so only the values are held to Unicode.
-    text = content.decode(json.detect_encoding(content), errors="replace")
     try:
-        tables = tomllib.loads(re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\0\x1a")))
-        damaged = "\ufffd" in repr(tables)
+        text = content.decode(json.detect_encoding(content))  # UTF-8, unless the first bytes say otherwise.
+    except UnicodeDecodeError:
+        raise Misconfigured(f"{path} is in a legacy code page. Save it as UTF-8.") from None
+    try:
+        return tomllib.loads(text)
     except RecursionError:
         raise Misconfigured(f"{path} is nested too deeply. docs/streams.md has examples.") from None
     except ValueError as error:
         raise Misconfigured(f"{path} is not valid TOML: {error}. {_toml_advice(str(error), text)}") from None
-    if damaged:
-        raise Misconfigured(f"{path} is in a legacy code page. Save it as UTF-8.")
-    return tables
 
 
 def _toml_advice(error: str, text: str) -> str:
