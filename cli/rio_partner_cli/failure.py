@@ -23,7 +23,7 @@ class Failure(Exception):
 
 
 def explain(error: Exception) -> Failure | None:
-    """The failure to report, or None for a bug, which deserves its traceback."""
+    """Return the failure to report, or None for a bug, which deserves its traceback."""
     if isinstance(error, Failure):
         return error
     if isinstance(error, OSError):

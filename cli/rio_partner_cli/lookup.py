@@ -1,22 +1,38 @@
-"""From what a user typed to one customer: an id, a reference, a part of a name, or the start of an id."""
+"""Finds the one customer that a user means by an id, a reference, a name, or a part of one."""
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from rio_partner.models.ids import parse_integration_id
 from rio_partner.models.names import LONGEST_NAME
 from rio_partner_cli import terminal
 from rio_partner_cli.failure import Exit, Failure
+from rio_partner_cli.matching import Query, is_same_name
 
 if TYPE_CHECKING:
     from rio_partner.client import Client
     from rio_partner.models.views import IntegrationView
 
 _SHOWN = 20
+
+
+class Fit(IntEnum):
+    """How well a text names a customer. A better fit wins over any number of worse ones."""
+
+    NONE = 0
+    PART = 1
+    NAME = 2
+    REFERENCE = 3
+
+
+# What to say when the best fit is below the one that a command requires.
+_TOO_VAGUE = {
+    Fit.NAME: "A part of a name or an id books nobody. Give the whole id, reference or name.",
+    Fit.REFERENCE: "With --yes, give the whole id or reference. Nothing was changed.",
+}
 
 
 class Candidate(NamedTuple):
@@ -33,20 +49,25 @@ class NobodyFits(Failure):
         )
 
 
-def identify(client: Client, text: str, *, exact: bool = False) -> str:
+def identify(client: Client, text: str, required: Fit = Fit.PART) -> str:
     """Return an integration id. One that the stack does not know is left for the command to judge."""
     from rio_partner.client import PartnerError
 
-    if whole := parse_integration_id(text):
-        try:
-            holders = _with_reference(client, text)
-        except PartnerError:  # An id needs no API, which TokenPolicyArn does not open.
-            return whole
-        return choose(holders, text) if holders and not known(client, whole) else whole
-    return choose(_with_reference(client, text) or _candidates(client.integrations()), text, exact=exact)
+    whole_id = parse_integration_id(text)
+    if whole_id is None:
+        candidates = _with_reference(client, text) or _candidates(client.integrations())
+        return choose(candidates, text, required)
+    try:
+        holders = _with_reference(client, text)  # A reference may look like an id.
+    except PartnerError:  # An id needs no API, which TokenPolicyArn does not open.
+        return whole_id
+    if holders and not known(client, whole_id):
+        return choose(holders, text)
+    return whole_id
 
 
 def known(client: Client, integration_id: str) -> IntegrationView | None:
+    """Return the customer, or None if the stack does not know the id."""
     from rio_partner.client import NotFound
 
     try:
@@ -55,25 +76,32 @@ def known(client: Client, integration_id: str) -> IntegrationView | None:
         return None
 
 
-def choose(candidates: Sequence[Candidate], text: str, *, exact: bool = False) -> str:
-    """A reference wins over a whole name, and that over a part of one. `exact` takes only a reference."""
-    wanted = _folded(text)
-    referred = [each for each in candidates if each.reference == text]
-    partly = [
-        each
-        for each in candidates
-        if wanted in _folded(each.name or "") or each.integration_id.startswith(wanted)
-    ]
-    named = [each for each in partly if _folded(each.name or "") == wanted]
-    if not (fitting := referred or named or partly):
+def choose(candidates: Sequence[Candidate], text: str, required: Fit = Fit.PART) -> str:
+    """Return the id of the candidate who fits best. If that leaves doubt, list those who fit, and fail."""
+    fits = [_fit(candidate, text) for candidate in candidates]
+    best = max(fits, default=Fit.NONE)
+    if best == Fit.NONE:
         raise NobodyFits
-    if len(fitting) == 1 and (referred or not exact):
+    fitting = [candidate for candidate, fit in zip(candidates, fits, strict=True) if fit == best]
+    if best >= required and len(fitting) == 1:
         return fitting[0].integration_id
-    terminal.table(["Name", "Reference", "Integration", "Status"], islice(fitting, _SHOWN), as_note=True)
-    if len(fitting) == 1:
-        raise Failure("With --yes, give the whole id or reference. Nothing was changed.")
+
+    terminal.table(["Name", "Reference", "Integration", "Status"], fitting[:_SHOWN], as_note=True)
+    if best < required:
+        raise Failure(_TOO_VAGUE[required])
     first = f", of which these are the first {_SHOWN}" if len(fitting) > _SHOWN else ""
     raise Failure(f"{len(fitting):,} customers fit{first}. Give the id of the one that you mean.")
+
+
+def _fit(candidate: Candidate, text: str) -> Fit:
+    name = candidate.name or ""
+    if candidate.reference == text:
+        return Fit.REFERENCE
+    if is_same_name(name, text):
+        return Fit.NAME
+    if Query(text).found_in([("name", name)]) or candidate.integration_id.startswith(text.strip().lower()):
+        return Fit.PART
+    return Fit.NONE
 
 
 def _with_reference(client: Client, text: str) -> list[Candidate]:
@@ -82,7 +110,3 @@ def _with_reference(client: Client, text: str) -> list[Candidate]:
 
 def _candidates(views: Iterable[IntegrationView]) -> list[Candidate]:
     return [Candidate(view.name, view.reference, view.integration_id, view.status) for view in views]
-
-
-def _folded(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())

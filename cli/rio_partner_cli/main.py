@@ -1,8 +1,8 @@
 """The rio-partner command: its table of contents, and the one place where errors become exit codes."""
 
+import io
 import signal
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Annotated
@@ -24,8 +24,7 @@ from rio_partner_cli.records.commands import changes, coverage, records
 from rio_partner_cli.registration.command import registration
 from rio_partner_cli.restore.command import restore
 from rio_partner_cli.sandbox.commands import demo, sandbox
-from rio_partner_cli.secrets import notify
-from rio_partner_cli.secrets.commands import configure, remove_tokens
+from rio_partner_cli.secrets.commands import configure, notify, remove_tokens
 from rio_partner_cli.streams import commands as streams
 
 app = typer.Typer(
@@ -105,14 +104,15 @@ _group(
 _group("Upkeep", {"redrive": redrive, "restore": restore, "remove-tokens": remove_tokens})
 app.add_typer(streams.app, name="streams", rich_help_panel="Their data")
 app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Upkeep")
-app.add_typer(notify.app, name="notify", rich_help_panel="Upkeep")
-keep_help_plain(app, streams.app, webhooks.app, notify.app)
+app.add_typer(notify, name="notify", rich_help_panel="Upkeep")
+keep_help_plain(app, streams.app, webhooks.app, notify)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    terminal.choose_encoding()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
-        with unwinding_on_signals():
+        with _unwinding_on_signals():
             app(arguments, prog_name="rio-partner")
     except Exception as error:
         failure = explain(error)
@@ -123,10 +123,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 @contextmanager
-def unwinding_on_signals() -> Iterator[None]:
-    """A signal then unwinds the `with` blocks, as Ctrl-C does."""
+def _unwinding_on_signals() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the `with` blocks as Ctrl-C does, so that a command can tidy up."""
     with ExitStack() as restoring:
-        for ending in signal.Signals if threading.current_thread() is threading.main_thread() else ():
+        for ending in signal.Signals:
             # One that is ignored, as under nohup, stays ignored.
             if ending.name in ("SIGTERM", "SIGHUP") and signal.getsignal(ending) == signal.SIG_DFL:
                 signal.signal(ending, lambda number, _: sys.exit(128 + number))

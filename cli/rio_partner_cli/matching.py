@@ -1,6 +1,7 @@
 """Finds records and customers by name, in the command and in the console."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from anyascii import anyascii
@@ -8,6 +9,7 @@ from anyascii import anyascii
 from rio_partner.models.ids import INTEGRATION_ID
 
 _SPELLED_OUT_UMLAUT = re.compile("(?<=[aou])e")
+_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
 _WORD = re.compile(r"[a-z0-9]+")
 _SHORTEST_ID_START = 8
 _SHORTEST_WORD_START = 3
@@ -18,6 +20,11 @@ Field = tuple[str, str]
 def folded(text: str) -> str:
     """Return the text without letter case, accents, spaces or punctuation, and with `ue` as `u`."""
     return _plain("".join(_words(text)))
+
+
+def is_same_name(one: str, other: str) -> bool:
+    """Tell whether two texts spell one whole name. Müller is Muller and Mueller, but Bauer is not Baur."""
+    return not _spellings(one).isdisjoint(_spellings(other))
 
 
 class Query:
@@ -66,3 +73,9 @@ def _words(text: str) -> list[str]:
 def _plain(word: str) -> str:
     """Müller is also written Muller and Mueller."""
     return _SPELLED_OUT_UMLAUT.sub("", word)
+
+
+def _spellings(name: str) -> set[str]:
+    spelled_out = unicodedata.normalize("NFC", name).lower().translate(_UMLAUTS)
+    # A name of punctuation alone has no words, and stands for itself.
+    return {"".join(_words(spelling)) or spelling for spelling in (name, spelled_out)}

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from rio_partner_cli.failure import Failure
-from rio_partner_cli.lookup import identify
+from rio_partner_cli.lookup import Fit, identify
 
 if TYPE_CHECKING:
     from rio_partner.client import Client, Description
 
 
 def filled(text: str) -> str:
-    """An empty filter, as from a variable that is not set, must not mean everything."""
+    """Refuse an empty filter, as from a variable that is not set. It must not mean everything."""
     if not text.strip():
         raise typer.BadParameter("It is empty. Give it a value, or leave it out.")
     return text
@@ -97,6 +97,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run")]
 
 
 def required(stack: str | None) -> str:
+    """Return the stack's name, or say how to give it."""
     if not stack:
         raise Failure("Which stack? Pass --stack NAME or set RIO_PARTNER_STACK to the name you deployed.")
     return stack
@@ -111,14 +112,15 @@ def connect(stack: str | None, parallel: int = MAX_PARALLEL) -> Client:
 
 
 def connect_to(
-    stack: str | None, customer: str, *, exact: bool = False, parallel: int = MAX_PARALLEL
+    stack: str | None, customer: str, *, fit: Fit = Fit.PART, parallel: int = MAX_PARALLEL
 ) -> tuple[Client, str]:
     """Return the client, and the customer's integration id."""
     client = connect(stack, parallel)
-    return client, identify(client, customer, exact=exact)
+    return client, identify(client, customer, fit)
 
 
 def described(name: str | None, reference: str | None) -> Description:
+    """Return those of the two options that were given."""
     description: Description = {}
     if name is not None:
         description["name"] = name

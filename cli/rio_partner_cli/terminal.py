@@ -3,14 +3,12 @@
 Customers' data and webhook bodies pass through here, so nothing is read as markup or as a control sequence.
 """
 
-import io
 import json
-import os
 import re
-import stat
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
 from typing import TypeVar
 
@@ -25,6 +23,8 @@ from rio_partner_cli import terminal
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.wording import STATES, moment
 
+ItemT = TypeVar("ItemT")
+
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 # Inside a JSON string these are always escaped, so the raw ones are layout.
 _JSON_LAYOUT = re.compile(r"[\t\r\n][ \t\r\n]*")
@@ -35,29 +35,18 @@ _COLOURS = {state: _TONES[look.tone] for state, look in STATES.items()}
 _PIPE_WIDTH = 10_000
 
 
-def choose_encoding() -> None:
-    """A file or another program gets UTF-8. A shell decodes a pipe as its terminal does."""
-    if not isinstance(sys.stdout, io.TextIOWrapper):
-        return
-    encoding = sys.stdout.encoding if sys.stdout.isatty() else None
-    with suppress(OSError):
-        if stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode):
-            encoding = os.device_encoding(sys.stderr.fileno())
-    sys.stdout.reconfigure(encoding=encoding or "utf-8", errors="backslashreplace")
-
-
 def printable(text: str) -> str:
     """Spell control characters as JSON would."""
     return _CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
 
 
 def one_line(text: str) -> str:
-    """For a name, which could otherwise pass itself off as a line or a row of ours."""
+    """Spell line breaks too, so that a name cannot pass itself off as a line or a row of ours."""
     return printable(text).replace("\n", "\\n")
 
 
 def json_line(text: str) -> str:
-    """The same JSON value on one printable line, with its numbers untouched."""
+    """Return the same JSON value on one printable line, with its numbers untouched."""
     return printable(_JSON_LAYOUT.sub("", text))
 
 
@@ -103,7 +92,7 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, as_note:
 
 
 def verdict(result: str, subject: str, detail: str, remedy: str | None) -> None:
-    """One line of a report that is printed as it grows."""
+    """Print one line of a report, which grows as the checks are made."""
     grid = Table.grid(Column(width=9), Column(width=17), Column(overflow="fold"))
     grid.add_row(Text(result, _COLOURS.get(result, "")), Text(printable(subject)), Text(printable(detail)))
     if remedy:
@@ -112,7 +101,7 @@ def verdict(result: str, subject: str, detail: str, remedy: str | None) -> None:
 
 
 def width() -> int:
-    return Console().width if sys.stdout.isatty() else _PIPE_WIDTH
+    return shutil.get_terminal_size(fallback=(_PIPE_WIDTH, 24)).columns
 
 
 def confirm(question: str, yes: bool) -> None:
@@ -149,9 +138,31 @@ def waiting(activity: str) -> Iterator[Callable[[str], None]]:
         yield lambda text: spinner.update(Text(printable(text)))
 
 
+def report(as_json: bool, value: object, text: str) -> None:
+    if as_json:
+        terminal.say_json(value)
+    else:
+        terminal.say(text)
+
+
+def report_value(as_json: bool, name: str, value: str) -> None:
+    """Print one value. Without --json it stands alone, for a shell's variable."""
+    report(as_json, {name: value}, value)
+
+
+def with_progress(activity: str, work: Iterable[ItemT], total: int) -> list[ItemT]:
+    """Run lazy `work` to its end, under a progress bar."""
+    done = []
+    with terminal.progress(activity, total) as step:
+        for item in work:
+            done.append(item)
+            step()
+    return done
+
+
 def _for_any_code_page(json_text: str) -> str:
-    """Escapes all but ASCII, since a shell may decode a pipe as it likes. A Unicode terminal needs none."""
-    if sys.stdout.isatty() and sys.stdout.encoding == "utf-8":
+    """Escape all but ASCII unless a person is reading, since a shell may decode a pipe as it likes."""
+    if sys.stdout.isatty():
         return json_text
     return _NOT_ASCII.sub(lambda found: json.dumps(found[0])[1:-1], json_text)
 
@@ -168,28 +179,3 @@ def _cell(value: object) -> str:
     if value is None:
         return "-"
     return moment(value) if isinstance(value, datetime) else one_line(str(value))
-
-
-ItemT = TypeVar("ItemT")
-
-
-def report(as_json: bool, value: object, text: str) -> None:
-    if as_json:
-        terminal.say_json(value)
-    else:
-        terminal.say(text)
-
-
-def report_value(as_json: bool, name: str, value: str) -> None:
-    """Without --json it stands alone, for a shell's variable."""
-    report(as_json, {name: value}, value)
-
-
-def with_progress(activity: str, work: Iterable[ItemT], total: int) -> list[ItemT]:
-    """Runs lazy `work` to its end, under a progress bar."""
-    done = []
-    with terminal.progress(activity, total) as step:
-        for item in work:
-            done.append(item)
-            step()
-    return done

@@ -1,11 +1,11 @@
-"""What the command and the console say of an event, an error, a stream and an age."""
+"""What the command and the console say of a state, an event, an error, a time and a number."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from datetime import datetime
-from typing import TYPE_CHECKING
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from rio_partner.clock import Clock
 from rio_partner.models.errors import TokenError
@@ -13,52 +13,6 @@ from rio_partner.models.remedies import cause_in
 
 if TYPE_CHECKING:
     from rio_partner.models.views import EventView, StreamView
-from datetime import UTC
-from typing import Literal, NamedTuple
-
-RIOS_FAULT = re.compile(r"RIO answered (5\d\d)")
-_ERROR_NAME = re.compile("|".join(f"{kind.__name__}: " for kind in TokenError.__subclasses__()))
-_EVENTS = {
-    "integration.activated": "RIO gave access.",
-    "integration.rejected": "RIO refused the id for a day.",
-    "integration.revoked": "RIO refused the customer for a day.",
-    "integration.terminated": "The booking ended.",
-    "integration.disputed": "RIO still issues tokens, so the ending is disputed.",
-    "integration.paused": "Syncs were paused.",
-    "integration.resumed": "Syncs were resumed.",
-    "stream.changed": "{stream}: {upserted:,} new or changed, {deleted:,} deleted, {records:,} in all.",
-    "stream.gap": "{stream}: RIO dropped the entries from {from} to {to} before they were fetched.",
-    "stream.failed": "{stream} began to fail. {cause}",
-    "stream.recovered": "{stream} can be synced again.",
-}
-
-
-def sentence(event: EventView, title: Callable[[str], str] = str) -> str:
-    """Empty for an event of a later release."""
-    stream = title(event.data.get("stream", ""))
-    return in_plain_words(_EVENTS.get(event.type, "").format_map(event.data | {"stream": stream}))
-
-
-def in_plain_words(error: str) -> str:
-    return RIOS_FAULT.sub(r"RIO has a fault (error \1)", _ERROR_NAME.sub("", cause_in(error)))
-
-
-def remarks(stream: StreamView) -> dict[str, str]:
-    """What a stream's state leaves out, by the member that counts it."""
-    found = {
-        "set_aside": f"{count(stream.set_aside, 'record')} skipped, for lack of a usable key or time.",
-        "skipped_parents": f"{count(stream.skipped_parents, 'parent')} skipped, for lack of a value.",
-        "unconfirmed_deletions": f"{count(stream.unconfirmed_deletions, 'deletion')} to be confirmed.",
-    }
-    return {member: remark for member, remark in found.items() if getattr(stream, member)}
-
-
-def age(since: datetime) -> str:
-    minutes = max(0, int((Clock().now() - since.timestamp()) // 60))
-    if minutes < 120:
-        return f"{minutes or '< 1'} min"
-    return f"{minutes // 60} h" if minutes < 48 * 60 else f"{minutes // (24 * 60)} d"
-
 
 Tone = Literal["good", "warn", "bad", "busy", "plain"]
 
@@ -98,6 +52,50 @@ STATES = {
     for look, states in _TONES.items()
     for state in states
 }
+
+RIOS_FAULT = re.compile(r"RIO answered (5\d\d)")
+_ERROR_NAME = re.compile("|".join(f"{kind.__name__}: " for kind in TokenError.__subclasses__()))
+_EVENTS = {
+    "integration.activated": "RIO gave access.",
+    "integration.rejected": "RIO refused the id for a day.",
+    "integration.revoked": "RIO refused the customer for a day.",
+    "integration.terminated": "The booking ended.",
+    "integration.disputed": "RIO still issues tokens, so the ending is disputed.",
+    "integration.paused": "Syncs were paused.",
+    "integration.resumed": "Syncs were resumed.",
+    "stream.changed": "{stream}: {upserted:,} new or changed, {deleted:,} deleted, {records:,} in all.",
+    "stream.gap": "{stream}: RIO dropped the entries from {from} to {to} before they were fetched.",
+    "stream.failed": "{stream} began to fail. {cause}",
+    "stream.recovered": "{stream} can be synced again.",
+}
+
+
+def sentence(event: EventView, title: Callable[[str], str] = str) -> str:
+    """Say what the event means. The text is empty for an event of a later release."""
+    stream = title(event.data.get("stream", ""))
+    return in_plain_words(_EVENTS.get(event.type, "").format_map(event.data | {"stream": stream}))
+
+
+def in_plain_words(error: str) -> str:
+    """Return a stored error's cause, without its class's name or the lines that mend it."""
+    return RIOS_FAULT.sub(r"RIO has a fault (error \1)", _ERROR_NAME.sub("", cause_in(error)))
+
+
+def remarks(stream: StreamView) -> dict[str, str]:
+    """Say what a stream's state leaves out, by the member that counts it."""
+    found = {
+        "set_aside": f"{count(stream.set_aside, 'record')} skipped, for lack of a usable key or time.",
+        "skipped_parents": f"{count(stream.skipped_parents, 'parent')} skipped, for lack of a value.",
+        "unconfirmed_deletions": f"{count(stream.unconfirmed_deletions, 'deletion')} to be confirmed.",
+    }
+    return {member: remark for member, remark in found.items() if getattr(stream, member)}
+
+
+def age(since: datetime) -> str:
+    minutes = max(0, int((Clock().now() - since.timestamp()) // 60))
+    if minutes < 120:
+        return f"{minutes or '< 1'} min"
+    return f"{minutes // 60} h" if minutes < 48 * 60 else f"{minutes // (24 * 60)} d"
 
 
 def moment(time: datetime) -> str:

@@ -198,14 +198,10 @@ def test_json_survives_a_shell_with_a_legacy_code_page(server, command):
     assert NOT_ASCII in repr(json.loads(run(*command, "--json").out.encode().decode("cp850")))
 
 
-@pytest.mark.parametrize(
-    ("terminal", "expected"), [("cp850", b"M\x81ller \\u2603"), (None, "Müller ☃".encode())]
-)
-def test_a_table_is_piped_in_the_terminals_code_page(server, monkeypatch, terminal, expected):
+def test_a_table_is_piped_as_utf_8_whatever_the_locale(server):
     server.api("GET", "/integrations", page(integration(name=NOT_ASCII)))
-    monkeypatch.setattr("os.device_encoding", lambda _: terminal)
     reading, writing = os.pipe()
-    with os.fdopen(writing, "w") as pipe, redirect_stdout(pipe), pytest.raises(SystemExit):
+    with os.fdopen(writing, "w", encoding="cp850") as pipe, redirect_stdout(pipe), pytest.raises(SystemExit):
         main(["list"])
     with os.fdopen(reading, "rb") as piped:
-        assert expected in piped.read()
+        assert "Müller ☃".encode() in piped.read()

@@ -4,10 +4,11 @@ from rio_partner.client import AccessDenied, Client
 from rio_partner.models.parameters import how_to_set
 from rio_partner.models.token import Token
 from rio_partner.rio.bearer import Bearer
-from rio_partner.rio.streams import BUILT_IN
+from rio_partner.rio.streams import declared_streams
 from rio_partner_cli.doctor.notification_checks import alarms
 from rio_partner_cli.doctor.stack_checks import concurrency, customers, release
-from rio_partner_cli.doctor.stream_checks import probe
+from rio_partner_cli.doctor.stream_checks import PAGES_READ, probe
+from rio_partner_cli.streams.trial import Trial
 from tests.client.scripted import STACK, Reply, integration, page
 from tests.support.template import defaults, version
 
@@ -15,11 +16,16 @@ VERSION = version()
 TOPIC = "arn:aws:sns:eu-west-1:123456789012:alarms"
 
 
+def probed(server, name):
+    bearer = Bearer(lambda _: Token("MARKED", "bearer", 4e9, ""))
+    return probe(Trial(bearer, server.url, PAGES_READ), declared_streams()[name])
+
+
 @pytest.mark.parametrize(
     ("reply", "result", "words"),
     [
         (Reply({"items": [{"id": "1"}]}), "ok", "1 record"),
-        (Reply(status=403), "warning", 'without assets: set `Streams: "THE,OTHERS"` in parameters.yaml'),
+        (Reply(status=403), "warning", "without assets: set `Streams: THE,OTHERS` in parameters.yaml"),
         (Reply(status=401), "failed", "takes partner_integration tokens"),
         (Reply(status=400), "failed", '[assets]\nquery = { embed = "" }'),
         (Reply(status=404), "failed", "RioApiBaseUrl"),
@@ -31,8 +37,7 @@ TOPIC = "arn:aws:sns:eu-west-1:123456789012:alarms"
 )
 def test_each_wrong_assumption_about_rio_gets_its_own_remedy(server, reply, result, words):
     server.on("GET", "/assets/assets", reply, Reply({"items": []}) if result == "ok" else reply)
-    bearer = Bearer(lambda _: Token("MARKED", "bearer", 4e9, ""))
-    finding = probe(BUILT_IN["assets"], bearer, server.url)
+    finding = probed(server, "assets")
     assert finding.result == result
     assert words in f"{finding.detail} {finding.remedy}"
     assert "MARKED" not in repr(finding)
@@ -63,7 +68,7 @@ def test_paging_that_is_not_understood_or_not_shown_is_pointed_out(
 ):
     first = Reply({"items": [{"id": str(number)} for number in range(length)], **members}, headers=headers)
     server.on("GET", "/drivers/drivers", first, second or first)
-    finding = probe(BUILT_IN["drivers"], Bearer(lambda _: Token("MARKED", "bearer", 4e9, "")), server.url)
+    finding = probed(server, "drivers")
     assert finding.result == result
     assert words in f"{finding.detail} {finding.remedy}"
     assert "MARKED" not in repr(finding)
@@ -122,7 +127,6 @@ def test_one_customer_too_many_is_told_the_quota_and_the_syncs_to_raise(server, 
     [
         ({"Version": VERSION}, "ok", f"The stack and this command are both {VERSION}."),
         ({"Version": "9.0.0"}, "warning", f"The stack is 9.0.0, and this command is {VERSION}."),
-        ({}, "warning", f"The stack is older than 0.3.0, and this command is {VERSION}."),
     ],
 )
 def test_a_stack_of_another_release_is_noticed(server, outputs, result, detail):
@@ -181,8 +185,3 @@ def test_a_refusal_by_sns_names_the_policy(server):
     refusal = Reply("<ErrorResponse><Error><Code>AuthorizationError</Code></Error></ErrorResponse>", 403)
     with pytest.raises(AccessDenied, match="OperatorPolicyArn"):
         alarm_finding(server, refusal)
-
-
-def test_a_stack_that_does_not_name_its_topic_gets_a_warning(server):
-    [finding] = alarms(Client(STACK))
-    assert finding.result == "warning"

@@ -11,7 +11,7 @@ from rio_partner.models.views import Status
 from rio_partner_cli import options, webhooks
 from rio_partner_cli.customers.commands import StatusChoice
 from rio_partner_cli.main import app
-from rio_partner_cli.secrets import notify
+from rio_partner_cli.secrets.commands import notify
 from tests.cli.running import run
 from tests.client.scripted import ID, Reply, Scripted, page, problem
 from tests.support.template import version
@@ -19,7 +19,7 @@ from tests.support.template import version
 STACK_COMMANDS = [
     *([each.name] for each in app.registered_commands if each.name not in {"demo", "sandbox"}),
     *(["webhooks", each.name or each.callback.__name__] for each in webhooks.app.registered_commands),
-    *(["notify", each.callback.__name__] for each in notify.app.registered_commands),
+    *(["notify", each.callback.__name__] for each in notify.registered_commands),
 ]
 
 

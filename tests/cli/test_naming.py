@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from rio_partner_cli.matching import is_same_name
 from tests.cli.running import run
 from tests.client.scripted import ID, OTHER_ID, Reply, integration, page, problem
 
@@ -36,6 +37,9 @@ def customers(server):
         ("mu\u0308ller  str", ID),
         ("K 7+/&", ID),
         ("MÜLLER", OTHER_ID),
+        ("mueller", OTHER_ID),
+        ("Muller", OTHER_ID),
+        ("strassentransporte mueller", ID),
         (OWN_UUID, OTHER_ID),
         ("müller", THIRD_ID),
     ],
@@ -77,9 +81,33 @@ def test_a_whole_id_needs_no_right_to_the_api_and_no_listing(server):
     assert run("pause", ID).code == 0
 
 
-def test_a_stack_that_knows_no_references_matches_nobody_by_one(server):
-    server.api("GET", "/integrations", page(integration()))
-    assert run("erase", "K-7", "--yes").code == 4
+@pytest.mark.parametrize("typed", ["7", "7d1e", OTHER_ID[:-1], "Straßen", "Mul", "Müller Str", "Mueeller"])
+def test_a_part_of_a_name_or_an_id_books_nobody(server, typed):
+    ran = run("add", typed, "--name", "Other GmbH")
+    assert ran.code == 2
+    assert server.api_requests("PUT") == []
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"), [("K 7+/&", ID), ("mueller strassentransporte", ID), ("Müller", OTHER_ID)]
+)
+def test_a_whole_reference_or_name_books(server, typed, meant):
+    assert run("add", typed).code == 0
+    assert [request.path[-36:] for request in server.api_requests("PUT")] == [meant]
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "same"),
+    [
+        ("Mu\u0308ller", "MUELLER", True),
+        ("MÜ-AB 12", "mue ab12", True),
+        ("M-UE 12", "M-U 12", False),
+        ("Bauer", "Baur", False),
+        ("+", "-", False),
+    ],
+)
+def test_a_whole_name_differs_only_in_how_it_is_typed(one, other, same):
+    assert is_same_name(one, other) is same
 
 
 @pytest.mark.parametrize(

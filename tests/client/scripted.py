@@ -27,6 +27,7 @@ PARAMETERS = {
     "EraseAfterDays": "30",
     "SyncIntervalMinutes": "15",
     "MaxConcurrentSyncs": "5",
+    "RioApiBaseUrl": "",
 }
 
 

@@ -1,5 +1,6 @@
 """`streams`, `streams try` and `streams draft`, in front of the real handlers."""
 
+import json
 import tomllib
 
 import pytest
@@ -11,6 +12,7 @@ from rio_partner.models.token import Token
 from rio_partner.rio.streams import declared_streams
 from rio_partner_cli.doctor import customer_checks, stream_checks
 from rio_partner_cli.simulator import Reply, Shape, Simulator
+from rio_partner_cli.streams.trial import Trial
 from tests.cli.running import run
 from tests.stack.test_declared_paging import AS_RFMS, BY_CURSOR, CURSOR
 from tests.support.declaring import (
@@ -197,14 +199,80 @@ def test_try_and_doctor_judge_a_period_as_the_sync_does(stack, customer, tmp_pat
     ran = tried(tmp_path, customer, THINGS + ONE_PAGE + series, "things")
     assert ran.code == 1
     assert stack.show(customer, "things")["last_error"] in ran.out
-    bearer = Client(NAME).bearer(customer.integration_id)
-    finding = stream_checks.probe(declared_streams()["things"], bearer, stack.rio.api_base_url)
+    client = Client(NAME)
+    finding = stream_checks.probe(
+        Trial.as_customer(client, customer.integration_id, 5), declared_streams()["things"]
+    )
     assert "9 records in `total_count`" in finding.detail
 
 
 def test_a_draft_does_not_take_a_built_in_streams_name(stack, customer):
     ran = run("streams", "draft", f"{stack.rio.api_base_url}/tags/tags", customer.integration_id)
     assert list(tomllib.loads(ran.out)) == ["own_tags"]
+
+
+@pytest.mark.parametrize("name", ["list", "tags", "x" * 50])
+@pytest.mark.parametrize("file", ["layers/core/streams.toml", "other.toml"])
+def test_drafts_of_one_url_can_all_be_appended_to_a_file(stack, customer, tmp_path, name, file):
+    stack.rio.serve("things", Shape(f"/things/{name}"), lambda *_: numbered(2))
+    path = tmp_path / file
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch()
+    option = ["--file", file] if file == "other.toml" else []
+    for _ in range(3):
+        ran = run(
+            "streams", "draft", f"{stack.rio.api_base_url}/things/{name}", customer.integration_id, *option
+        )
+        path.write_text(path.read_text() + ran.out)
+
+    assert len(run("streams", "check", *option, "--json").json()) == 3
+    assert len(run("streams", "check", file, "--json").json()) == 3
+
+
+def test_check_takes_one_file(tmp_path):
+    assert "Name one file" in run("streams", "check", "a.toml", "--file", "b.toml").err
+
+
+@pytest.mark.parametrize(
+    ("reply", "code"),
+    [
+        (Reply(200, json.dumps({"items": numbered(10)}).encode()), 0),
+        (Reply(403), 1),
+        (Reply(404), 1),
+    ],
+)
+def test_try_gives_the_remedy_that_doctor_gives(stack, customer, tmp_path, reply, code):
+    stack.declare(THINGS, Streams="things")
+    stack.rio.inject(reply, lambda request: request.api == "things", times=None)
+    trial = Trial.as_customer(Client(NAME), customer.integration_id, stream_checks.PAGES_READ)
+    finding = stream_checks.probe(trial, declared_streams()["things"])
+
+    ran = tried(tmp_path, customer, THINGS, "things")
+
+    assert ran.code == code
+    assert " ".join(finding.remedy.split()) in " ".join(ran.out.split())
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "records ID typo",
+        "records ID typo --json",
+        "records ID typo --from 2026-01-01",
+        "records ID typo --to 2026-01-01 --parent Truck",
+        "records ID typo --set-aside",
+        "records ID typo r1",
+        "coverage ID typo",
+        "changes ID typo",
+        "sync ID --stream typo",
+        "download ID files --stream typo",
+        "export out --stream typo --from 2026-01-01",
+        "streams try typo ID",
+    ],
+)
+def test_an_unknown_stream_exits_with_4_whatever_the_options(customer, arguments):
+    ran = run(*arguments.replace("ID", customer.integration_id).split())
+    assert ran.code == 4, ran.err
 
 
 def test_a_draft_does_not_pass_off_paging_that_it_could_not_follow(stack, customer):

@@ -1,1 +1,1 @@
-"""Finding the customer that a user means, and waiting for its sync or erasure."""
+"""Looking at customers, booking them and ending their bookings."""

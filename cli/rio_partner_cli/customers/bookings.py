@@ -1,6 +1,6 @@
 """Starting and ending customers by hand."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -10,7 +10,7 @@ from rio_partner.models.ids import ID_ADVICE
 from rio_partner_cli import options, terminal
 from rio_partner_cli.customers import printing, waiting
 from rio_partner_cli.failure import Failure
-from rio_partner_cli.lookup import NobodyFits
+from rio_partner_cli.lookup import Fit, NobodyFits
 from rio_partner_cli.options import AsJson, Customer, StackName, Yes, connect_to
 from rio_partner_cli.wording import count, moment
 
@@ -33,14 +33,14 @@ def add(
     customer whose booking has ended is booked again.
 
     Args:
-        customer: Give the integration id from RIO, or the name or reference of a customer who is known.
+        customer: Give the integration id from RIO, or the whole name or reference of a known customer.
         wait: Wait for the first sync, and exit with 1 if it fails.
     """
     try:
-        client, integration_id = connect_to(stack, customer)
+        client, integration_id = connect_to(stack, customer, fit=Fit.NAME)
     except NobodyFits:
         raise Failure(f"That is not an integration id, nor a known customer. {ID_ADVICE}") from None
-    view: IntegrationView = client.book(integration_id, **options.described(name, reference))
+    view = client.book(integration_id, **options.described(name, reference))
     if wait:
         # A returning customer's streams still say `ok` from last time. Asking makes them `running`.
         view = waiting.wait(client, client.sync(integration_id), waiting.sync_has_ended, timeout)
@@ -59,9 +59,7 @@ def terminate(customer: Customer, yes: Yes = False, stack: StackName = None, as_
         yes: Do not ask for confirmation. Without a terminal, the command needs this. With it, CUSTOMER must
             be a complete id or a reference.
     """
-    from rio_partner_cli.customers.ending import erasure_if_terminated
-
-    client, integration_id = connect_to(stack, customer, exact=yes)
+    client, integration_id = connect_to(stack, customer, fit=Fit.REFERENCE if yes else Fit.PART)
     # Looked up first, because the API would record a mistyped id as terminated.
     view: IntegrationView = client.integration(integration_id)
     # An order also settles a termination that RIO disputes, or could not be asked about.
@@ -97,7 +95,7 @@ def erase(
             be a complete id or a reference.
         wait: Wait until everything is erased.
     """
-    client, integration_id = connect_to(stack, customer, exact=yes)
+    client, integration_id = connect_to(stack, customer, fit=Fit.REFERENCE if yes else Fit.PART)
     view: IntegrationView = client.integration(integration_id)
     terminal.note(f"Found {printing.who(view)}.")
     records = count(printing.record_count(view), "record")
@@ -108,3 +106,16 @@ def erase(
     if wait:
         view = waiting.wait(client, view, lambda now: not now.erasing, timeout)
     printing.print_details(view, as_json)
+
+
+def erasure_if_terminated(view: "IntegrationView", erase_after_days: float, now: datetime) -> datetime | None:
+    """Return when an operator's termination would erase the data, or None if it would be kept."""
+    since = view.status_since if view.status == "terminated" else now
+    if view.hold:
+        return None
+    if view.erased_at and all(stream.state == "never" for stream in view.streams.values()):
+        return since  # Only a late booking's messages are left, and the stack does not keep those.
+    try:
+        return since + timedelta(days=erase_after_days) if erase_after_days >= 0 else None
+    except OverflowError:
+        return None

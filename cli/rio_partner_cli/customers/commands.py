@@ -10,7 +10,7 @@ import typer
 
 from rio_partner_cli import options, terminal
 from rio_partner_cli.customers import printing, waiting
-from rio_partner_cli.failure import Failure
+from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.lookup import identify
 from rio_partner_cli.options import AsJson, Customer, StackName, connect, connect_to
 from rio_partner_cli.terminal import report
@@ -41,8 +41,9 @@ def list_customers(
         attention: List only the customers who need attention, for example because a stream is failing or
             stale.
     """
-    fitting = connect(stack).integrations(status, reference=... if reference is None else reference)
-    found = (view for view in fitting if view.attention or not attention)
+    found = connect(stack).integrations(status, reference=... if reference is None else reference)
+    if attention:
+        found = (view for view in found if view.attention)
     if as_json:
         terminal.say_json_array(view.model_dump_json() for view in found)
     elif views := list(found):
@@ -59,17 +60,14 @@ def list_customers(
 
 def show(customer: Customer, stack: StackName = None, as_json: AsJson = False) -> None:
     """Show one customer: who it is, the state of each stream, and its last five events."""
-    from rio_partner.client import NotFound
-
     client, integration_id = connect_to(stack, customer)
     view = client.integration(integration_id)
     printing.print_details(view, as_json)
     if as_json:
         return
-    with suppress(NotFound):  # A stack of the first release keeps none.
-        if recent := list(islice(client.events(integration_id), _RECENT_EVENTS)):
-            terminal.say("")
-            printing.print_events(recent)
+    if recent := list(islice(client.events(integration_id), _RECENT_EVENTS)):
+        terminal.say("")
+        printing.print_events(recent)
 
 
 def events(
@@ -162,6 +160,9 @@ def sync(
         wait: Wait for the sync to end, and exit with 1 if it fails.
     """
     client, integration_id = connect_to(stack, customer)
+    if stream is not None and stream not in client.stack.streams:
+        enabled = ", ".join(client.stack.streams)
+        raise Failure(f"That stream is not enabled. Choose one of: {enabled}.", Exit.NOT_FOUND)
     view = client.sync(integration_id, stream, full)
     if wait:
         view = waiting.wait(client, view, lambda now: waiting.sync_has_ended(now, stream), timeout)

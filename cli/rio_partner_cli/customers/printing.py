@@ -1,4 +1,4 @@
-"""Integrations as the command prints them."""
+"""Customers and their events as the command prints them."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from rio_partner_cli import terminal
 from rio_partner_cli.customers.remedies import SYNCABLE, lacks_grant, remedy, with_the_command
+from rio_partner_cli.matching import folded
 from rio_partner_cli.wording import age, in_plain_words, moment, remarks
 
 if TYPE_CHECKING:
@@ -29,25 +30,31 @@ _WIDE = 110
 
 
 def print_overview(views: Sequence[IntegrationView]) -> None:
-    # Every command takes the start of an id, so on a narrow terminal that makes room for the names.
+    """Print a row for each customer, sorted by name."""
+    # Commands take the start of an id, so on a narrow terminal that makes room for the names.
     starts = {view.integration_id[:_ID_START] for view in views}
     narrow = terminal.width() < _WIDE and len(starts) == len(views) and any(view.name for view in views)
     rows = []
-    for view in sorted(views, key=lambda view: (view.name is None, (view.name or "").casefold())):
-        oldest = oldest_data(view)
-        data_age = "incomplete" if is_incomplete(view) else oldest and age(oldest)
-        known_as = [view.name, view.reference, view.integration_id[: _ID_START if narrow else None]]
-        rows.append([*known_as, status_text(view), record_count(view), data_age, _trouble(view)])
+    for view in sorted(views, key=lambda view: (view.name is None, folded(view.name or ""))):
+        shown_id = view.integration_id[:_ID_START] if narrow else view.integration_id
+        state = [status_text(view), record_count(view), _data_age(view), _trouble(view)]
+        rows.append([view.name, view.reference, shown_id, *state])
     terminal.table(["Name", "Reference", "Integration", "Status", "Records", "Data age", "Trouble"], rows)
 
 
 def who(view: IntegrationView) -> str:
-    known_as = [view.reference and f"reference {view.reference}", view.name and view.integration_id]
-    remark = f" ({', '.join(filter(None, known_as))})" if any(known_as) else ""
-    return terminal.one_line((view.name or view.integration_id) + remark)
+    """Name the customer, with its reference and its id."""
+    details = []
+    if view.reference:
+        details.append(f"reference {view.reference}")
+    if view.name:
+        details.append(view.integration_id)
+    title = view.name or view.integration_id
+    return terminal.one_line(f"{title} ({', '.join(details)})" if details else title)
 
 
 def print_details(view: IntegrationView, as_json: bool) -> None:
+    """Print the customer's status, what needs attention, and its streams."""
     if as_json:
         terminal.say_json(view.model_dump(mode="json"))
         return
@@ -87,7 +94,7 @@ def in_state(view: IntegrationView, state: str, only: str | None = None) -> list
 
 
 def stream_states(view: IntegrationView) -> dict[str, str]:
-    """None once the booking has ended, since they then say nothing about the stream."""
+    """Return each stream's state, or nothing once the booking has ended and the states mean nothing."""
     return {name: stream.state for name, stream in view.streams.items() if view.status in SYNCABLE}
 
 
@@ -100,7 +107,7 @@ def oldest_data(view: IntegrationView) -> datetime | None:
 
 
 def is_incomplete(view: IntegrationView) -> bool:
-    """One stream has never had a complete sync, so the others' age says too little."""
+    """Tell whether a stream has failed and never had a complete sync, so that an age would mislead."""
     return any(s.last_error and not s.last_success_at and not lacks_grant(s) for s in view.streams.values())
 
 
@@ -120,6 +127,13 @@ def status_text(view: IntegrationView) -> str:
     return f"{view.status} ({', '.join(marks)})" if marks else view.status
 
 
+def _data_age(view: IntegrationView) -> str | None:
+    if is_incomplete(view):
+        return "incomplete"
+    oldest = oldest_data(view)
+    return age(oldest) if oldest else None
+
+
 def _brief(value: object) -> str:
     text = json.dumps(value, ensure_ascii=False)
     return text if len(text) <= _JSON_CHARACTERS else f"{text[:_JSON_CHARACTERS]}... (--json shows all)"
@@ -137,7 +151,7 @@ def _remarks(stream: StreamView) -> str:
 
 
 def print_events(events: Iterable[EventView], names: Mapping[str, str] | None = None) -> None:
-    """With `names`, by integration id, each row says whose event it is."""
+    """Print a row for each event. With `names`, by integration id, it says whose event it is."""
     rows = []
     for event in events:
         owner = event.data["integration_id"]

@@ -1,4 +1,4 @@
-"""From a deployed stack to a working connection with RIO."""
+"""`doctor`: runs the checks, and prints each finding as it comes."""
 
 from dataclasses import asdict
 
@@ -22,7 +22,7 @@ def doctor(
 
     Args:
         customer: Also try RIO as this customer: get a new token, compare the scopes, and fetch each stream's
-            first page from this machine. No value from a record is printed.
+            first pages from this machine. No value from a record is printed.
     """
     from rio_partner_cli.doctor.examination import examine
 

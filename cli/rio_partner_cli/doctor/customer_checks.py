@@ -1,18 +1,16 @@
 """One customer's way to RIO's data, step by step, and what to change where RIO is not as assumed."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from rio_partner.client import Client
 from rio_partner.models import errors
-from rio_partner.models.stream import DECLARATIONS, Stream
 from rio_partner.models.token import Token
 from rio_partner.models.views import Concern, DeclarationView, IntegrationView
 from rio_partner_cli import lookup
 from rio_partner_cli.customers.remedies import SYNCABLE, remedy, with_the_command
 from rio_partner_cli.doctor.finding import FAULTS, Finding, failed, ok, warning
-from rio_partner_cli.doctor.stream_checks import probe
-from rio_partner_cli.failure import Failure
+from rio_partner_cli.doctor.stream_checks import first_pages
 from rio_partner_cli.streams import local
 from rio_partner_cli.wording import moment, remarks
 
@@ -35,7 +33,8 @@ def customer(client: Client, integration_id: str) -> Iterator[Finding]:
         return
     has_token = False
     for finding in _try_rio(client, view):
-        has_token |= (finding.check, finding.result) == ("token", "ok")
+        if finding.check == "token":
+            has_token = finding.result == "ok"
         yield finding
     for concern in view.attention:
         if has_token and concern.code in ("no_token", "revoked"):
@@ -73,29 +72,11 @@ def _try_rio(client: Client, view: IntegrationView) -> Iterator[Finding]:
     deployed = local.deployed(client)
     enabled = [deployed[name] for name in client.stack.streams if name in deployed]
     yield _scopes(token, enabled)
-    bearer, here = client.bearer(integration_id), _declared_here()
     for declared in enabled:
-        name, stream = declared.name, here.get(declared.name)
-        # The API withholds headers' values, so RIO is asked with this machine's copy of the declaration.
-        if stream and local.as_view(stream, enabled=True) == declared and not stream.parent:
-            base_url = client.stack.parameters.get("RioApiBaseUrl", "")
-            probed = probe(stream, bearer, base_url, client.stack.account.ca_bundle)
-        else:
-            why = (
-                "It is read for each parent" if declared.parent else f"{DECLARATIONS} here is not as deployed"
-            )
-            advice = f"Run `rio-partner streams try {name} {integration_id}` in the project's folder."
-            probed = Finding(name, "skipped", f"{why}, so RIO is not tried.", advice)
-        yield probed
-        if name in view.streams and probed.result in ("ok", "skipped"):
-            yield from _remarks(name, view, granted=probed.result == "ok")
-
-
-def _declared_here() -> Mapping[str, Stream]:
-    try:
-        return local.read(local.find_file(None))
-    except Failure:  # Being edited, which says nothing about the stack.
-        return {}
+        finding = first_pages(client, integration_id, declared)
+        yield finding
+        if declared.name in view.streams and finding.result in ("ok", "skipped"):
+            yield from _remarks(declared.name, view, granted=finding.result == "ok")
 
 
 def _scopes(token: Token, streams: list[DeclarationView]) -> Finding:
@@ -117,7 +98,7 @@ def _about(concern: Concern, view: IntegrationView) -> Finding:
 
 
 def _remarks(name: str, view: IntegrationView, *, granted: bool) -> Iterator[Finding]:
-    """What a few pages from this machine cannot show."""
+    """Report what a few pages from this machine cannot show."""
     stream = view.streams[name]
     if stream.state == "not_granted" and granted:
         yield warning(name, "It is granted now, but was not at the last sync.", _resync(view))

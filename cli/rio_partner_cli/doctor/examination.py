@@ -1,4 +1,4 @@
-"""Checks of the stack and of its assumptions about RIO."""
+"""The list of checks, which the command and the console's Health page both run."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -9,7 +9,7 @@ from rio_partner_cli.doctor.finding import Finding, failed
 
 
 def not_made(check: str, error: PartnerError) -> Finding:
-    """The client's own message says what to do, and the other checks may still have something to say."""
+    """Report a check that could not run. The client's own message says what to do."""
     return failed(check, "The check could not be made.", str(error))
 
 

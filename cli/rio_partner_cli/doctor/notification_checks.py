@@ -17,11 +17,7 @@ _CHECK = "notifications"
 def alarms(client: Client) -> Iterator[Finding]:
     """Fail unless the alarms' topic has a confirmed subscription, of any protocol."""
     stack = client.stack
-    topic = stack.outputs.get("AlarmTopicArn")
-    if topic is None:
-        remedy = "Run `sam build && sam deploy` in this release."
-        yield warning("alarms", "The stack is too old to say who is subscribed to them.", remedy)
-        return
+    topic = stack.outputs["AlarmTopicArn"]
     with aws_errors():
         pages = stack.account.topics.get_paginator("list_subscriptions_by_topic").paginate(TopicArn=topic)
         subscriptions = [subscription for page in pages for subscription in page["Subscriptions"]]
@@ -46,7 +42,7 @@ def alarms(client: Client) -> Iterator[Finding]:
 
 
 def notifications(client: Client) -> Iterator[Finding]:
-    """The stack's own function sends the test event, so it takes the way of every other."""
+    """Have the stack's own function send a test event, so that it takes the way of every other."""
     stack = client.stack
     if "NotifyFunctionName" not in stack.outputs:
         return

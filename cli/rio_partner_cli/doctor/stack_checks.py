@@ -48,19 +48,19 @@ def deployment(client: Client) -> Iterator[Finding]:
 
 
 def release(client: Client) -> Iterator[Finding]:
-    ours, theirs = version("rio-partner"), client.stack.outputs.get("Version")
+    ours, theirs = version("rio-partner"), client.stack.outputs["Version"]
     if theirs == ours:
         yield ok("version", f"The stack and this command are both {ours}.")
     else:
         yield warning(
             "version",
-            f"The stack is {theirs or 'older than 0.3.0'}, and this command is {ours}.",
+            f"The stack is {theirs}, and this command is {ours}.",
             "Check out the later of the two, and run `sam build && sam deploy` and `pip install .` there.",
         )
 
 
 def concurrency(client: Client) -> Iterator[Finding]:
-    """A running sync takes one instance of a function, and its token call a second."""
+    """Warn if syncs could use up Lambda's quota. Each takes one instance, and its token call a second."""
     try:
         with aws_errors():
             limits = client.stack.account.functions.get_account_settings()["AccountLimit"]
@@ -68,7 +68,7 @@ def concurrency(client: Client) -> Iterator[Finding]:
         yield warning(
             "concurrency",
             "You may not read the account's Lambda quota.",
-            "Use this release's OperatorPolicyArn, which allows lambda:GetAccountSettings.",
+            "Use OperatorPolicyArn, which allows lambda:GetAccountSettings.",
         )
         return
     free, syncs = limits["UnreservedConcurrentExecutions"], _concurrent_syncs(client)
@@ -197,10 +197,11 @@ def queues(client: Client) -> Iterator[Finding]:
 
 
 def customers(client: Client) -> Iterator[Finding]:
-    """Only RIO can judge the credentials, and only for a customer. Past attempts show what it said."""
+    """Report who needs attention. Only their past attempts can show what RIO says of the credentials."""
     live, troubled = 0, defaultdict(list)
     for view in client.integrations():
-        live += view.status in SYNCABLE
+        if view.status in SYNCABLE:
+            live += 1
         for code, (concern, *_) in by_code(view).items():
             troubled[code].append((view.integration_id, concern))
     for code, found in troubled.items():

@@ -54,13 +54,13 @@ def records(
     # Without a period, a table's few rows are quicker to come by as records.
     declared = deployed(client).get(stream) if start or end or (as_json and not limit) else None
     selection = Selection(identify_parent(client, integration_id, [stream], parent), start, end)
-    if fault := selection.unfit(declared):
+    # Of a stream that is not declared, only the API knows whether it is a typo or still has data.
+    if declared and (fault := selection.unfit(declared)):
         raise Failure(f"{stream} {fault}. `rio-partner streams` lists the streams.")
-    found = (
-        client.set_aside(integration_id, stream)
-        if set_aside
-        else selection.read(client, integration_id, stream, declared)
-    )
+    if set_aside:
+        found = client.set_aside(integration_id, stream)
+    else:
+        found = selection.read(client, integration_id, stream, declared)
     if as_json:
         terminal.say_json_array(map(record_text.record_json, islice(found, limit)))
     elif shown := list(islice(found, limit or TABLE_ROWS)):
@@ -101,9 +101,9 @@ def coverage(
     if as_json:
         terminal.say_json_array(day.model_dump_json() for day in days)
         return
-    runs = (list(alike) for _, alike in groupby(days, lambda day: (day.parent, day.state)))
     rows = []
-    for run in runs:
+    for _, alike in groupby(days, lambda day: (day.parent, day.state)):
+        run = list(alike)
         entries, skipped = sum(day.entries for day in run), sum(day.skipped for day in run)
         rows.append(
             [run[0].parent, str(run[0].day), str(run[-1].day), run[0].state, entries, skipped or None]

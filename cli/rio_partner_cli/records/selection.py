@@ -1,15 +1,14 @@
-"""From what a user typed for --parent to one record: by its id, or by a vehicle's name, plate or VIN."""
+"""Which records `--parent`, `--from` and `--to` select, for `records`, `coverage` and `export`."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-
-from anyascii import anyascii
 
 from rio_partner.client import Client, Record
 from rio_partner.models.ids import INTEGRATION_ID
 from rio_partner.models.views import DeclarationView
 from rio_partner_cli import terminal
 from rio_partner_cli.failure import Failure
+from rio_partner_cli.matching import is_same_name
 from rio_partner_cli.records.columns import names_of, row_of
 from rio_partner_cli.streams.local import deployed
 
@@ -20,25 +19,26 @@ _SHOWN = 20
 
 
 def identify_parent(client: Client, own: str, children: Iterable[str], text: str | None) -> str | None:
-    """What fits no record is left as it is, since a parent that RIO no longer lists keeps its history."""
-    if text is None or INTEGRATION_ID.fullmatch(text) or not (wanted := _folded(text)):
+    """Return the id of the parent that `text` names by its id, or by a vehicle's name, plate or VIN.
+
+    What fits no record is left as it is, since a parent that RIO no longer lists keeps its history.
+    """
+    if text is None or INTEGRATION_ID.fullmatch(text):
         return text
-    declared, fitting = deployed(client), dict[str, list[str]]()
+    declared = deployed(client)
+    fitting: dict[str, list[str]] = {}
     for stream in filter(None, {declared[name].parent for name in children if name in declared}):
         rows = {record.id: row_of(record.text) for record in client.records(own, stream)}
         if text in rows:
             return text
-        named = zip(rows, names_of(stream, list(rows.values())), strict=True)
-        fitting |= {key: names for key, names in named if wanted in map(_folded, names)}
+        for key, names in zip(rows, names_of(stream, list(rows.values())), strict=True):
+            if any(is_same_name(name, text) for name in names):
+                fitting[key] = names
     if len(fitting) > 1:
         shown = [[key, ", ".join(names)] for key, names in fitting.items()][:_SHOWN]
         terminal.table(["Id", "Record"], shown, as_note=True)
         raise Failure(f"{len(fitting):,} records fit --parent. Give the id of the one that you mean.")
     return next(iter(fitting), text)
-
-
-def _folded(text: str) -> str:
-    return "".join(filter(str.isalnum, anyascii(text).lower()))
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Selection:
     end: str | None = None
 
     def unfit(self, stream: DeclarationView | None) -> str | None:
-        """What the stream lacks for it."""
+        """Say why the stream cannot be read for this period, if it cannot."""
         if (self.start or self.end) and not (stream and stream.series):
             return "is not a time series, so it takes neither --from nor --to"
         return None
@@ -56,6 +56,7 @@ class Selection:
     def read(
         self, client: Client, own: str, stream: str, declared: DeclarationView | None
     ) -> Iterator[Record]:
-        if declared and declared.series:
+        """Read the selected records. A series comes by its batches, which is quicker."""
+        if self.start or self.end or (declared and declared.series):
             return client.series(own, stream, parent=self.parent, start=self.start, end=self.end)
         return client.records(own, stream, parent=self.parent)

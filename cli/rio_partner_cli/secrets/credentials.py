@@ -1,17 +1,20 @@
-"""The client id and secret from RIO. The command can store them, but never read them back."""
+"""The client id and secret from RIO, and the cached tokens. The command never reads either back."""
 
 import json
+import re
 import sys
 
 import typer
 
 from rio_partner.client import Client
+from rio_partner.client.account import Account
 from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.stack import Stack
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.secrets.rotation import version_at
 from rio_partner_cli.user_files import SMALL_FILE_BYTES, decode, read_piped
 
+_STACK_NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]*")
 _FIELDS = ("client_id", "client_secret")
 _INPUT_ADVICE = (
     'Standard input must hold two lines, the id and the secret, or {"client_id": ..., "client_secret": ...}.'
@@ -49,6 +52,27 @@ def retry_refused(client: Client) -> int:
 
 def are_set(stack: Stack) -> bool:
     return version_at(stack, stack.outputs["CredentialsSecretArn"], "AWSCURRENT") is not None
+
+
+@aws_errors()
+def token_secrets(account: Account, stack_name: str) -> list[str]:
+    """Return the ARNs of the secrets that cache tokens. They are made at run time, and outlive the stack."""
+    if not _STACK_NAME.fullmatch(stack_name):
+        raise Failure(f"{stack_name!r} is not a stack's name. Give the plain name, not an ARN or a pattern.")
+    prefix = f"rio-partner/{stack_name}/tokens/"
+    pages = account.secrets.get_paginator("list_secrets").paginate(
+        Filters=[{"Key": "name", "Values": [prefix]}]
+    )
+    # The filter only shortens the listing; it is not relied on to tell one stack from another.
+    return [
+        secret["ARN"] for page in pages for secret in page["SecretList"] if secret["Name"].startswith(prefix)
+    ]
+
+
+@aws_errors()
+def remove_secret(account: Account, arn: str) -> None:
+    # A recovery window would block the name for a stack that is deployed again, to save a token that expires.
+    account.secrets.delete_secret(SecretId=arn, ForceDeleteWithoutRecovery=True)
 
 
 def _piped(text: str) -> list[object]:

@@ -42,7 +42,7 @@ class RotatingSecret:
 
     @aws_errors()
     def retire(self, confirm: Callable[[], None]) -> bool:
-        """Returns whether there was a previous value. Only then is `confirm` called."""
+        """End the previous value, and return whether there was one. Only then is `confirm` called."""
         if version := self.previous_version():
             confirm()
             self.stack.account.secrets.update_secret_version_stage(
@@ -70,7 +70,7 @@ def callback_url(stack: Stack) -> RotatingSecret:
 
 
 def signing_secret(stack: Stack) -> RotatingSecret:
-    """CloudFormation cannot generate the specification's prefix. Libraries take a secret with or without."""
+    """Return the notifications' secret. It is shown with the prefix, which CloudFormation cannot add."""
     if "NotifySecretArn" not in stack.outputs:
         raise Failure(
             f"Notifications are off. To turn them on, {how_to_set('NotifyUrl', 'URL')}.", Exit.REFUSED

@@ -36,17 +36,22 @@ def streams(context: typer.Context, stack: StackName = None, as_json: AsJson = F
 
 @app.command()
 def check(
-    file: Annotated[Path | None, typer.Argument(metavar="FILE")] = None, as_json: AsJson = False
+    path: Annotated[Path | None, typer.Argument(metavar="FILE")] = None,
+    file: options.File = None,
+    as_json: AsJson = False,
 ) -> None:
     """Check a file of declarations, as `sam build` does. It needs no stack.
 
     Args:
-        file: Check this file. The default is layers/core/streams.toml.
+        path: Check this file. The default is layers/core/streams.toml.
+        file: Name the file as the other subcommands do, in place of the argument.
     """
     from rio_partner_cli.streams import local
     from rio_partner_cli.streams.report import print_declarations
 
-    if (found := local.find_file(file)) is None:
+    if path and file:
+        raise Failure("Name one file, either as the argument or with --file.")
+    if (found := local.find_file(path or file)) is None:
         raise Failure("There is no layers/core/streams.toml here. Go to the project's top, or name a file.")
     own = local.own_streams(found)
     if own or as_json:
@@ -75,7 +80,6 @@ def try_stream(
         pages: Fetch at most this many pages of each list.
         parents: For a stream with a `parent`, try this many parents, such as vehicles.
     """
-    from rio_partner.models.record import Entry
     from rio_partner.rio.declarations.values import choices
     from rio_partner_cli.streams import local, report
     from rio_partner_cli.streams.trial import Trial
@@ -84,19 +88,9 @@ def try_stream(
     if name not in declared:
         cause = f"`{name}` is neither built in nor declared in {file or 'a file here'}."
         raise Failure(f"{cause} {choices(name, declared)} --file names another file.", Exit.NOT_FOUND)
-    line = [declared[name]]
-    while parent := line[0].parent:
-        line.insert(0, declared[parent])
     client, integration_id = connect_to(stack, customer)
-    base_url = client.stack.parameters.get("RioApiBaseUrl", "")
-    trial = Trial(client.bearer(integration_id), base_url, pages, parents, client.stack.account.ca_bundle)
-    above: list[Entry] = []
-    reports = []
-    for stream in line:
-        with terminal.waiting(f"Reading {stream.name}"):
-            listings = trial.read(stream, above)
-        above = [entry for listing in listings for entry in listing.entries][:parents]
-        reports.append(report.of(stream, listings))
+    trial = Trial.as_customer(client, integration_id, pages, parents)
+    reports = report.try_with_parents(trial, declared, name, parents)
     if as_json:
         terminal.say_json(reports)
     else:
@@ -110,6 +104,7 @@ def draft(
     url: Annotated[str, typer.Argument(metavar="URL")],
     customer: Customer,
     header: Annotated[list[str] | None, typer.Option("--header", "-H", metavar="'NAME: VALUE'")] = None,
+    file: options.File = None,
     stack: StackName = None,
 ) -> None:
     """Call a RIO URL with a customer's token, and print a declaration to start from.
@@ -122,16 +117,20 @@ def draft(
         url: Give the URL of the list's first page, as RIO's documents do. If it holds the id of a vehicle, a
             driver or a transport order, the stream gets that `parent`.
         header: Send this header with each request. Repeat it for more.
+        file: Choose a name that is still free in this file. The default is layers/core/streams.toml.
     """
     from rio_partner.client import NotFound
+    from rio_partner_cli.streams import local
     from rio_partner_cli.streams.draft import PAGES_TRIED, Draft
     from rio_partner_cli.streams.trial import Trial
 
-    if not all(":" in each for each in header or []):
-        raise Failure("Write a header as 'Accept: application/json'.")
-    headers = {
-        name.strip(): value.strip() for name, _, value in (each.partition(":") for each in header or [])
-    }
+    headers = {}
+    for line in header or []:
+        name, colon, value = line.partition(":")
+        if not colon:
+            raise Failure("Write a header as 'Accept: application/json'.")
+        headers[name.strip()] = value.strip()
+    taken = local.read(local.find_file(file))
     client, integration_id = connect_to(stack, customer)
 
     def parent_of(record_id: str) -> str | None:
@@ -141,8 +140,8 @@ def draft(
                 return stream
         return None
 
-    drafted = Draft(url, headers, client.stack.parameters.get("RioApiBaseUrl", ""))
+    drafted = Draft(url, headers, client.stack.parameters["RioApiBaseUrl"])
     trial = Trial(client.bearer(integration_id), "", PAGES_TRIED, ca_bundle=client.stack.account.ca_bundle)
     with terminal.waiting("Asking RIO"):
         drafted.fill(trial, parent_of)
-    terminal.say(f"\n{drafted.as_toml()}")  # The blank line is for `>> streams.toml`.
+    terminal.say(f"\n{drafted.as_toml(taken)}")  # The blank line is for `>> streams.toml`.

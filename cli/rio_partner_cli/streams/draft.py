@@ -1,7 +1,7 @@
 """Drafts a declaration from a real reply. It declares only paging that RIO has been seen to follow."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -19,7 +19,6 @@ from rio_partner.rio.paging import suggestions
 from rio_partner.rio.paging.proof import proven_paging
 from rio_partner.rio.paging.signs import listed
 from rio_partner_cli.failure import Exit, Failure
-from rio_partner_cli.streams import local
 from rio_partner_cli.streams.draft_period import series_table, times_in
 from rio_partner_cli.streams.trial import Trial
 
@@ -51,7 +50,7 @@ class Draft:
             self._notes["query"] = "A parameter can be sent only once, so its last value is used."
 
     def fill(self, trial: Trial, parent_of: Callable[[str], str | None]) -> None:
-        """`parent_of` names the stream that has a record with this id."""
+        """Ask RIO, and fill in each key. `parent_of` names the stream that has a record with an id."""
         # With its records nowhere, all of the reply is the envelope.
         self._stream = replace(self._stream, records="", paging=Paging("none"))
         self._records(self._first_page(trial))
@@ -62,17 +61,30 @@ class Draft:
         self._period(trial, page)
         self._parent(parent_of)
 
-    def as_toml(self) -> str:
+    def as_toml(self, taken: Container[str]) -> str:
+        """Write the table under a name that is not taken, since TOML allows each only once."""
+        name = wanted = self._name()
+        attempt = 1
+        while name in taken:
+            name = f"own_{wanted}" if attempt == 1 else f"own_{wanted}_{attempt}"
+            attempt += 1
+        lines = [f"[{name}]"]
+        if name != wanted:
+            lines.insert(0, f"# There is a stream [{wanted}] already. Take that name only to replace it.")
+        for key in READERS:
+            if self._notes.get(key):
+                lines.append(f"# {self._notes[key]}")
+            if self._table.get(key, {}) != {}:
+                lines.append(toml_line(key, self._table[key]))
+        return "\n".join(lines)
+
+    def _name(self) -> str:
+        """Name the stream after the last part of its path."""
         words = [each for each in self._table["path"].split("/") if each and "{" not in each] or ["stream"]
         name = re.sub(r"[^a-z0-9]+", "_", unquote(words[-1]).lower()).strip("_")
-        name = (name if name[:1].isalpha() else f"stream_{name}")[:MAX_NAME_LENGTH]
-        lines = [f"[{name}]"]
-        if local.is_built_in(name):
-            lines = [f"# Name it [{name}] only if it is to replace the built-in stream.", f"[own_{name}]"]
-        for key in READERS:
-            lines += [f"# {self._notes[key]}"] if self._notes.get(key) else []
-            lines += [toml_line(key, self._table[key])] if self._table.get(key, {}) != {} else []
-        return "\n".join(lines)
+        if not name[:1].isalpha():
+            name = f"stream_{name}"
+        return name[: MAX_NAME_LENGTH - len("own__99")]
 
     def _api_in(self, address: str, api_base_url: str) -> str | None:
         if not api_base_url:

@@ -1,13 +1,16 @@
-"""What `streams try` found, for people and as JSON."""
+"""What the `streams` commands print: declarations, and what a trial found."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
+from rio_partner.models.record import Entry
 from rio_partner.models.stream import Stream
 from rio_partner.models.views import DeclarationView
 from rio_partner_cli import terminal
-from rio_partner_cli.streams.trial import Listing, ending
+from rio_partner_cli.streams.trial import Listing, Trial
+from rio_partner_cli.streams.verdict import judge
 from rio_partner_cli.wording import count
 
 Report = dict[str, Any]
@@ -17,13 +20,30 @@ _REQUESTS_SHOWN = 10
 _TEXT_SHOWN = 1000
 
 
-def of(stream: Stream, listings: list[Listing]) -> Report:
-    unmatched = [path for path in stream.drop if not any(path in each.dropped for each in listings)]
-    lists = [_of(stream, each) for each in listings]
-    return {"stream": stream.name, "parent": stream.parent, "lists": lists, "unmatched_drop": unmatched}
+def try_with_parents(trial: Trial, declared: Mapping[str, Stream], name: str, parents: int) -> list[Report]:
+    """Read a stream after those above it, each for the first few records of the one before."""
+    streams = [declared[name]]
+    while parent := streams[0].parent:
+        streams.insert(0, declared[parent])
+    above: list[Entry] = []
+    reports = []
+    for stream in streams:
+        with terminal.waiting(f"Reading {stream.name}"):
+            listings = trial.read(stream, above)
+        above = [entry for listing in listings for entry in listing.entries][:parents]
+        unmatched = [path for path in stream.drop if not any(path in each.dropped for each in listings)]
+        lists = [_of_list(stream, each, trial.api_base_url) for each in listings]
+        reports.append(
+            {"stream": stream.name, "parent": stream.parent, "lists": lists, "unmatched_drop": unmatched}
+        )
+    return reports
 
 
-def _of(stream: Stream, listing: Listing) -> Report:
+def _of_list(stream: Stream, listing: Listing, api_base_url: str) -> Report:
+    said = None
+    if listing.error or not listing.skipped:
+        verdict = judge(stream, listing, api_base_url)
+        said = f"{verdict.detail} {verdict.remedy or ''}".rstrip()
     return {
         "parent": listing.parent,
         "requests": [asdict(each) for each in listing.requests],
@@ -33,29 +53,27 @@ def _of(stream: Stream, listing: Listing) -> Report:
         "set_aside": listing.keyless + listing.timeless,
         "without_time": listing.timeless,
         "first_record": listing.entries[0].text.decode() if listing.entries else None,
-        "ending": None if listing.problem or listing.skipped else ending(stream, listing),
+        "ending": None if listing.error else said,
         "skipped": listing.skipped,
-        "problem": listing.problem,
+        "problem": said if listing.error else None,
     }
 
 
 def print_reports(reports: list[Report]) -> None:
-    """Of the parents' streams, only as much as explains the last."""
+    """Print the last report, and of the parents' only as much as explains it."""
     for report in reports:
         if not report["lists"]:
             terminal.say(f"{report['stream']}: there are no {report['parent']}, so nothing is asked.")
         for part in report["lists"]:
             title = report["stream"] + (f" of {terminal.one_line(part['parent'])}" if part["parent"] else "")
             if report is reports[-1] or part["problem"]:
-                terminal.say(
-                    "\n  ".join([title, *_lines(part)])
-                    + (f"\n{part['problem']}" if part["problem"] else "")
-                    + "\n"
-                )
+                terminal.say("\n  ".join([title, *_lines(part)]))
             else:
-                terminal.say(
-                    f"{title}: {count(part['records'], 'record')}, of which the first few serve as parents.\n"
-                )
+                records = count(part["records"], "record")
+                terminal.say(f"{title}: {records}, of which the first few serve as parents.")
+            if part["problem"]:
+                terminal.say(part["problem"])
+            terminal.say("")
     for path in reports[-1]["unmatched_drop"]:
         terminal.warn(f"No record had `{path}`, which `drop` names. Check its spelling.")
 
@@ -72,7 +90,8 @@ def _lines(part: Report) -> list[str]:
         lines[_REQUESTS_SHOWN - 2 : -1] = [
             f"... and {len(lines) - _REQUESTS_SHOWN + 1} more, which --json lists"
         ]
-    lines += [f"End: {part['ending']}"] if part["ending"] else []
+    if part["ending"]:
+        lines += f"End: {part['ending']}".split("\n")
     if part["records"]:
         text = terminal.json_line(part["first_record"])
         lines.append(f"Keys: {', '.join(part['keys'])}{', ...' if part['records'] > _KEYS_SHOWN else ''}")

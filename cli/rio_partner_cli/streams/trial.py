@@ -3,18 +3,20 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Self
 
 import requests
 from msgspec import structs
 
+from rio_partner.client import Client
 from rio_partner.clock import DAY, HOUR, Clock, Deadline, seconds_of
 from rio_partner.models.errors import BadReply, OutOfTime, RioError
 from rio_partner.models.json_path import names
 from rio_partner.models.json_text import without
-from rio_partner.models.progress import Guess, Position
+from rio_partner.models.progress import Position
 from rio_partner.models.record import Entry
 from rio_partner.models.remedies import RUN_DOCTOR, with_remedy
-from rio_partner.models.stream import Paging, Stream
+from rio_partner.models.stream import Stream
 from rio_partner.rio import periods
 from rio_partner.rio.api import Caller, RioApi
 from rio_partner.rio.bearer import Bearer
@@ -22,17 +24,10 @@ from rio_partner.rio.caps import times_of
 from rio_partner.rio.misspelling import DropCheck
 from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice, completeness, proof, walk
-from rio_partner.rio.paging.declared import unbelieved
 from rio_partner.rio.parents import Lacking, for_parent
 from rio_partner.rio.policy import action_for
 from rio_partner.rio.transport import Transport
 from rio_partner_cli.streams.route import Route
-
-_ENDINGS = {
-    "none": "`paging` is `none`, so the first reply is the only one.",
-    "link": "The last reply has no link to a next page.",
-    "cursor": "The last reply has no cursor.",
-}
 
 
 @dataclass
@@ -82,19 +77,29 @@ class _Recording(Transport):
 
 
 class Trial:
+    """Reads up to `pages` of each list, and keeps `kept` records of each to serve as parents."""
+
     def __init__(
         self, bearer: Bearer, api_base_url: str, pages: int, kept: int = 3, ca_bundle: str | None = None
     ) -> None:
-        """It reads up to `pages` of each list, and keeps `kept` records of each to serve as parents."""
+        self.api_base_url = api_base_url
         self._transport = _Recording(ca_bundle)
         self._caller = Caller(self._transport, api_base_url, bearer, Deadline.within(Clock(), HOUR))
         self._pages = pages
         self._kept = kept
 
+    @classmethod
+    def as_customer(cls, client: Client, integration_id: str, pages: int, kept: int = 3) -> Self:
+        """Ask RIO where the deployed stack would, with this customer's token."""
+        stack = client.stack
+        bearer = client.bearer(integration_id)
+        return cls(bearer, stack.parameters["RioApiBaseUrl"], pages, kept, stack.account.ca_bundle)
+
     def api(self, stream: Stream) -> RioApi:
         return RioApi(self._caller, stream, failing=True)
 
     def read(self, stream: Stream, parents: list[Entry]) -> list[Listing]:
+        """Read the stream's list, or if it has a `parent`, the list of each of these."""
         listings = list(self._listings(stream, parents))
         if stream.series and any(each.end.pages for each in listings):
             for each in listings:
@@ -155,7 +160,6 @@ class Trial:
         return completeness.judge_alone(listing.end, stream) if listing.end.ended else None
 
     def _count(self, stream: Stream, page: Page, listing: Listing) -> None:
-        """A page may begin with the last record of the one before."""
         last = next(reversed(listing.keys), None)
         for place, entry in enumerate(page.entries):
             if entry.id is None:
@@ -163,14 +167,16 @@ class Trial:
             elif stream.series and not entry.time:
                 listing.timeless += 1
             elif (key := (entry.id, entry.time)) in listing.keys:
-                listing.repeated += (place, key) != (0, last)
+                if (place, key) != (0, last):  # A page may begin with the last record of the one before.
+                    listing.repeated += 1
             else:
                 listing.keys[key] = None
-                listing.entries += [entry][: self._kept - len(listing.entries)]
+                if len(listing.entries) < self._kept:
+                    listing.entries.append(entry)
 
 
 def _recently(api: RioApi) -> RioApi:
-    """A series is asked for a period that is clear of both ends of what RIO serves."""
+    """Narrow a series to a period that is clear of both ends of what RIO serves."""
     if not (series := api.stream.series):
         return api
     end = int(Clock().now() - min(HOUR, series.available / 4))
@@ -181,33 +187,3 @@ def _dropping(stream: Stream, entry: Entry, listing: Listing) -> Entry:
     text = entry.text.decode()
     listing.dropped |= {path for path in stream.drop if without(text, [names(path)]) != text}
     return structs.replace(entry, text=without(text, [*map(names, stream.drop)]).encode())
-
-
-def ending(stream: Stream, listing: Listing) -> str:
-    end, paging, guess = listing.end, stream.paging, listing.end.guess or Guess()
-    if not end.ended:
-        return "It had not ended yet. A sync would go on; raise --pages to see more."
-    if listing.needs_shorter_periods:
-        return "RIO says that it has more for this period. A sync would ask for shorter ones."
-    if listing.requests[-1].status in {*stream.empty_on} - {200}:
-        return f"RIO answered {listing.requests[-1].status}, which `empty_on` takes for an empty list."
-    if isinstance(paging, Paging):
-        if listing.requests[-1].status not in (200, 204) or guess.after_refused:
-            return "RIO refused the page after the last, or sent the last again."
-        said = "more" in end.believed
-        cause = (
-            f"`{paging.more}` is not true." if said else _ENDINGS.get(paging.type, "The last page is empty.")
-        )
-        unseen = "".join(f" No reply had `{name}`." for name in unbelieved(paging, end).values())
-        return cause + (
-            f"{unseen} Try a customer with a longer list to confirm it." if unseen and not said else ""
-        )
-    if stream.series:
-        return "The reply names no next page. A sync would also find out whether it is capped."
-    if guess.after_refused:
-        cause = "RIO refused or ignored `after`, and the reply names no next page."
-    elif guess.endless:
-        cause = "Its links led on through empty pages."
-    else:
-        cause = "Nothing in the last reply leads to a further record."
-    return f"{cause} That is a guess; a `paging` table would settle it."

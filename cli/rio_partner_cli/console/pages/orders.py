@@ -9,7 +9,7 @@ from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import reading
 from rio_partner_cli.console.pages.rendering import render
 from rio_partner_cli.console.rules import erasing
-from rio_partner_cli.customers.ending import erasure_if_terminated
+from rio_partner_cli.customers.bookings import erasure_if_terminated
 
 pages = Blueprint("orders", __name__, url_prefix="/customers/<integration_id>")
 
