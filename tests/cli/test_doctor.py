@@ -25,7 +25,7 @@ def probed(server, name):
     ("reply", "result", "words"),
     [
         (Reply({"items": [{"id": "1"}]}), "ok", "1 record"),
-        (Reply(status=403), "warning", "without assets: set `Streams: THE,OTHERS` in parameters.yaml"),
+        (Reply(status=403), "warning", 'without assets: set `Streams: "THE,OTHERS"` in parameters.yaml'),
         (Reply(status=401), "failed", "takes partner_integration tokens"),
         (Reply(status=400), "failed", '[assets]\nquery = { embed = "" }'),
         (Reply(status=404), "failed", "RioApiBaseUrl"),

@@ -3,26 +3,17 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from rio_partner_cli import terminal
 from rio_partner_cli.customers.remedies import SYNCABLE, lacks_grant, remedy, with_the_command
 from rio_partner_cli.matching import folded
-from rio_partner_cli.wording import age, in_plain_words, moment, remarks
+from rio_partner_cli.wording import age, in_plain_words, moment, remarks, sentence
 
 if TYPE_CHECKING:
-    from rio_partner.models.views import Concern, IntegrationView, StreamView
-
-from collections.abc import Iterable, Mapping
-from datetime import UTC
-from typing import TYPE_CHECKING
-
-from rio_partner_cli import wording
-
-if TYPE_CHECKING:
-    from rio_partner.models.views import EventView
+    from rio_partner.models.views import Concern, EventView, IntegrationView, StreamView
 
 _JSON_CHARACTERS = 600
 _ID_START = 8
@@ -89,7 +80,19 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
                 terminal.table([f"{name}: {kind}s left out (up to {most})", "Cause"], unread.items())
 
 
+def print_events(events: Iterable[EventView], names: Mapping[str, str] | None = None) -> None:
+    """Print a row for each event. With `names`, by integration id, it says whose event it is."""
+    rows = []
+    for event in events:
+        owner = event.data["integration_id"]
+        whose = [] if names is None else [names.get(owner, owner)]
+        meaning = sentence(event)
+        rows.append([f"{event.timestamp.astimezone(UTC):%Y-%m-%d %H:%M:%S}Z", *whose, event.type, meaning])
+    terminal.table(["Time", *([] if names is None else ["Customer"]), "Event", "Details"], rows)
+
+
 def in_state(view: IntegrationView, state: str, only: str | None = None) -> list[str]:
+    """Name the streams in this state. With `only`, no other stream is looked at."""
     return [name for name, stream in view.streams.items() if stream.state == state and only in {None, name}]
 
 
@@ -148,14 +151,3 @@ def _trouble(view: IntegrationView) -> str:
 
 def _remarks(stream: StreamView) -> str:
     return " ".join([in_plain_words(stream.last_error or ""), *remarks(stream).values()]).strip()
-
-
-def print_events(events: Iterable[EventView], names: Mapping[str, str] | None = None) -> None:
-    """Print a row for each event. With `names`, by integration id, it says whose event it is."""
-    rows = []
-    for event in events:
-        owner = event.data["integration_id"]
-        whose = [] if names is None else [names.get(owner, owner)]
-        meaning = wording.sentence(event)
-        rows.append([f"{event.timestamp.astimezone(UTC):%Y-%m-%d %H:%M:%S}Z", *whose, event.type, meaning])
-    terminal.table(["Time", *([] if names is None else ["Customer"]), "Event", "Details"], rows)

@@ -14,7 +14,7 @@ from rio_partner_cli.failure import Failure
 
 
 def find_file(given: Path | None) -> Path | None:
-    """That of the project in this folder, or else that of the checkout which the command runs from."""
+    """Return the file that was given, or that of the project in this folder, or that of our own checkout."""
     return given or next(filter(Path.exists, [Path(DECLARATIONS), streams.USERS_FILE]), None)
 
 
@@ -37,6 +37,7 @@ def deployed(client: Client) -> dict[str, DeclarationView]:
 
 
 def faults(deployed: Iterable[DeclarationView], enabled: list[str]) -> list[str]:
+    """Say which enabled streams cannot be synced, because they or their parents are missing."""
     parents = {view.name: view.parent for view in deployed}
     return [fault for name in enabled if (fault := fault_of(name, parents, tuple(enabled)))]
 
@@ -44,7 +45,3 @@ def faults(deployed: Iterable[DeclarationView], enabled: list[str]) -> list[str]
 def own_streams(file: Path) -> list[Stream]:
     """Return the streams that the file declares or changes."""
     return [stream for name, stream in read(file).items() if stream is not streams.BUILT_IN.get(name)]
-
-
-def is_built_in(name: str) -> bool:
-    return name in streams.BUILT_IN
