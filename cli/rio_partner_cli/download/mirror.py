@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from rio_partner.client import Client, DownloadFailed, NotFound
-from rio_partner.client.files import is_copy_of, remove_abandoned
+from rio_partner.client.files import is_copy_of
 from rio_partner.client.parallel import mapped
 from rio_partner.models.views import FileFacts
 from rio_partner_cli.download.file_names import as_compared, id_name, plain_name, shortened_name
@@ -68,5 +68,4 @@ def mirror(
         return Mirrored(file_id, "downloaded", str(path))
 
     folder.mkdir(parents=True, exist_ok=True)
-    remove_abandoned(folder)
     return mapped(copy, stored, client.parallel)

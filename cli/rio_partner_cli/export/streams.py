@@ -6,7 +6,6 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from rio_partner.client import Client, Record
-from rio_partner.client.files import remove_abandoned
 from rio_partner.client.parallel import chained
 from rio_partner.models.views import DeclarationView, IntegrationView
 from rio_partner_cli import terminal
@@ -107,7 +106,6 @@ def export_stream(
             step()
 
     path.parent.mkdir(parents=True, exist_ok=True)
-    remove_abandoned(path.parent)
     with terminal.progress(stream, sum(view.records for view in views.values())) as step:
         WRITERS[file_format](rows(), path, declared)
     incomplete = [
