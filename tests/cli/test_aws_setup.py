@@ -3,6 +3,7 @@
 import hashlib
 import json
 import ssl
+import traceback
 from datetime import UTC, datetime, timedelta
 from urllib.parse import parse_qsl
 
@@ -12,7 +13,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from rio_partner.client import AccessDenied, Client, Unavailable, UntrustedCertificate, WrongClock
+from rio_partner.client import AwsNotConfigured, Client, Unavailable
+from rio_partner.models.views import FileView
 from tests.cli.running import run
 from tests.client.scripted import ID, STACK, TOKEN_FUNCTION, Reply, cloudformation_error, page
 
@@ -73,34 +75,52 @@ def test_rio_is_tried_through_the_same_proxy(server, company, profile):
     ran = run("streams", "draft", "https://rio.test/v1/zones", ID)
     assert (ran.code, "[zones]" in ran.out, "rio.test:443" in server.tunnels) == (0, True, True), ran.err
     ran = run("streams", "draft", "https://unlisted.test/v1/zones", ID)
-    assert (ran.code, "The certificate of RIO is not trusted" in ran.err) == (3, True), ran.err
+    assert ran.code == 6
+    assert "certificate verify failed" in ran.err
 
 
 @pytest.mark.parametrize(
-    ("bundle", "cause"), [("", "is not trusted"), ("missing.pem", "cannot be read"), (__file__, "holds no")]
+    ("bundle", "cause"),
+    [("", "certificate verify failed"), ("missing.pem", "No such file"), (__file__, "no certificate")],
 )
 @pytest.mark.usefixtures("company")
-def test_a_certificate_that_is_not_trusted_is_not_blamed_on_the_network(profile, bundle, cause):
+def test_a_certificate_that_is_not_trusted_is_named_as_the_cause(profile, bundle, cause):
     profile.write_text(bundle and f"[default]\nca_bundle = {bundle}")
     ran = run("list")
-    assert (ran.code, cause in ran.err, "`ca_bundle`" in ran.err) == (3, True, True), ran.err
+    assert ran.code == 6
+    assert cause in ran.err
+    assert "AWS_CA_BUNDLE" in ran.err
 
 
-def test_the_apis_certificate_is_checked_and_not_asked_for_again(server, company, profile):
+def test_the_apis_certificate_is_checked(server, company, profile):
     profile.write_text(f"[default]\nca_bundle = {company}")
     server.outputs["ApiUrl"] = "https://unlisted.test"
-    with pytest.raises(UntrustedCertificate, match=r"unlisted\.test is not trusted") as raised:
-        Client(STACK).integration(ID)
-    assert isinstance(raised.value, Unavailable)  # As programs of earlier releases catch it.
-    assert server.tunnels.count("unlisted.test:443") == 1
+    with pytest.raises(Unavailable, match=r"from unlisted\.test: .*certificate verify failed"):
+        Client(STACK, retries=0).integration(ID)
 
 
-@pytest.mark.usefixtures("company")
-def test_a_proxy_that_refuses_is_named_without_its_password(server, monkeypatch):
-    server.tls = None
+@pytest.mark.parametrize(("refuses", "cause"), [(False, "certificate verify failed"), (True, "407")])
+def test_a_link_that_cannot_be_followed_is_not_quoted(server, company, profile, monkeypatch, refuses, cause):
+    profile.write_text(f"[default]\nca_bundle = {company}")
     monkeypatch.setenv("HTTPS_PROXY", server.url.replace("//", "//user:MARKED@"))
+    client = Client(STACK, retries=0)
+    if refuses:
+        server.tls = None
+    file = FileView(file_name="a", size=1, sha256="", url="https://unlisted.test/a?X-Amz-Signature=MARKED")
+    with pytest.raises(Unavailable, match=cause) as raised:
+        client.save(file, profile.with_name("a"))
+    assert "MARKED" not in "".join(traceback.format_exception(raised.value))
+
+
+@pytest.mark.parametrize("login", ["user:MARKED", "MARKED:MARKED", "user:MARKED%40"])
+@pytest.mark.usefixtures("company")
+def test_a_proxy_that_refuses_is_named_without_its_password(server, monkeypatch, login):
+    server.tls = None
+    monkeypatch.setenv("HTTPS_PROXY", server.url.replace("//", f"//{login}@"))
     ran = run("list")
-    assert (ran.code, "HTTPS_PROXY" in ran.err, "MARKED" in ran.err) == (6, True, False)
+    assert ran.code == 6
+    assert "HTTPS_PROXY" in ran.err
+    assert "MARKED" not in ran.err
 
 
 ROLE = {"RoleArn": "arn:aws:iam::123456789012:role/ops", "SerialNumber": "arn:aws:iam::123456789012:mfa/me"}
@@ -121,7 +141,7 @@ def codes(server, profile, monkeypatch):
         form = dict(parse_qsl(request.body.decode()))
         if form["Action"] != "AssumeRole":
             return server._describe_stack(request)
-        if form["TokenCode"] != "123456":
+        if form.get("TokenCode", "123456") != "123456":
             return cloudformation_error("AccessDenied", "MultiFactorAuthentication failed.")
         keys = "".join(f"<{name}>{value}</{name}>" for name, value in role_keys("ASSUMED").items())
         return Reply(f"<R><AssumeRoleResult><Credentials>{keys}</Credentials></AssumeRoleResult></R>")
@@ -160,15 +180,24 @@ def test_the_aws_clis_session_is_used_until_it_ends(server, codes, tmp_path, hou
     assert f"Credential={key}/" in server.api_requests()[0].headers["Authorization"]
 
 
-def test_a_damaged_cache_costs_only_a_code(codes, tmp_path):
-    codes.append("123456")
+def test_a_damaged_cache_is_named(codes, tmp_path):
     (tmp_path / CACHED).parent.mkdir(parents=True)
     (tmp_path / CACHED).touch()
-    assert [run("list").code, run("list").code] == [0, 0]
+    ran = run("list")
+    assert ran.code == 3
+    assert "~/.aws/cli/cache is damaged" in ran.err
 
 
-def test_a_cache_that_cannot_be_written_stops_nothing(codes, tmp_path):
+def test_a_cache_that_cannot_be_written_is_named(codes, tmp_path):
     codes.append("123456")
+    (tmp_path / ".aws").touch()
+    ran = run("list")
+    assert ran.code == 1
+    assert ".aws/cli" in ran.err
+
+
+def test_a_role_without_mfa_needs_no_cache(codes, profile, tmp_path):
+    profile.write_text(profile.read_text().replace(f"mfa_serial = {ROLE['SerialNumber']}\n", ""))
     (tmp_path / ".aws").touch()
     assert run("list").code == 0
 
@@ -180,18 +209,17 @@ def test_a_code_that_is_missing_or_wrong_is_not_blamed_on_a_policy(codes, typed)
     assert (ran.code, "MFA code" in ran.err, "PolicyArn" in ran.err) == (3, True, False), ran.err
 
 
-SKEWS = {
-    "Signature expired: 20260301T114300Z is now earlier than 20260301T115500Z (20260301T120000Z - 5 min.)": (
-        "clock is 17 minutes behind"
-    ),
+SKEWS = [
+    "Signature expired: 20260301T114300Z is now earlier than 20260301T115500Z (20260301T120000Z - 5 min.)",
     "Signature not yet current: 20260301T130000Z is still later than 20260301T120500Z "
-    "(20260301T120000Z + 5 min.)": "clock is 60 minutes ahead",
-    "Signature expired": "clock is wrong",
-}
+    "(20260301T120000Z + 5 min.)",
+    "Signature expired",
+]
 
 
-@pytest.mark.parametrize(("message", "said"), SKEWS.items())
-def test_a_wrong_clock_is_named_whichever_service_notices(server, message, said):
+@pytest.mark.parametrize("said", SKEWS)
+def test_a_wrong_clock_is_named_whichever_service_notices(server, said):
+    message = f"{said}\nx-amz-security-token:MARKED"
     server.api("GET", f"/integrations/{ID}", Reply({"message": message}, 403))
     server.on(
         "POST",
@@ -199,9 +227,10 @@ def test_a_wrong_clock_is_named_whichever_service_notices(server, message, said)
         Reply({"message": message}, 403, {"x-amzn-ErrorType": "InvalidSignatureException"}),
     )
     runs = [run("show", ID), run("token", ID)]
-    with pytest.raises(WrongClock) as raised:
+    with pytest.raises(AwsNotConfigured, match="clock"):
         Client(STACK).integration(ID)
-    assert isinstance(raised.value, AccessDenied)  # As programs of earlier releases catch it.
     server.on("POST", "/", cloudformation_error("SignatureDoesNotMatch", message))
     for ran in [*runs, run("list")]:
-        assert (ran.code, said in ran.err, "aws configure" in ran.err) == (3, True, False), ran.err
+        assert ran.code == 3
+        assert f"{said}. Set this machine's clock" in ran.err
+        assert "MARKED" not in ran.err

@@ -123,7 +123,7 @@ def test_credentials_that_the_gateway_does_not_accept_are_not_blamed_on_a_policy
     )
     with pytest.raises(AwsNotConfigured, match="aws sso login") as raised:
         client.integration(ID)
-    assert isinstance(raised.value, AccessDenied)  # As programs of the first release catch it.
+    assert not isinstance(raised.value, AccessDenied)
 
 
 def test_a_redirect_is_not_followed_with_aws_credentials(server, client):

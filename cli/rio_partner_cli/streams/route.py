@@ -6,7 +6,7 @@ from typing import Any
 import requests
 from requests.adapters import HTTPAdapter
 
-from rio_partner.client.diagnosis import blocked
+from rio_partner.client.diagnosis import unreachable
 from rio_partner.models.hosts import is_local
 
 
@@ -27,7 +27,6 @@ class Route(HTTPAdapter):
         options["verify"] = self._ca_bundle or True
         try:
             return super().send(request, *arguments, **options)
-        except requests.RequestException as error:
-            if cause := blocked(error, "RIO"):
-                raise cause from None
-            raise
+        except (requests.exceptions.SSLError, requests.exceptions.ProxyError) as error:
+            # These are about this machine, and say nothing of the stream that is being tried.
+            raise unreachable("RIO", error) from None

@@ -16,8 +16,6 @@ from rio_partner.client.errors import (
     StackNotFound,
     StillUnreadable,
     Unavailable,
-    UntrustedCertificate,
-    WrongClock,
 )
 from rio_partner.client.following import Update
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
@@ -46,7 +44,5 @@ __all__ = [
     "StillUnreadable",
     "TokenError",
     "Unavailable",
-    "UntrustedCertificate",
     "Update",
-    "WrongClock",
 ]

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import os
-import sys
-from contextlib import suppress
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import boto3
 import requests
@@ -19,8 +16,8 @@ from requests.adapters import HTTPAdapter
 from urllib3 import BaseHTTPResponse
 from urllib3.util import Retry
 
-from rio_partner.client.diagnosis import LOGIN_ADVICE, aws_errors, blocked, require_readable
-from rio_partner.client.errors import AwsNotConfigured, UntrustedCertificate
+from rio_partner.client.diagnosis import LOGIN_ADVICE, aws_errors
+from rio_partner.client.errors import AwsNotConfigured
 from rio_partner.client.pace import Pace
 from rio_partner.models.hosts import is_local
 
@@ -36,33 +33,20 @@ CONNECT_SECONDS = 5
 # API Gateway gives up after 29 s, and its answer says more than our own timeout would.
 READ_SECONDS = 35
 TIMEOUT = (CONNECT_SECONDS, READ_SECONDS)
+# Where the AWS CLI keeps the roles that it has assumed, so that one MFA code serves both.
+_ROLE_CACHE = "~/.aws/cli/cache"
 
 
 def _expanded(path: str) -> str:
     return os.path.expanduser(path)  # noqa: PTH111 - Path raises where there is no home, as in Lambda.
 
 
-class _CliCache(JSONFileCache):
-    """Where the AWS CLI keeps the roles that it has assumed, so that one MFA code serves both."""
-
-    def __init__(self) -> None:
-        super().__init__(_expanded("~/.aws/cli/cache"))
-
-    def __contains__(self, cache_key: str) -> bool:
-        try:
-            return "Credentials" in self[cache_key]
-        except (KeyError, TypeError):  # A damaged file is written anew.
-            return False
-
-    def __setitem__(self, cache_key: str, value: Any) -> None:
-        with suppress(OSError):  # A home that is read-only costs only the next code.
-            super().__setitem__(cache_key, value)
-
-
 def _usual_session() -> boto3.Session:
     # boto3 alone reads only AWS_DEFAULT_REGION; every other AWS tool prefers AWS_REGION.
     session = boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
-    session._session.get_component("credential_provider").get_provider("assume-role").cache = _CliCache()
+    if "mfa_serial" in session._session.get_scoped_config():
+        roles = session._session.get_component("credential_provider").get_provider("assume-role")
+        roles.cache = JSONFileCache(_expanded(_ROLE_CACHE))
     return session
 
 
@@ -100,8 +84,6 @@ class Account:
             "REQUESTS_CA_BUNDLE"
         )
         self.ca_bundle: str | None = named and _expanded(named)
-        if self.ca_bundle and endpoint.startswith("https:") and not Path(self.ca_bundle).is_dir():
-            require_readable(self.ca_bundle)
 
     @cached_property
     def functions(self) -> LambdaClient:
@@ -151,17 +133,14 @@ class Account:
                     "Your AWS profile's role could not be assumed. If it has `mfa_serial`, type the whole "
                     "MFA code. For a script, first run `aws sts get-caller-identity` in a terminal."
                 ) from error
+            except KeyError as error:  # botocore's word for a file in the cache that it cannot read.
+                raise AwsNotConfigured(f"A file in {_ROLE_CACHE} is damaged. Empty that folder.") from error
         return Credentials(frozen.access_key or "", frozen.secret_key or "", frozen.token)
 
     def http(self, retries: int, pace: Pace | None = None) -> requests.Session:
         """A session for what boto3 has no call for: the stack's API, its webhook and presigned links."""
 
         class PacedRetry(Retry):
-            def increment(self, *arguments: Any, **options: Any) -> Self:
-                if isinstance(blocked(sys.exception(), ""), UntrustedCertificate):
-                    raise options["error"]  # Another try would meet the same certificate.
-                return super().increment(*arguments, **options)
-
             def sleep(self, response: BaseHTTPResponse | None = None) -> None:
                 if pace and response:
                     pace.slow_down()

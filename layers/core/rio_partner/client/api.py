@@ -13,7 +13,7 @@ from aws_lambda_powertools.utilities.auth import SigV4Signer
 from pydantic import BaseModel, ValidationError
 
 from rio_partner.client.account import TIMEOUT
-from rio_partner.client.diagnosis import LOGIN_ADVICE, POLICY_ADVICE, blocked, wrong_clock
+from rio_partner.client.diagnosis import LOGIN_ADVICE, POLICY_ADVICE, unreachable, wrong_clock
 from rio_partner.client.errors import (
     AccessDenied,
     BadCredentials,
@@ -75,7 +75,7 @@ class Api:
                 allow_redirects=False,
             )
         except requests.RequestException as error:
-            raise _unreachable(url, error) from error
+            raise unreachable(urlsplit(url).netloc, error) from error
 
     def follow(self, link: str) -> Iterator[bytes]:
         """Stream what a presigned link holds."""
@@ -86,7 +86,7 @@ class Api:
                 yield from reply.iter_content(_CHUNK_BYTES)
         except requests.RequestException as error:
             # The cause quotes the link, and the link is a credential.
-            raise _unreachable(link, error) from None
+            raise unreachable(urlsplit(link).netloc, error) from None
 
 
 def parse(view: type[ViewT], text: str) -> ViewT:
@@ -135,13 +135,6 @@ def _segment(text: str) -> str:
     if text in {"", ".", ".."}:
         raise bad_request(f"{text!r} is not a name or an id.")
     return quote(text, safe="", errors="surrogatepass")
-
-
-def _unreachable(url: str, error: requests.RequestException) -> Unavailable:
-    host = urlsplit(url).netloc
-    return blocked(error, host) or Unavailable(
-        f"No complete answer came from {host} ({type(error).__name__}). Check the network and try again."
-    )
 
 
 def _failure(reply: requests.Response) -> PartnerError:

@@ -8,7 +8,11 @@ class PartnerError(Exception):
 
 
 class AwsNotConfigured(PartnerError):
-    """The AWS credentials, profile or region are missing, wrong or expired."""
+    """The AWS credentials, profile or region are missing or wrong, or this machine's clock is off."""
+
+
+class BadCredentials(AwsNotConfigured):
+    """AWS does not accept the credentials at all. No policy would help."""
 
 
 class StackNotFound(PartnerError):
@@ -19,20 +23,8 @@ class AccessDenied(PartnerError):
     """IAM does not let the caller do this."""
 
 
-class BadCredentials(AccessDenied, AwsNotConfigured):
-    """The API does not accept the AWS credentials at all. No policy would help."""
-
-
-class WrongClock(BadCredentials):
-    """AWS refuses every signature, because this machine's clock is too far from its own."""
-
-
 class Unavailable(PartnerError):
     """No usable answer came, even after retries. Trying again later is safe."""
-
-
-class UntrustedCertificate(AwsNotConfigured, Unavailable):
-    """A host's certificate is not from a trusted authority, as behind a proxy that inspects TLS."""
 
 
 class DownloadFailed(PartnerError):
