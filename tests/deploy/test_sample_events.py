@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from rio_partner_cli.sandbox.samples import SAMPLE_SECRET, write_events, write_local_settings
+from rio_partner_cli.sandbox.shell import SAMPLE_SECRET, write_events, write_local_settings
 from tests.e2e.driving import await_sync
 from tests.support.template import ROOT, template
 

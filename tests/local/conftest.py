@@ -2,9 +2,10 @@ import os
 
 import pytest
 
-from rio_partner_cli.sandbox import network, samples
+from rio_partner_cli.sandbox import network
 from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox.shell import prepare_local_invoke, write_events, write_scripts
 from tests.client.scripted import Reply, Scripted
 from tests.e2e.conftest import client
 from tests.local.images import lambda_image
@@ -51,7 +52,8 @@ def receiver():
 def sandbox(engine, receiver):
     with Sandbox({"NotifyUrl": f"{receiver.url}/events"}) as box:
         box.switch_off_triggers()  # So that every effect is the container's.
-        samples.prepare_local_invoke(box)
+        prepare_local_invoke(box)
+        write_scripts(box)
         yield box
 
 
@@ -80,7 +82,7 @@ def shell(sandbox, image, tmp_path_factory):
 def newcomer(sandbox):
     """A customer whom only RIO knows, and whom the samples name."""
     customer = sandbox.rio.add_customer()
-    samples.write_events(sandbox, customer.integration_id)
+    write_events(sandbox, customer.integration_id)
     return customer
 
 

@@ -4,7 +4,7 @@ import json
 
 from standardwebhooks.webhooks import Webhook
 
-from rio_partner_cli.sandbox import samples
+from rio_partner_cli.sandbox.shell import SAMPLE_ID, write_events
 from tests.e2e.driving import differences, eventually, listening
 
 
@@ -55,7 +55,7 @@ def test_a_failure_of_the_token_function_has_the_documented_type(sandbox, shell,
     customer.booked = False
     assert shell.invoke("TokenFunction").reply["errorType"] == "IntegrationRefused"
 
-    samples.write_events(sandbox, samples.SAMPLE_ID)
+    write_events(sandbox, SAMPLE_ID)
     assert shell.invoke("TokenFunction").reply["errorType"] == "UnknownIntegration"
 
 

@@ -11,8 +11,8 @@ from requests.utils import get_environ_proxies, select_proxy
 
 from rio_partner_cli.sandbox import isolation
 from rio_partner_cli.sandbox.deployment import Sandbox
-from rio_partner_cli.sandbox.display import shell_settings
 from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox.shell import shell_settings
 
 
 @contextmanager
@@ -101,6 +101,7 @@ def test_the_activate_script_takes_a_shell_off_its_own_account(tmp_path):
         f"{name}={value}" for name, value in expected if name.startswith("AWS_")
     }
     assert f"RIO_PARTNER_SANDBOX={box.folder}" in lines
+    assert f"API_URL={box.api_url}" in lines
 
 
 def test_the_activate_script_makes_the_command_known(tmp_path):

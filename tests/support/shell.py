@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import time
 
-from rio_partner_cli.sandbox import display
+from rio_partner_cli.sandbox.shell import shell_settings
 from rio_partner_cli.sandbox.sources import copy_sources
 from tests.support.template import ROOT
 
@@ -27,7 +27,7 @@ class Shell:
         self.checkout, self._activate = home / "checkout", home / "activate"
         copy_sources(self.checkout)
         self.take_shipped_settings()
-        self._activate.write_text(display.shell_settings(sandbox))
+        self._activate.write_text(shell_settings(sandbox))
         (home / "metadata.json").write_text(json.dumps({"lastVersionCheck": time.time()}))
         self._environment = environment | dict.fromkeys(
             ("__SAM_CLI_APP_DIR", "SAM_LAYER_CACHE_BASEDIR", "TMPDIR"), str(home)

@@ -63,7 +63,7 @@ def sandbox(
     """
     from rio_partner_cli.console.connection import Connection
     from rio_partner_cli.console.server import serving, write_redirect_file
-    from rio_partner_cli.sandbox import display, hauliers, samples, served
+    from rio_partner_cli.sandbox import display, hauliers, served, shell
     from rio_partner_cli.sandbox.deployment import Sandbox
     from rio_partner_cli.sandbox.errors import SandboxError
     from rio_partner_cli.streams import local
@@ -84,14 +84,12 @@ def sandbox(
             link = running.enter_context(serving(connection))
             without_containers = None
             try:
-                samples.prepare_local_invoke(box)
+                shell.prepare_local_invoke(box)
             except SandboxError as error:
                 without_containers = error
         first = box.rio.customers[0].integration_id
-        samples.write_events(box, first)
-        (box.folder / "activate").write_text(display.shell_settings(box), encoding="utf-8")
-        header = f"Authorization: Bearer {box.rio.control_key}\n"
-        (box.folder / display.SIMULATOR_KEY_FILE).write_text(header, encoding="utf-8")
+        shell.write_events(box, first)
+        shell.write_scripts(box)
         redirect_file = write_redirect_file(link, box.folder)
         display.plain_console().print(display.things_to_try(box, first, without_containers))
         display.plain_console().print(display.invitation(box, redirect_file, link, troubled))

@@ -10,7 +10,6 @@ from typing import Any, Self
 from urllib.parse import urlsplit
 
 from rio_partner.models.stream import DECLARATIONS
-from rio_partner_cli.sandbox import corrections
 from rio_partner_cli.sandbox.emulator import Emulator
 from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.sam import SamCli
@@ -103,7 +102,6 @@ class Sandbox:
         self._parameters = wanted
         (stack,) = self.client("cloudformation").describe_stacks(StackName=self.stack_name)["Stacks"]
         self.outputs: dict[str, str] = {each["OutputKey"]: each["OutputValue"] for each in stack["Outputs"]}
-        corrections.make_concurrency_a_number(self._emulator)
 
     def sam(self, *arguments: str) -> subprocess.CompletedProcess[str]:
         """Runs the SAM CLI in `project_dir`. Raises SandboxError if it fails."""

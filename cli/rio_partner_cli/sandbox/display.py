@@ -1,7 +1,6 @@
 """What the `demo` and `sandbox` commands print."""
 
 import shlex
-import sysconfig
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,16 +10,14 @@ from rich.filesize import decimal
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from rio_partner_cli.sandbox import isolation, samples
+from rio_partner_cli.sandbox import isolation, shell
 from rio_partner_cli.sandbox.demo import Outcome
 from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.errors import SandboxError
-from rio_partner_cli.sandbox.tools import SAM, Report, cache_folder
+from rio_partner_cli.sandbox.tools import Report
 from rio_partner_cli.simulator import Customer
 
-# It holds the header with the simulator's key, so that the key is in no command line.
-SIMULATOR_KEY_FILE = "simulator.key"
-_CURL = f'curl -H "@$box/{SIMULATOR_KEY_FILE}"'
+_CURL = f'curl -H "@$box/{shell.SIMULATOR_KEY_FILE}"'
 
 
 def plain_console(stderr: bool = False) -> Console:
@@ -58,27 +55,9 @@ def _last_sync(outcome: Outcome) -> str:
     return f"{max(filter(None, times)).astimezone():%H:%M:%S}"
 
 
-def shell_settings(box: Sandbox) -> str:
-    """A script that aims a shell at the sandbox, and takes it off any real account."""
-    exports = isolation.aws_settings(box.endpoint_url, box.key) | isolation.NO_PROXY
-    exports |= {"RIO_PARTNER_STACK": box.stack_name, "RIO_PARTNER_SANDBOX": str(box.folder)}
-    exports["RIO_PARTNER_LAYER_CACHE"] = str(cache_folder())  # So that `sam build` after an edit is quick.
-    return "\n".join(
-        [
-            r"""unset $(env | sed -n 's/^\(AWS_[A-Za-z0-9_]*\)=.*/\1/p') AWS_PROFILE""",
-            *(f"export {name}={shlex.quote(value)}" for name, value in exports.items()),
-            f'export PATH="$PATH":{shlex.quote(sysconfig.get_path("scripts"))}',  # For `rio-partner`.
-            "box=$RIO_PARTNER_SANDBOX",
-            f"API_URL={shlex.quote(box.api_url)}",
-            f"""command -v sam >/dev/null || sam() {{ {shlex.quote(str(SAM.python))} -m samcli "$@"; }}""",
-            "",
-        ]
-    )
-
-
 def things_to_try(box: Sandbox, integration_id: str, without_containers: SandboxError | None) -> str:
     control = box.rio.control_url
-    lines = "\n  ".join(["sam build", *samples.local_invoke_lines(box)])
+    lines = "\n  ".join(["sam build", *shell.local_invoke_lines(box)])
     local = f"Run your edited code in a container, from your checkout:\n\n  {lines}"
     if without_containers:
         local = f"`sam local invoke` is not set up. {without_containers}"

@@ -13,6 +13,7 @@ from urllib.parse import parse_qs
 
 from ministack import app as ministack
 from ministack.core import iam_evaluator, lambda_runtime, router
+from ministack.services import lambda_svc
 
 ROOT_KEY = os.environ["AWS_ACCESS_KEY_ID"]
 
@@ -22,6 +23,7 @@ _CODE = "UnrecognizedClientException"
 _MESSAGE = "The sandbox obeys only its own keys. Source the `activate` script of this sandbox."
 _unguarded_app = ministack.app
 _predictable_credentials = lambda_runtime.execution_credentials
+_concurrency_of = lambda_svc._sqs_esm_concurrency
 
 
 async def guarded_app(scope: dict[str, Any], receive: Any, send: Any) -> None:
@@ -63,7 +65,14 @@ def salted_credentials(function: dict[str, Any]) -> Any:
     return _predictable_credentials(function | {"FunctionArn": f"{function['FunctionArn']}:{_SALT}"})
 
 
+def numeric_concurrency(mapping: dict[str, Any], *others: Any) -> Any:
+    """Return a queue trigger's limit. One from a parameter is text, which AWS converts and MiniStack not."""
+    scaling = {name: int(value) for name, value in (mapping.get("ScalingConfig") or {}).items()}
+    return _concurrency_of(mapping | {"ScalingConfig": scaling}, *others)
+
+
 if __name__ == "__main__":
     ministack.app = guarded_app
     lambda_runtime.execution_credentials = salted_credentials
+    lambda_svc._sqs_esm_concurrency = numeric_concurrency
     ministack.main()

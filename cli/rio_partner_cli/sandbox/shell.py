@@ -1,15 +1,57 @@
-"""What `sam local invoke` and `sam remote invoke` need to work against one sandbox."""
+"""Writes the files that a second terminal needs: `activate`, its `sam`, and the samples to invoke."""
 
 import json
+import shlex
+import sysconfig
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from rio_partner_cli.sandbox import isolation, network
 from rio_partner_cli.sandbox.deployment import Sandbox
+from rio_partner_cli.sandbox.tools import SAM, cache_folder
 
 SAMPLE_SECRET = "REPLACE-WITH-THE-WEBHOOK-SECRET"
 SAMPLE_ID = "00000000-0000-4000-8000-000000000000"
+# It holds the header with the simulator's key, so that the key is in no command line.
+SIMULATOR_KEY_FILE = "simulator.key"
+_SAM_SCRIPT = Path(__file__).with_name("sam.sh")
 _LOOPBACK = (isolation.HOST, "localhost")
+
+
+def write_scripts(box: Sandbox) -> None:
+    (box.folder / "activate").write_text(shell_settings(box), encoding="utf-8")
+    (box.folder / SIMULATOR_KEY_FILE).write_text(f"Authorization: Bearer {box.rio.control_key}\n")
+    variables = {
+        "box": str(box.folder),
+        "python": str(SAM.python),
+        "token_url": box.rio.token_url,
+        "api_base_url": box.rio.api_base_url,
+    }
+    assignments = [f"{name}={shlex.quote(value)}" for name, value in variables.items()]
+    sam = box.folder / "bin" / "sam"
+    sam.parent.mkdir()
+    sam.write_text("\n".join(["#!/bin/sh", *assignments, _SAM_SCRIPT.read_text()]), encoding="utf-8")
+    sam.chmod(0o700)
+
+
+def shell_settings(box: Sandbox) -> str:
+    """Return a script that aims a shell at the sandbox, and takes it off any real account."""
+    exports = {
+        **isolation.aws_settings(box.endpoint_url, box.key),
+        **isolation.NO_PROXY,
+        "API_URL": box.api_url,
+        "RIO_PARTNER_STACK": box.stack_name,
+        "RIO_PARTNER_SANDBOX": str(box.folder),
+        "RIO_PARTNER_LAYER_CACHE": str(cache_folder()),  # So that `sam build` after an edit is quick.
+    }
+    lines = [
+        r"""unset $(env | sed -n 's/^\(AWS_[A-Za-z0-9_]*\)=.*/\1/p') AWS_PROFILE""",
+        *(f"export {name}={shlex.quote(value)}" for name, value in exports.items()),
+        "box=$RIO_PARTNER_SANDBOX",
+        # The sandbox's `sam` comes before the user's own, and `rio-partner` after.
+        f'export PATH="$box/bin:$PATH":{shlex.quote(sysconfig.get_path("scripts"))}',
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def prepare_local_invoke(box: Sandbox) -> None:
