@@ -57,7 +57,7 @@ def test_the_chart_counts_changes_and_failures_by_the_viewers_days(stack, consol
 
 
 def test_days_that_the_chart_has_not_read_are_not_drawn_as_quiet(stack, console, haulier, monkeypatch):
-    monkeypatch.setattr("rio_partner_cli.console.rules.history.MOST_EVENTS", 2)
+    monkeypatch.setattr("rio_partner_cli.console.customer.MOST_EVENTS", 2)
     for _ in range(3):
         stack.sleep(DAY)
         haulier.add("assets")

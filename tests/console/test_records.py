@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rio_partner_cli.console.rules.documents import laid_out
+from rio_partner_cli.console.documents import laid_out
 from tests.client.scripted import ID, Reply, integration, page, stream
 
 LARGE = f"/customers/{ID}/streams/assets"

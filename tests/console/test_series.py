@@ -10,9 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rio_partner.clock import DAY, HOUR, MINUTE
-from rio_partner_cli.console import towns
-from rio_partner_cli.console.rules import track
-from rio_partner_cli.console.rules.frame import Frame
+from rio_partner_cli.console.series import picture, track
 from rio_partner_cli.export.fixes import Fix, km_between
 from rio_partner_cli.simulator import Reply, Shape
 from tests.console import large_fleet
@@ -31,7 +29,7 @@ GPX = {"": "http://www.topografix.com/GPX/1/1"}
 @pytest.fixture(autouse=True)
 def without_towns(monkeypatch):
     """The browser's tests have the extra."""
-    monkeypatch.setattr(towns, "_largest_first", lambda: None)
+    monkeypatch.setattr(picture, "_largest_first", lambda: None)
 
 
 def trucks(stack, *names):
@@ -259,7 +257,7 @@ def test_any_fixes_fit_the_picture_and_no_drive_holds_a_gap_or_a_jump(steps):
     for one, other in (pair for leg in found if leg.kind == "driving" for pair in pairwise(leg.fixes)):
         seconds = (other.time - one.time).total_seconds()
         assert (seconds <= 20 * MINUTE, km_between(one, other) <= 1 + seconds / 18) == (True, True)
-    assert all(0 < x < 1500 and 0 < y < 1000 for x, y in Frame(drawn).points(drawn))
+    assert all(0 < x < 1500 and 0 < y < 1000 for x, y in picture.Frame(drawn).points(drawn))
 
 
 def test_a_day_with_one_point_with_no_position_or_with_no_entry_says_so(stack, console):

@@ -4,9 +4,9 @@ from urllib.parse import urljoin
 
 from bs4 import BeautifulSoup
 
-from rio_partner_cli.console.app import create_app
 from rio_partner_cli.console.connection import Connection
 from rio_partner_cli.console.gate import Gate
+from rio_partner_cli.console.server import create_app
 
 ORIGIN = "http://127.0.0.1:8123"
 HOSTILE = "<script>alert(1)</script>\"'><img src=x onerror=alert(2)>{{7*7}}"

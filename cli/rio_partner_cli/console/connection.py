@@ -32,15 +32,16 @@ class Connection:
 
     def client(self) -> Client:
         with self._lock:
-            self._client = self._client or self._connect()
+            if self._client is None:
+                self._client = self._connect()
             return self._client
 
     def drop(self) -> None:
-        """The next request reads the AWS settings anew, and so finds a renewed login."""
+        """Forget the client. The next request reads the AWS settings anew, and so finds a renewed login."""
         self._client = self.last_access = None
 
     def access(self, *, anew: bool = False) -> Access:
-        """Only an operator may list deliveries, so one call tells both things."""
+        """Return what the viewer may do, and how many deliveries are unread. Only operators list those."""
         if anew or self.last_access is None:
             with suppress(Unavailable):  # The page itself may still have something to show.
                 self.last_access = self._probe()

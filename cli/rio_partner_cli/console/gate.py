@@ -58,7 +58,8 @@ class Gate:
         app.add_url_rule("/enter", "enter", self._enter)
 
     def _check(self) -> ResponseReturnValue | None:
-        if not _LOOPBACK.fullmatch(host := request.headers.get("Host", "")):
+        host = request.headers.get("Host", "")
+        if not _LOOPBACK.fullmatch(host):
             advice = f"The console answers only at {self._origin}/, or through a tunnel from localhost."
             return Response(f"{advice}\n", 403, mimetype="text/plain")
         if request.endpoint in ("enter", "static"):
@@ -88,7 +89,7 @@ def is_admitted() -> bool:
 
 
 def _comes_from_elsewhere() -> bool:
-    """A page on another port of this host is `same-site`, so SameSite does not hold its requests back."""
+    """Tell whether another page sent the request. SameSite lets those of this host's other ports through."""
     return request.headers.get("Sec-Fetch-Site") in ("cross-site", "same-site")
 
 

@@ -16,9 +16,6 @@ MOST_SEARCHED = 20_000
 SEARCH_SECONDS = 8
 _SEARCH_PAGE = 1000
 
-Read = Callable[[str | None, int], RecordPage]
-"""From a cursor and a limit."""
-
 
 @dataclass(frozen=True)
 class Row:
@@ -35,17 +32,17 @@ class Stretch:
     next_cursor: str | None = None
 
 
-def next_page(read: Read, cursor: str | None) -> Stretch:
-    page = read(cursor, PER_PAGE)
+def next_page(read: Callable[..., RecordPage], cursor: str | None) -> Stretch:
+    page = read(cursor, limit=PER_PAGE)
     return Stretch([_row(record) for record in page.records], len(page.records), page.next_cursor)
 
 
-def search(read: Read, cursor: str | None, query: Query) -> Stretch:
-    """The API has no search, so this reads on until it has a page of matches or has used up its allowance."""
+def search(read: Callable[..., RecordPage], cursor: str | None, query: Query) -> Stretch:
+    """Read on until there is a page of matches, or a limit is reached. The API itself has no search."""
     stretch, stop_at = Stretch(next_cursor=cursor), time.monotonic() + SEARCH_SECONDS
     while True:
         try:
-            page = read(stretch.next_cursor, _SEARCH_PAGE)
+            page = read(stretch.next_cursor, limit=_SEARCH_PAGE)
         except Unavailable:
             if not stretch.looked_at:
                 raise

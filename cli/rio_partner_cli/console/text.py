@@ -11,6 +11,7 @@ from rich.filesize import decimal
 from rio_partner.models.ids import INTEGRATION_ID
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli import terminal, wording
+from rio_partner_cli.console.pages import record_key
 from rio_partner_cli.customers import printing
 from rio_partner_cli.records.columns import shortened
 from rio_partner_cli.records.fields import field_name
@@ -20,12 +21,14 @@ _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-][\d:]+)")
 
 
 def visible(value: object) -> object:
-    """Jinja escapes markup. This spells out what would hide or reorder text, or cannot be sent at all."""
-    return terminal.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+    """Spell out what would hide or reorder text, or cannot be sent at all. Jinja escapes only markup."""
+    if isinstance(value, str) and not isinstance(value, Markup):
+        return terminal.printable(value)
+    return value
 
 
 def with_code(text: str) -> Markup:
-    """Remedies put commands between backticks."""
+    """Set as code what stands between backticks, as a remedy's commands do."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(terminal.printable(text)))))
 
 
@@ -47,7 +50,7 @@ def day(when: date) -> str:
 
 
 def cell(value: str) -> str:
-    """A record's value in a table."""
+    """Fit a record's value into a table."""
     if _TIMESTAMP.fullmatch(value):
         with suppress(ValueError, OverflowError, OSError):
             return moment(datetime.fromisoformat(value))
@@ -89,6 +92,7 @@ FILTERS: dict[str, Callable[..., object]] = {
     "one_line": terminal.one_line,
     "plainly": wording.in_plain_words,
     "record_count": printing.record_count,
+    "record_key": record_key,
     "remarks": wording.remarks,
     "sentence": lambda event: wording.sentence(event, stream_title) or event.type,
     "stream_title": stream_title,

@@ -1,17 +1,15 @@
 """A customer's streams: as a table, record by record, and as files."""
 
-import json
+from functools import partial
 
 from flask import Blueprint, Response, request
 
-from rio_partner.client import Record, RecordPage
 from rio_partner.models.json_text import EXACT
 from rio_partner_cli.console import search
 from rio_partner_cli.console.connection import client
-from rio_partner_cli.console.pages import coverage, reading
-from rio_partner_cli.console.pages.parents import parent_name
-from rio_partner_cli.console.pages.rendering import download, render_stream
-from rio_partner_cli.console.rules.documents import fields_to_show, laid_out
+from rio_partner_cli.console.documents import fields_to_show, laid_out
+from rio_partner_cli.console.pages import download, parent_name, record_id, render, search_text
+from rio_partner_cli.console.series import coverage
 from rio_partner_cli.download.file_names import id_name, plain_name
 from rio_partner_cli.export.streams import rows_of
 from rio_partner_cli.export.writers import write_csv
@@ -19,34 +17,27 @@ from rio_partner_cli.matching import Query
 from rio_partner_cli.records.columns import name_of, telling_columns
 from rio_partner_cli.streams.local import deployed
 
-pages = Blueprint("records", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
+routes = Blueprint("records", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
 
 _ASIDE_PER_PAGE = 20
 # The API's cursors lead only forward, so an address carries those of the last few pages.
 _STEPS_BACK = 10
 
 
-@pages.app_template_filter()
-def record_key(record_id: str) -> str:
-    """An id as JSON spells it, since a URL has no way to hold half of a surrogate pair."""
-    return json.dumps(record_id)[1:-1]
-
-
-@pages.get("")
+@routes.get("")
 def table(integration_id: str, stream: str) -> str:
-    def read(cursor: str | None, limit: int) -> RecordPage:
-        return client().record_page(integration_id, stream, cursor, limit=limit, parent=parent)
-
-    view, text = client().integration(integration_id), reading.search_text()
-    declared, parent = deployed(client()).get(stream), reading.record_id("parent") or None
+    view = client().integration(integration_id)
+    declared = deployed(client()).get(stream)
+    text, parent = search_text(), record_id("parent") or None
     if declared and declared.series:
-        return coverage.grid(view, declared, parent)
+        return coverage.grid(view, declared, parent, text)
     before, cursor = _place()
+    read = partial(client().record_page, integration_id, stream, parent=parent)
     stretch = search.search(read, cursor, Query(text)) if text else search.next_page(read, cursor)
-    return render_stream(
+    return render(
         "records.html",
-        view,
-        stream,
+        view=view,
+        stream=stream,
         text=text,
         stretch=stretch,
         parent=parent,
@@ -56,28 +47,26 @@ def table(integration_id: str, stream: str) -> str:
     )
 
 
-@pages.get("/set-aside")
+@routes.get("/set-aside")
 def set_aside(integration_id: str, stream: str) -> str:
-    view, (before, cursor) = client().integration(integration_id), _place()
+    view = client().integration(integration_id)
+    before, cursor = _place()
     page = client().record_page(integration_id, stream, cursor, limit=_ASIDE_PER_PAGE, set_aside=True)
-    return render_stream(
-        "set_aside.html",
-        view,
-        stream,
-        entries=[laid_out(entry.text) for entry in page.records],
-        **_paging(before, len(page.records), page.next_cursor),
-    )
+    entries = [laid_out(entry.text) for entry in page.records]
+    paging = _paging(before, len(entries), page.next_cursor)
+    return render("set_aside.html", view=view, stream=stream, entries=entries, **paging)
 
 
-@pages.get("/record")
+@routes.get("/record")
 def record(integration_id: str, stream: str) -> str:
-    view, found = client().integration(integration_id), _record(integration_id, stream)
+    view = client().integration(integration_id)
+    found = client().record(integration_id, stream, record_id("id"))
     fields = fields_to_show(EXACT.decode(found.text))
     streams = deployed(client())
-    return render_stream(
+    return render(
         "record.html",
-        view,
-        stream,
+        view=view,
+        stream=stream,
         record=found,
         heading=name_of(stream, dict(fields)) or found.id,
         declared=streams.get(stream),
@@ -87,22 +76,22 @@ def record(integration_id: str, stream: str) -> str:
     )
 
 
-@pages.get("/record.json")
+@routes.get("/record.json")
 def record_json(integration_id: str, stream: str) -> Response:
-    found = _record(integration_id, stream)
+    found = client().record(integration_id, stream, record_id("id"))
     name = f"{id_name(found.id)}_record.json"
     return download(name, "application/json", lambda path: path.write_bytes(found.text.encode()))
 
 
-@pages.get("/file")
+@routes.get("/file")
 def file(integration_id: str, stream: str) -> Response:
-    """By way of this process, which checks the hash. The stack's own link is a credential."""
-    stored = client().file(integration_id, reading.record_id("id"), stream)
+    """Pass a stored file on, after checking its hash. The stack's own link to it is a credential."""
+    stored = client().file(integration_id, record_id("id"), stream)
     name = plain_name(stored.file_name)
     return download(name, "application/octet-stream", lambda path: client().save(stored, path))
 
 
-@pages.get("/records.csv")
+@routes.get("/records.csv")
 def csv(integration_id: str, stream: str) -> Response:
     view = client().integration(integration_id)
     name = plain_name(f"{view.integration_id[:8]}_{stream}.csv")
@@ -110,18 +99,16 @@ def csv(integration_id: str, stream: str) -> Response:
     return download(name, "text/csv", lambda path: write_csv(rows, path, deployed(client()).get(stream)))
 
 
-def _record(integration_id: str, stream: str) -> Record:
-    return client().record(integration_id, stream, reading.record_id("id"))
-
-
 def _place() -> tuple[int, str | None]:
-    """How many records lie before this page, and its cursor."""
+    """Return how many records lie before this page, and its cursor."""
     before, _, cursor = request.args.get("at", "").partition(".")
-    return (int(before), cursor) if before.isdecimal() and len(before) < 12 and cursor else (0, None)
+    if before.isdecimal() and len(before) < 12 and cursor:
+        return int(before), cursor
+    return 0, None
 
 
 def _paging(before: int, length: int, next_cursor: str | None) -> dict[str, object]:
-    """The query for the page before and the one after, or None where there is none."""
+    """Return the query for the page before and the one after, or None where there is none."""
     here, trail = request.args.get("at"), request.args.getlist("back")
     following = {"at": f"{before + length}.{next_cursor}", "back": [*trail, here or ""][-_STEPS_BACK:]}
     return {

@@ -9,11 +9,11 @@ from flask import Blueprint
 from rio_partner.client import AccessDenied, AwsNotConfigured, PartnerError, Unavailable
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console.connection import client, connection
-from rio_partner_cli.console.pages.rendering import render
+from rio_partner_cli.console.pages import render
 from rio_partner_cli.doctor.examination import examine, not_made
 from rio_partner_cli.doctor.finding import Finding
 
-pages = Blueprint("health", __name__)
+routes = Blueprint("health", __name__)
 
 _WORST_FIRST = ("failed", "warning", "skipped", "ok")
 _CUSTOMERS_SAMPLED = 100
@@ -21,15 +21,15 @@ _CUSTOMERS_SAMPLED = 100
 _one_at_a_time = threading.Lock()
 
 
-@pages.get("/health")
+@routes.get("/health")
 def stack() -> str:
     findings = _findings(None)
     return _render(findings, None, _steps_done(findings))
 
 
-@pages.post("/customers/<integration_id>/check")
+@routes.post("/customers/<integration_id>/check")
 def customer(integration_id: str) -> str:
-    """A change of a kind, since it has RIO issue a new token."""
+    """Check one customer. It is a POST, since it has RIO issue a new token."""
     view = client().integration(integration_id)
     return _render(_findings(view.integration_id), view, None)
 
@@ -50,7 +50,7 @@ def _not_made(check: str, error: PartnerError) -> Finding:
 
 
 def _steps_done(findings: list[Finding]) -> int | None:
-    """Of deploying, storing RIO's credentials and adding a customer. None once a customer has had access."""
+    """Count the steps taken towards a first customer. Return None once a customer has had access."""
     customers = list(islice(client().integrations(), _CUSTOMERS_SAMPLED))
     if any(view.status not in ("pending", "rejected") for view in customers):
         return None

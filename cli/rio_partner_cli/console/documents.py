@@ -16,7 +16,7 @@ NESTING = {"{": 1, "[": 1, "}": -1, "]": -1}
 
 
 def fields_to_show(value: object) -> list[tuple[str, str]]:
-    """One more than a page has room for, if there are more."""
+    """Return the fields that a page has room for, and one more if there are more."""
     return list(islice(fields_in(value), MOST_FIELDS_SHOWN + 1))
 
 
@@ -25,7 +25,7 @@ def tokens_in(json_text: str) -> Iterator[str]:
 
 
 def laid_out(json_text: str) -> str:
-    """Indented, with numbers as they were spelled and repeated names kept. Ends soon after LONGEST_SHOWN."""
+    """Indent JSON, up to just past LONGEST_SHOWN. Numbers keep their spelling, and repeated names stay."""
     parts, depth, length = [], 0, 0
     for token in tokens_in(json_text):
         step = NESTING.get(token, 0)
@@ -35,8 +35,11 @@ def laid_out(json_text: str) -> str:
             parts.append(compact(json.loads(token)))
         elif step > 0 or token == ",":
             parts.append(token + line)
+        elif step < 0:
+            parts.append(line + token)
         else:
-            parts.append(line + token if step else ": " if token == ":" else token)
-        if (length := length + len(parts[-1])) > LONGEST_SHOWN:
+            parts.append(": " if token == ":" else token)
+        length += len(parts[-1])
+        if length > LONGEST_SHOWN:
             break
     return "".join(parts)

@@ -10,7 +10,7 @@ from rio_partner_cli.wording import in_plain_words
 
 
 class Notice(NamedTuple):
-    """All that has one code."""
+    """A customer's concerns that share a code."""
 
     code: str
     reason: str
@@ -27,10 +27,11 @@ class Notice(NamedTuple):
 def notices(view: IntegrationView) -> list[Notice]:
     found = []
     for code, concerns in by_code(view).items():
-        streams, lead = [each.stream for each in concerns if each.stream], ""
-        if streams:
-            lead = _listed(streams) + (" cannot be synced. " if code == "failing" else ": ")
-        found.append(Notice(code, lead + in_plain_words(concerns[0].message)))
+        reason = in_plain_words(concerns[0].message)
+        if streams := [each.stream for each in concerns if each.stream]:
+            between = " cannot be synced. " if code == "failing" else ": "
+            reason = _listed(streams) + between + reason
+        found.append(Notice(code, reason))
     return sorted(found, key=lambda notice: notice.rank)
 
 
@@ -39,9 +40,10 @@ def is_syncing(view: IntegrationView) -> bool:
 
 
 def is_busy(view: IntegrationView) -> bool:
-    """Whether something is about to change by itself."""
-    running = bool(in_state(view, "running"))
-    return view.erasing or running or (is_syncing(view) and view.status == "pending" and not view.last_error)
+    """Tell whether something is about to change by itself."""
+    if view.erasing or in_state(view, "running"):
+        return True
+    return view.status == "pending" and not view.paused and not view.last_error
 
 
 def _listed(streams: list[str]) -> str:

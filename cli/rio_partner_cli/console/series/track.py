@@ -26,7 +26,7 @@ Run = list[Fix]
 
 @dataclass(frozen=True)
 class Leg:
-    """It begins with the fix that ends the leg before."""
+    """A part of the day that is of one kind. It begins with the fix that ends the leg before."""
 
     kind: Kind
     fixes: Sequence[Fix]
@@ -41,18 +41,19 @@ class Leg:
 
 
 def believable(fixes: Sequence[Fix]) -> list[Fix]:
-    """Without those where the receiver was wrong. `fixes` are in order of time."""
+    """Leave out the fixes where the receiver was wrong. `fixes` are in order of time."""
     runs = _runs(_without_frozen(_without_strays(fixes)))
     journey = _longest_journey(runs)
-    return [
-        fix for index, run in enumerate(runs) if index in journey or _stands_alone(runs, index) for fix in run
-    ]
+    kept = [run for index, run in enumerate(runs) if index in journey or _stands_alone(runs, index)]
+    return [fix for run in kept for fix in run]
 
 
 def legs_of(fixes: Sequence[Fix]) -> list[Leg]:
     kinds: list[Kind] = [step_between(*pair) for pair in pairwise(fixes)]
-    for first, last in _standstills(fixes):
-        kinds[first:last] = ["stop"] * (last - first)
+    # A parked truck may report seldom or not at all, so a silence that ends where it began is a stop too.
+    for first, last in _places(fixes):
+        if fixes[last].time - fixes[first].time >= SHORTEST_STOP:
+            kinds[first:last] = ["stop"] * (last - first)
     legs = _joined(Leg(kind, pair) for kind, pair in zip(kinds, pairwise(fixes), strict=True))
     return _joined(Leg("stop", leg.fixes) if _goes_nowhere(leg) else leg for leg in legs)
 
@@ -89,7 +90,7 @@ def _without_frozen(fixes: Sequence[Fix]) -> list[Fix]:
 
 
 def _was_under_way(first: Fix, last: Fix, following: Sequence[Fix]) -> bool:
-    """Whether a vehicle that seemed to stand from `first` to `last` turns up where only driving takes it."""
+    """Tell whether a vehicle that seemed to stand until `last` turns up where only driving takes it."""
     if not following or any(_is_at(first, fix) for fix in following):
         return False
     landing = following[0]
@@ -100,7 +101,7 @@ def _was_under_way(first: Fix, last: Fix, following: Sequence[Fix]) -> bool:
 
 
 def _runs(fixes: Sequence[Fix]) -> list[Run]:
-    """Cut at each gap and jump."""
+    """Cut the fixes at each gap and jump."""
     runs = [[fix] for fix in fixes[:1]]
     for earlier, later in pairwise(fixes):
         if step_between(earlier, later) != "driving":
@@ -110,7 +111,7 @@ def _runs(fixes: Sequence[Fix]) -> list[Run]:
 
 
 def _longest_journey(runs: list[Run]) -> set[int]:
-    """The runs with the most fixes that one vehicle can have driven in turn."""
+    """Return the indexes of the runs with the most fixes that one vehicle can have driven in turn."""
     best: list[tuple[int, int]] = []  # For a journey that ends with this run: its fixes, and the run before.
     for index, run in enumerate(runs):
         nearby = range(max(0, index - _RUNS_LOOKED_BACK), index)
@@ -124,7 +125,7 @@ def _longest_journey(runs: list[Run]) -> set[int]:
 
 
 def _stands_alone(runs: list[Run], index: int) -> bool:
-    """A jammed receiver can be far off for an hour, but then it jumps back to the route."""
+    """Tell whether a run is believable by itself. One that jumps off the route and back is not."""
     run = runs[index]
     if len(run) < _BELIEVABLE_FIXES or run[-1].time - run[0].time < _BELIEVABLE_TIME:
         return False
@@ -136,13 +137,6 @@ def _stands_alone(runs: list[Run], index: int) -> bool:
 
 def _leads_to(earlier: Run, later: Run) -> bool:
     return step_between(earlier[-1], later[0]) != "jump"
-
-
-def _standstills(fixes: Sequence[Fix]) -> Iterator[tuple[int, int]]:
-    """A parked truck may report seldom or not at all, so a silence that ends where it began is one too."""
-    for first, last in _places(fixes):
-        if fixes[last].time - fixes[first].time >= SHORTEST_STOP:
-            yield first, last
 
 
 def _places(fixes: Sequence[Fix]) -> Iterator[tuple[int, int]]:
@@ -159,15 +153,15 @@ def _is_at(place: Fix, fix: Fix) -> bool:
 
 
 def _goes_nowhere(leg: Leg) -> bool:
-    """A single step, or a way that ends where it began, may as well be the receiver's error."""
+    """Tell whether a leg stays in one place. A single step or a round trip may be the receiver's error."""
     is_doubtful = len(leg.fixes) == 2 or _is_at(leg.fixes[0], leg.fixes[-1])
     limit = RECEIVER_ERROR_KM if is_doubtful else _SHORTEST_DRIVE_KM
     return all(km_between(leg.fixes[0], fix) < limit for fix in leg.fixes)
 
 
 def _joined(legs: Iterable[Leg]) -> list[Leg]:
-    alike = (list(some) for _, some in groupby(legs, lambda leg: leg.kind))
-    return [
-        Leg(some[0].kind, [some[0].fixes[0], *(fix for leg in some for fix in leg.fixes[1:])])
-        for some in alike
-    ]
+    joined = []
+    for kind, (first, *others) in groupby(legs, lambda leg: leg.kind):
+        further = [fix for leg in others for fix in leg.fixes[1:]]
+        joined.append(Leg(kind, [*first.fixes, *further]))
+    return joined

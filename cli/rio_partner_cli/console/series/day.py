@@ -12,12 +12,9 @@ from rio_partner.client import Record
 from rio_partner.models.stream import Coordinates
 from rio_partner.models.views import DeclarationView, IntegrationView
 from rio_partner_cli.console.connection import client
-from rio_partner_cli.console.pages import reading
-from rio_partner_cli.console.pages.parents import parent_name
-from rio_partner_cli.console.pages.rendering import download, render_stream
-from rio_partner_cli.console.rules import track
-from rio_partner_cli.console.rules.frame import Frame
-from rio_partner_cli.console.towns import towns_in
+from rio_partner_cli.console.pages import download, page_of, parent_name, record_id, render
+from rio_partner_cli.console.series import track
+from rio_partner_cli.console.series.picture import Frame, towns_in
 from rio_partner_cli.download.file_names import plain_name
 from rio_partner_cli.export.fixes import Fix, position_in
 from rio_partner_cli.export.places import write_geojson, write_gpx
@@ -25,7 +22,7 @@ from rio_partner_cli.export.streams import rows_of
 from rio_partner_cli.records.columns import row_of, telling_columns
 from rio_partner_cli.streams.local import deployed
 
-pages = Blueprint("day", __name__, url_prefix="/customers/<integration_id>/streams/<stream>/days/<day>")
+routes = Blueprint("day", __name__, url_prefix="/customers/<integration_id>/streams/<stream>/days/<day>")
 
 MOST_ENTRIES = 100_000  # More than one a second.
 PER_PAGE = 100
@@ -50,7 +47,7 @@ class Asked:
         return parent_name(self.view, self.series, self.parent) if self.parent else self.series.name
 
 
-@pages.get("")
+@routes.get("")
 def show(integration_id: str, stream: str, day: str) -> str:
     asked = _asked(integration_id, stream, day)
     entries = list(islice(asked.entries(), MOST_ENTRIES))
@@ -60,15 +57,16 @@ def show(integration_id: str, stream: str, day: str) -> str:
     drawn = track.believable(located) if asked.parent else located
     legs = track.legs_of(drawn) if asked.parent else []
     frame = Frame(drawn) if drawn else None
-    shown, paging = reading.page_of(list(zip(entries, fixes, strict=True)), PER_PAGE)
-    rows, midnight = [row_of(entry.text) for entry, _ in shown], datetime.combine(asked.day, time(), UTC)
+    shown, paging = page_of(list(zip(entries, fixes, strict=True)), PER_PAGE)
+    rows = [row_of(entry.text) for entry, _ in shown]
+    midnight = datetime.combine(asked.day, time(), UTC)
     around = client().coverage(
         integration_id, stream, parent=asked.parent, start=asked.day - _DAY, end=asked.day + 2 * _DAY
     )
-    return render_stream(
+    return render(
         "day.html",
-        asked.view,
-        stream,
+        view=asked.view,
+        stream=stream,
         asked=asked,
         heading=asked.name(),
         around={(each.day - asked.day).days: each for each in around},
@@ -80,16 +78,17 @@ def show(integration_id: str, stream: str, day: str) -> str:
         drawn=drawn,
         legs=legs,
         frame=frame,
-        towns=frame and towns_in(frame, drawn),
+        towns=towns_in(frame, drawn) if frame else None,
         entries=[(*each, row) for each, row in zip(shown, rows, strict=True)],
         columns=telling_columns(stream, rows),
         paging=paging,
     )
 
 
-@pages.get("/day.<any(geojson, gpx):kind>")
+@routes.get("/day.<any(geojson, gpx):kind>")
 def file(integration_id: str, stream: str, day: str, kind: str) -> Response:
-    asked, (media_type, write) = _asked(integration_id, stream, day), _FILES[kind]
+    asked = _asked(integration_id, stream, day)
+    media_type, write = _FILES[kind]
     if not asked.series.position:
         abort(404, "This stream declares no position. Add `position` to it in streams.toml.")
     name = plain_name(f"{asked.name()} {asked.day}.{kind}")
@@ -98,13 +97,16 @@ def file(integration_id: str, stream: str, day: str, kind: str) -> Response:
 
 
 def _asked(integration_id: str, stream: str, day: str) -> Asked:
-    view, series = client().integration(integration_id), deployed(client()).get(stream)
-    parent = reading.record_id("parent") or None
+    view = client().integration(integration_id)
+    series = deployed(client()).get(stream)
+    parent = record_id("parent") or None
     try:
         asked_for = date.fromisoformat(day)
     except ValueError:
         abort(404, _NO_DAY)
-    if not (series and series.series) or bool(parent) != bool(series.parent) or asked_for.year not in _YEARS:
+    if not series or not series.series or asked_for.year not in _YEARS:
+        abort(404, _NO_DAY)
+    if bool(parent) != bool(series.parent):
         abort(404, _NO_DAY)
     return Asked(view, series, parent, asked_for)
 

@@ -12,7 +12,7 @@ from urllib.parse import unquote_plus
 from rio_partner.messages.headers import HIDDEN
 from rio_partner.models.ids import INTEGRATION_ID
 from rio_partner.models.json_text import EXACT, compact
-from rio_partner_cli.console.rules.documents import NESTING, tokens_in
+from rio_partner_cli.console.documents import NESTING, tokens_in
 
 _NAME = re.compile(
     "token|secret|passw|passphrase|pwd|credential|auth(?!or(?!i[sz]))|signature|hmac|jwt|cookie"
@@ -45,7 +45,7 @@ def is_json(text: str) -> bool:
 
 
 def without_credentials(text: str, name: str = "", wrappings: int = _WRAPPINGS) -> str:
-    """JSON stays JSON. `name` is that of the field which holds the text."""
+    """Hide the credentials in a text, which the field `name` holds. JSON stays JSON."""
     if _NAME.search(name):
         return HIDDEN
     if wrappings and text.lstrip().startswith(("{", "[", '"')) and is_json(text):
@@ -55,7 +55,7 @@ def without_credentials(text: str, name: str = "", wrappings: int = _WRAPPINGS) 
 
 
 def _in_one_field(text: str) -> str:
-    """It is shown as it came, unless it turns out to hold one once it is decoded."""
+    """Hide those in one field of a form. It is decoded only if that brings one to light."""
     for spelling in (text, unquote_plus(text)):
         hidden, count = _ANNOUNCED.subn(lambda found: "".join(found.groups("")) + HIDDEN, spelling)
         if count:
@@ -68,7 +68,10 @@ def _unless_readable(run: re.Match[str]) -> str:
 
 
 def _in_json(tokens: Iterator[str], wrappings: int) -> Iterator[str]:
-    """A value's name is its member's, or the text before it in `[name, …]` and `{"k": name, "value": …}`."""
+    """Yield the tokens with their credentials hidden.
+
+    A value's name is its member's, or the text before it in `[name, …]` and `{"k": name, "value": …}`.
+    """
     waiting = deque(tokens)
     member = last_text = previous = ""
     while waiting:

@@ -12,14 +12,13 @@ from rio_partner.client import NotFound, StillUnreadable
 from rio_partner.client.parallel import mapped
 from rio_partner.models.body_text import decode
 from rio_partner.models.parameters import how_to_set
-from rio_partner.models.views import DeliveryDetail, IntegrationView
+from rio_partner.models.views import DeliveryDetail, DeliveryView
 from rio_partner_cli.console.connection import client, connection
-from rio_partner_cli.console.pages import reading
-from rio_partner_cli.console.pages.rendering import render
-from rio_partner_cli.console.rules.credentials import is_json, without_credentials
-from rio_partner_cli.console.rules.documents import laid_out
+from rio_partner_cli.console.credentials import is_json, without_credentials
+from rio_partner_cli.console.documents import laid_out
+from rio_partner_cli.console.pages import page_of, render
 
-pages = Blueprint("webhooks", __name__, url_prefix="/webhooks")
+routes = Blueprint("webhooks", __name__, url_prefix="/webhooks")
 
 _PER_PAGE = 20
 _RECENT = 250  # What one call returns.
@@ -44,73 +43,58 @@ class Shown(NamedTuple):
     remedy: str | None
 
 
-@pages.get("")
+@routes.get("")
 def overview() -> str:
     if not connection().access(anew=True).is_operator:
         return render("webhooks.html")
-    stack, page = client(), reading.page_number()
+    stack = client()
     read = stack.deliveries("read")
     recent = sorted(islice(read, _RECENT), key=lambda each: each.meaning != "unknown")  # It may be an ending.
-    everything = chain(stack.deliveries("unread"), recent, read)
-    listed = [each.delivery_id for each in islice(everything, (page - 1) * _PER_PAGE, page * _PER_PAGE + 1)]
+    listed, paging = page_of(chain(stack.deliveries("unread"), recent, read), _PER_PAGE)
 
-    def fetch(delivery_id: str) -> Shown | None:
+    def fetch(delivery: DeliveryView) -> Shown | None:
         with suppress(NotFound):  # Discarded or erased since the listing.
-            return _shown(stack.delivery(delivery_id))
+            return _shown(stack.delivery(delivery.delivery_id))
         return None
 
-    return render(
-        "webhooks.html",
-        deliveries=list(filter(None, mapped(fetch, listed[:_PER_PAGE], stack.parallel))),
-        names={view.integration_id: view.name for view in stack.integrations()} if listed else {},
-        page=page,
-        has_more=len(listed) > _PER_PAGE,
-    )
+    deliveries = [shown for shown in mapped(fetch, listed, stack.parallel) if shown]
+    names = {view.integration_id: view.name for view in stack.integrations()} if listed else {}
+    return render("webhooks.html", deliveries=deliveries, names=names, paging=paging)
 
 
-@pages.get("/<delivery_id>")
+@routes.get("/<delivery_id>")
 def show(delivery_id: str) -> str:
-    return _page(*_with_its_customer(delivery_id))
+    return _page(delivery_id)
 
 
-@pages.route("/<delivery_id>/replay", methods=["GET", "POST"])
+@routes.route("/<delivery_id>/replay", methods=["GET", "POST"])
 def replay(delivery_id: str) -> ResponseReturnValue:
-    delivery, customer = _with_its_customer(delivery_id)
     if request.method != "POST":
-        return _page(delivery, customer, "replay")
+        return _page(delivery_id, "replay")
     try:
         client().replay(delivery_id)
     except StillUnreadable as error:
-        return _page(delivery, customer, problem=f"It still cannot be read. {error}"), 422
+        return _page(delivery_id, problem=f"It still cannot be read. {error}"), 422
     flash("Replayed.")
     connection().access(anew=True)
-    return redirect(url_for(".show", delivery_id=delivery_id), 303)
+    return redirect(url_for(".show"), 303)
 
 
-@pages.route("/<delivery_id>/discard", methods=["GET", "POST"])
+@routes.route("/<delivery_id>/discard", methods=["GET", "POST"])
 def discard(delivery_id: str) -> ResponseReturnValue:
     if request.method != "POST":
-        return _page(*_with_its_customer(delivery_id), "discard")
+        return _page(delivery_id, "discard")
     client().discard(delivery_id)
     flash("Discarded.")
     return redirect(url_for(".overview"), 303)
 
 
-def _with_its_customer(delivery_id: str) -> tuple[DeliveryDetail, IntegrationView | None]:
+def _page(delivery_id: str, asking: str | None = None, problem: str | None = None) -> str:
     delivery = client().delivery(delivery_id)
+    names = {}
     if delivery.integration_id:
         with suppress(NotFound):  # The stack has yet to act on it.
-            return delivery, client().integration(delivery.integration_id)
-    return delivery, None
-
-
-def _page(
-    delivery: DeliveryDetail,
-    customer: IntegrationView | None,
-    asking: str | None = None,
-    problem: str | None = None,
-) -> str:
-    names = {customer.integration_id: customer.name} if customer else {}
+            names[delivery.integration_id] = client().integration(delivery.integration_id).name
     return render("delivery.html", shown=_shown(delivery), names=names, asking=asking, problem=problem)
 
 
