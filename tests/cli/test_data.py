@@ -63,7 +63,7 @@ def test_follow_outlasts_an_outage_and_keeps_its_cursor(server, tmp_path):
     assert f"delete {kept}" in ran.err
 
 
-def serve_files(server, names, listed=False, state="ok"):
+def serve_files(server, names, state="ok"):
     server.api("GET", f"/integrations/{ID}", Reply(integration(streams={"tachograph_files": stream(state)})))
     records = []
     for file_id, name in names.items():
@@ -73,7 +73,7 @@ def serve_files(server, names, listed=False, state="ok"):
         server.api(
             "GET", f"/integrations/{ID}/files/{file_id}", Reply(view | {"url": f"{server.url}/{file_id}"})
         )
-        records.append({"id": file_id, "data": {}, "file": view if listed else None})
+        records.append({"id": file_id, "data": {}, "file": view})
     server.api("GET", f"{STREAMS}/tachograph_files/records", page(*records))
 
 
@@ -139,18 +139,25 @@ def test_a_name_that_is_too_long_keeps_its_start_and_its_extension(server, tmp_p
     assert list(files_in(tmp_path)) == [f"1_C_{'ü' * 105}~{'ü' * 15}_DF01.DDD"]
 
 
-def test_a_file_under_its_earlier_name_is_renamed_and_not_fetched_again(server, tmp_path):
+def test_with_rios_names_a_file_that_has_its_id_is_renamed_and_not_fetched_again(server, tmp_path):
     serve_files(server, {"1": CARD})
-    (tmp_path / f"1_{CARD[2:]}").write_text("bytes 1")
-    for options, name in [([], f"1_{CARD}"), (["--rio-names"], CARD)]:
-        [before] = tmp_path.iterdir()
-        [file] = run("download", ID, tmp_path, "--json", *options).json()
-        assert (file["result"], file["renamed_from"]) == ("present", str(before))
-        assert files_in(tmp_path) == {name: "bytes 1"}
+    (tmp_path / f"1_{CARD}").write_text("bytes 1")
+    [file] = run("download", ID, tmp_path, "--json", "--rio-names").json()
+    assert file["result"] == "present"
+    assert file["renamed_from"] == str(tmp_path / f"1_{CARD}")
+    assert files_in(tmp_path) == {CARD: "bytes 1"}
+
+
+def test_a_record_without_a_file_is_reported(server, tmp_path):
+    serve_files(server, {})
+    server.api("GET", f"{STREAMS}/assets/records", page({"id": "1", "data": {}}))
+    ran = run("download", ID, tmp_path, "--stream", "assets")
+    assert ran.code == 1
+    assert "File 1: This record of assets has no file." in ran.err
 
 
 def test_with_rios_names_no_file_takes_the_place_of_another(server, tmp_path):
-    serve_files(server, {"1": "M.DDD", "2": "m.ddd", "3": "notes", "4": "2", "5": "nul.DDD"}, listed=True)
+    serve_files(server, {"1": "M.DDD", "2": "m.ddd", "3": "notes", "4": "2", "5": "nul.DDD"})
     (tmp_path / "notes").write_text("the user's")
     for result in ("downloaded", "present"):
         ran = run("download", ID, tmp_path, "--rio-names", "--json")

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from rio_partner.models.attention import NOT_GRANTED
 from rio_partner.rio.streams import BUILT_IN
-from rio_partner_cli.export import streams, workbook, writers
+from rio_partner_cli.export import exporting, workbook, writers
 from rio_partner_cli.export.columns import MAX_COLUMNS
 from rio_partner_cli.export.rows import Row
 from rio_partner_cli.streams.local import as_view
@@ -31,7 +31,7 @@ FOR_DUCKDB = ["csv", "jsonl", "parquet"]
 def write(path, *records, declared=None):
     path.parent.mkdir(exist_ok=True)
     rows = (Row(ID, str(number), json_line(text)) for number, text in enumerate(records))
-    streams.WRITERS[path.suffix[1:]](rows, path, declared)
+    exporting.WRITERS[path.suffix[1:]](rows, path, declared)
     return path
 
 
@@ -136,7 +136,7 @@ def test_json_lines_are_valid_json(tmp_path):
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_half_a_surrogate_pair_may_be_in_a_key(tmp_path, suffix):
-    streams.WRITERS[suffix]([Row(ID, "k\ud83d", AWKWARD[0])], tmp_path / f"a.{suffix}", None)
+    exporting.WRITERS[suffix]([Row(ID, "k\ud83d", AWKWARD[0])], tmp_path / f"a.{suffix}", None)
     assert query(tmp_path / f"a.{suffix}", "record_id, data::json->>'brand'") == [("k\\ud83d", BRANDS[0])]
 
 
@@ -208,7 +208,7 @@ def test_memory_does_not_grow_with_the_number_of_records(tmp_path, monkeypatch, 
     def peak(count):
         tracemalloc.start()
         rows = (Row(ID, "1", f'{{"a": "{n:01000}"}}') for n in range(count))
-        streams.WRITERS[suffix](rows, tmp_path / "out", None)
+        exporting.WRITERS[suffix](rows, tmp_path / "out", None)
         _, highest = tracemalloc.get_traced_memory()
         tracemalloc.stop()
         return highest
@@ -313,7 +313,8 @@ def test_a_failed_export_leaves_the_previous_file(server, tmp_path, suffix):
         (["out", "--stream", "../x"], "assets, tachograph_files"),
     ],
 )
-def test_an_impossible_export_is_explained(server, tmp_path, monkeypatch, arguments, advice):
+@pytest.mark.usefixtures("two_customers")
+def test_an_impossible_export_is_explained(tmp_path, monkeypatch, arguments, advice):
     monkeypatch.chdir(tmp_path)
     assert advice in run("export", *arguments).err
     assert list(tmp_path.iterdir()) == []

@@ -16,27 +16,24 @@ _END_BYTES = 40
 
 
 def id_name(file_id: str) -> str:
-    """Different for each id, also where letter case does not count."""
+    """Return a name that differs for each id, also where letter case does not count."""
     if _PLAIN_ID.fullmatch(file_id):
         return file_id
     return hashlib.sha256(file_id.encode(errors="surrogatepass")).hexdigest()[:41]
 
 
 def plain_name(rio_name: str | None, prefix: str = "") -> str:
-    """One that is too long loses its middle, since programs go by the start and the extension."""
-    name = prefix + (_FORBIDDEN.sub("_", (rio_name or "").lstrip(" ./\\")).rstrip(" .") or "file")
-    whole = (f"_{name}" if _DEVICE_OR_OPTION.match(name) else name).encode()
-    if len(whole) > _MOST_BYTES:
+    """Return RIO's name for a file as one that is safe on any system."""
+    allowed = _FORBIDDEN.sub("_", (rio_name or "").lstrip(" ./\\")).rstrip(" .")
+    name = prefix + (allowed or "file")
+    if _DEVICE_OR_OPTION.match(name):
+        name = f"_{name}"
+    whole = name.encode()
+    if len(whole) > _MOST_BYTES:  # It loses its middle, since programs go by the start and the extension.
         whole = whole[: _MOST_BYTES - _END_BYTES - 1] + b"~" + whole[-_END_BYTES:]
     return whole.decode(errors="ignore")
 
 
 def as_compared(name: str) -> str:
-    """Windows and macOS ignore letter case, and macOS also how an accent is encoded."""
+    """Return the name without what Windows or macOS ignore: letter case, and how an accent is encoded."""
     return unicodedata.normalize("NFD", name).casefold()
-
-
-def shortened_name(file_id: str, rio_name: str | None) -> str:
-    """The name that earlier releases gave a file, under which a folder may still hold it."""
-    readable = re.sub(r"[^\w.-]+", "_", rio_name or "")[-50:].strip("._")
-    return f"{id_name(file_id)}_{readable or 'file'}"

@@ -14,6 +14,8 @@ MAX_COLUMNS = 500
 
 
 class Column(NamedTuple):
+    """A column's name and the kind of its values."""
+
     name: str
     kind: Kind = "text"
 
@@ -26,35 +28,43 @@ class Survey:
         self.overflowed = False
 
     def learn(self, fields: dict[FieldPath, Value | None]) -> None:
+        """Take note of one record's fields."""
         for path, value in fields.items():
             self._kinds.setdefault(path, set()).add(kind_of(value))
         if len(self._kinds) > 2 * MAX_COLUMNS:
             self._keep_outermost()
 
     def columns(self, last: list[str]) -> tuple[dict[FieldPath, Column], list[Column]]:
-        """One for each field, in alphabetical order, and then those for `last`, which displace no field."""
+        """Return a column for each field, in alphabetical order, and one for each name in `last`."""
         self._keep_outermost()
         objects = {path[:depth] for path in self._kinds for depth in range(1, len(path))}
-        kinds = {path: found - {"empty"} for path, found in self._kinds.items()}
-        paths = sorted((path for path in kinds if kinds[path] or path not in objects), key=_alphabetical)
-        names = _distinct([*map(_name, paths), *last])
-        fields = {
-            path: Column(name, "text" if len(kinds[path]) > 1 else min(kinds[path], default="empty"))
-            for path, name in zip(paths, names, strict=False)
-        }
-        return fields, [*map(Column, names[len(paths) :])]
+        kinds: dict[FieldPath, Kind] = {}
+        for path in sorted(self._kinds, key=_alphabetical):
+            found = self._kinds[path] - {"empty"}
+            if found:
+                kinds[path] = found.pop() if len(found) == 1 else "text"
+            elif path not in objects:  # A null in place of an object needs no column of its own.
+                kinds[path] = "empty"
+        names = iter(_distinct([*map(_name, kinds), *last]))
+        fields = {path: Column(next(names), kind) for path, kind in kinds.items()}
+        return fields, [Column(name) for name in names]
 
     def _keep_outermost(self) -> None:
         if len(self._kinds) > MAX_COLUMNS:
             kept = sorted(self._kinds, key=lambda path: (len(path), path))[:MAX_COLUMNS]
-            self._kinds, self.overflowed = {path: self._kinds[path] for path in kept}, True
+            self._kinds = {path: self._kinds[path] for path in kept}
+            self.overflowed = True
 
 
 def kind_of(value: Value | None) -> Kind:
-    """JSON has one kind of number. A column of integers would round the next export's 42.6."""
-    if isinstance(value, Number):
-        return "number" if _fits_a_double(value.text) else "text"
-    return "empty" if value is None else "boolean" if isinstance(value, bool) else "text"
+    """Return the kind of column that holds the value unchanged. One of integers would round a later 42.6."""
+    if value is None:
+        return "empty"
+    if isinstance(value, bool):
+        return "boolean"
+    if isinstance(value, Number) and _fits_a_double(value.text):
+        return "number"
+    return "text"
 
 
 def _fits_a_double(number: str) -> bool:
@@ -69,7 +79,7 @@ def _fits_a_double(number: str) -> bool:
 
 
 def _name(path: FieldPath) -> str:
-    """Two underscores need no quoting in SQL."""
+    """Join the path with two underscores, which need no quoting in SQL."""
     return encodable("__".join(path)).strip() or "_"
 
 
@@ -78,8 +88,10 @@ def _alphabetical(path: FieldPath) -> tuple[str, str, FieldPath]:
 
 
 def _distinct(wanted: list[str]) -> list[str]:
-    """SQL does not tell `VIN` from `vin`. A numbered name takes none that another field wants."""
-    taken, reserved, names = set(FIXED_COLUMNS), {name.casefold() for name in wanted}, []
+    """Number the names that are taken, as SQL sees it: it does not tell `VIN` from `vin`."""
+    taken = set(FIXED_COLUMNS)
+    reserved = {name.casefold() for name in wanted}  # A numbered name takes none that another field wants.
+    names = []
     for plain in wanted:
         name, repeat = plain, 1
         while name.casefold() in taken or (repeat > 1 and name.casefold() in reserved):

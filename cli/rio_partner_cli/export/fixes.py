@@ -18,13 +18,15 @@ Step = Literal["driving", "gap", "jump"]
 
 
 class Fix(NamedTuple):
+    """Where a vehicle was at one moment."""
+
     time: datetime
     latitude: float
     longitude: float
 
 
 def position_in(text: str, paths: Coordinates) -> tuple[float, float] | None:
-    """A receiver without a fix says 0, 0."""
+    """Return a record's latitude and longitude, or None if it has no usable position."""
     value = skim(text, 0)[0]
     try:
         latitude, longitude = (
@@ -32,16 +34,19 @@ def position_in(text: str, paths: Coordinates) -> tuple[float, float] | None:
         )
     except ValueError:
         return None
-    on_earth = abs(latitude) <= 90 and abs(longitude) <= 180
-    return (latitude, longitude) if on_earth and (latitude or longitude) else None
+    if abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude, longitude) != (0, 0):
+        return latitude, longitude
+    return None  # A receiver without a fix says 0, 0.
 
 
 def km_between(one: Fix, other: Fix) -> float:
-    """Along the great circle, by way of the chord."""
-    return 2 * math.degrees(math.asin(min(1, math.dist(_in_space(one), _in_space(other)) / 2))) * KM_A_DEGREE
+    """Return the distance along the great circle."""
+    chord = math.dist(_in_space(one), _in_space(other))
+    return 2 * math.degrees(math.asin(min(1, chord / 2))) * KM_A_DEGREE
 
 
 def step_between(earlier: Fix, later: Fix) -> Step:
+    """Tell whether a vehicle drove from one fix to the next, was silent between them, or cannot have."""
     taken = later.time - earlier.time
     if km_between(earlier, later) > RECEIVER_ERROR_KM + FASTEST_KMH * (taken / timedelta(hours=1)):
         return "jump"

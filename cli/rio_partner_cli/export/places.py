@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from itertools import groupby
 from pathlib import Path
@@ -14,68 +14,81 @@ from rio_partner_cli import terminal
 from rio_partner_cli.export.fixes import Fix, position_in, step_between
 from rio_partner_cli.export.rows import Row, as_json_object, replacing_text
 
+Position = tuple[float, float]
+
 _NOT_IN_XML = re.compile("[^\t\n\r -\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 
 def write_geojson(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
-    """A point for each row. One without a position has a null geometry, as RFC 7946 allows."""
-    paths, without = _coordinates(stream), 0
+    """Write a point for each row. One without a position has a null geometry, as RFC 7946 allows."""
     with replacing_text(path) as output:
         output.write('{"type":"FeatureCollection","features":[')
-        for number, row in enumerate(rows):
-            position = position_in(row.data, paths)
-            without += not position
-            point = json.dumps(position and {"type": "Point", "coordinates": position[::-1]})
-            feature = f'{{"type":"Feature","geometry":{point},"properties":{as_json_object(row, stream)}}}'
-            output.write(f"{',' * bool(number)}\n{feature}")
+        separator = "\n"
+        for row, position in _located(rows, stream, "written without a point"):
+            point = {"type": "Point", "coordinates": position[::-1]} if position else None
+            output.write(f'{separator}{{"type":"Feature","geometry":{json.dumps(point)},')
+            output.write(f'"properties":{as_json_object(row, stream)}}}')
+            separator = ",\n"
         output.write("\n]}\n")
-    _report(without, stream, "written without a point")
 
 
 def write_gpx(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
-    """A track for each parent and day of a series, or a waypoint for each record of a list."""
-    paths, without = _coordinates(stream), 0
+    """Write a track for each parent and day of a series, and otherwise a waypoint for each row."""
+    placed = ((row, position) for row, position in _located(rows, stream, "left out") if position)
     with replacing_text(path) as output:
         output.write('<?xml version="1.0" encoding="UTF-8"?>\n')
         output.write('<gpx version="1.1" creator="rio-partner" xmlns="http://www.topografix.com/GPX/1/1">\n')
-        for (customer, parent, day), some in groupby(rows, _track):
+        for (customer, parent, day), points in groupby(placed, lambda each: _track_of(each[0])):
             # Without a parent, the entries may be of many vehicles, which no line should join.
-            is_track, last = bool(parent and day), None
-            for row in some:
-                if not (position := position_in(row.data, paths)):
-                    without += 1
-                    continue
-                # GPX has no exponents, and its longitudes end short of 180.
-                place = f'lat="{position[0]:.7f}" lon="{-180 if position[1] == 180 else position[1]:.7f}"'
-                time = f"<time>{row.entry_time}</time>" if row.entry_time else ""
-                if not (is_track and row.entry_time):
-                    output.write(f"<wpt {place}>{time}{_name(row.parent_id or row.record_id)}</wpt>\n")
-                    continue
-                fix = Fix(datetime.fromisoformat(row.entry_time), *position)
-                if not last:
-                    output.write(f"<trk>{_name(f'{parent} {day}')}<src>{customer}</src><trkseg>\n")
-                elif step_between(last, fix) != "driving":  # Or a viewer would draw a line.
-                    output.write("</trkseg><trkseg>\n")
-                output.write(f"<trkpt {place}>{time}</trkpt>\n")
-                last = fix
-            output.write("</trkseg></trk>\n" * bool(last))
+            if parent and day:
+                output.write(f"<trk>{_name(f'{parent} {day}')}<src>{customer}</src><trkseg>\n")
+                output.writelines(_track_points(points))
+                output.write("</trkseg></trk>\n")
+            else:
+                output.writelines(_waypoint(row, position) for row, position in points)
         output.write("</gpx>\n")
-    _report(without, stream, "left out")
 
 
-def _coordinates(stream: DeclarationView | None) -> Coordinates:
+def _located(
+    rows: Iterable[Row], stream: DeclarationView | None, fate: str
+) -> Iterator[tuple[Row, Position | None]]:
+    """Yield each row with its position, and at the end warn of those that had none."""
     assert stream
     assert stream.position
-    return Coordinates(**stream.position)
-
-
-def _report(without: int, stream: DeclarationView | None, fate: str) -> None:
-    if without and stream:
+    paths = Coordinates(**stream.position)
+    without = 0
+    for row in rows:
+        position = position_in(row.data, paths)
+        if position is None:
+            without += 1
+        yield row, position
+    if without:
         terminal.warn(f"{without:,} of {stream.name} had no usable position, and were {fate}.")
 
 
-def _track(row: Row) -> tuple[str, str | None, str | None]:
+def _track_of(row: Row) -> tuple[str, str | None, str | None]:
     return row.integration_id, row.parent_id, row.entry_time and row.entry_time[:10]
+
+
+def _track_points(points: Iterable[tuple[Row, Position]]) -> Iterator[str]:
+    last = None
+    for row, position in points:
+        assert row.entry_time
+        fix = Fix(datetime.fromisoformat(row.entry_time), *position)
+        if last and step_between(last, fix) != "driving":  # Or a viewer would draw a line.
+            yield "</trkseg><trkseg>\n"
+        yield f"<trkpt {_place(*position)}><time>{row.entry_time}</time></trkpt>\n"
+        last = fix
+
+
+def _waypoint(row: Row, position: Position) -> str:
+    time = f"<time>{row.entry_time}</time>" if row.entry_time else ""
+    return f"<wpt {_place(*position)}>{time}{_name(row.parent_id or row.record_id)}</wpt>\n"
+
+
+def _place(latitude: float, longitude: float) -> str:
+    """Write a position as GPX wants it: without exponents, and with a longitude short of 180."""
+    return f'lat="{latitude:.7f}" lon="{-180 if longitude == 180 else longitude:.7f}"'
 
 
 def _name(text: str) -> str:

@@ -1,128 +1,91 @@
-"""Which streams go into which files."""
+"""Finds the streams that the stack holds, whether or not they are still synced, and reads them."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from importlib.util import find_spec
-from pathlib import Path
 
-from rio_partner.client import Client, Record
-from rio_partner.client.parallel import chained
+from rio_partner.client import Client, NotFound, Record
+from rio_partner.client.parallel import chained, mapped
 from rio_partner.models.views import DeclarationView, IntegrationView
 from rio_partner_cli import terminal
-from rio_partner_cli.customers.completeness import awaits_complete_sync
-from rio_partner_cli.export.places import write_geojson, write_gpx
 from rio_partner_cli.export.rows import Row
-from rio_partner_cli.export.workbook import write_xlsx
-from rio_partner_cli.export.writers import write_csv, write_jsonl, write_parquet
-from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.records.record_text import time_text
 from rio_partner_cli.records.selection import Selection
 
-_MAP_WRITERS = {"geojson": write_geojson, "gpx": write_gpx}
-WRITERS = {
-    "csv": write_csv,
-    "xlsx": write_xlsx,
-    "jsonl": write_jsonl,
-    "parquet": write_parquet,
-} | _MAP_WRITERS
-_NOT_FOLDERS = {"json", "ndjson", "tsv", "txt", "xls"}
+
+@dataclass
+class StoredStream:
+    """A stream, and the customers who may have records of it."""
+
+    name: str
+    declared: DeclarationView | None
+    customers: list[IntegrationView]
+    is_series: bool = False
+    has_parent: bool = False
 
 
-@dataclass(frozen=True)
-class Exported:
-    stream: str
-    path: str
-    records: int
-    incomplete: list[str]
-    """The customers whose stream has had no complete sync, or is failing."""
+def find_stream(
+    client: Client, customers: list[IntegrationView], name: str, declared: DeclarationView | None
+) -> StoredStream:
+    """Find out who has records of a stream, and of what kind they are.
+
+    A customer's view describes only the enabled streams. For any other, its first record has to tell.
+    """
+    stream = StoredStream(name, declared, [])
+    if declared:
+        stream.is_series = declared.series is not None
+        stream.has_parent = declared.parent is not None
+    if declared and declared.enabled:
+        stream.customers = [customer for customer in customers if name in customer.streams]
+        return stream
+
+    samples = mapped(lambda customer: _first_record(client, customer, name), customers, client.parallel)
+    for customer, sample in zip(customers, samples, strict=True):
+        if sample:
+            stream.customers.append(customer)
+            stream.is_series |= sample.time is not None
+            stream.has_parent |= sample.parent is not None
+    return stream
 
 
-def choose_format(target: Path, wanted: str | None) -> str:
-    suffix = _suffix(target)
-    if suffix in _NOT_FOLDERS:
-        raise Failure(f"Cannot write .{suffix}. Name a folder, or a file ending in .{', .'.join(WRITERS)}.")
-    if suffix in WRITERS and wanted not in {None, suffix}:
-        raise Failure(f"--format {wanted} contradicts the name {target.name}. Leave one out.")
-    chosen = suffix if suffix in WRITERS else wanted or "csv"
-    if chosen == "parquet" and find_spec("pyarrow") is None:
-        raise Failure("Parquet needs the `parquet` extra. Run `pip install pyarrow`, or use csv or jsonl.")
-    return chosen
+def read_stream(client: Client, stream: StoredStream, selection: Selection) -> Iterator[Row]:
+    """Return the selected rows of one customer after the other."""
 
+    def holds_entries(own: str) -> bool:
+        """Tell whether the customer has a series. A stored list stays one, whatever is declared."""
+        page = client.record_page(own, stream.name, limit=1, parent=selection.parent)
+        return any(record.time for record in page.records)
 
-def choose_paths(
-    target: Path,
-    file_format: str,
-    wanted: list[str],
-    enabled: Mapping[str, DeclarationView | None],
-    selection: Selection,
-) -> dict[str, Path]:
-    """Unless streams are named, it takes those that the options fit."""
-    if unknown := [stream for stream in wanted if stream not in enabled]:
-        raise Failure(f"{unknown[0]!r} is not one of the streams {', '.join(enabled)}.", Exit.NOT_FOUND)
-    faults = {name: _fault(stream, selection, file_format) for name, stream in enabled.items()}
-    streams = wanted or [name for name in enabled if not faults[name]] or list(enabled)
-    if unfit := next((name for name in streams if faults[name]), None):
-        raise Failure(f"{unfit} {faults[unfit]}. `rio-partner streams` lists the streams.")
-    if _suffix(target) not in WRITERS:
-        return {stream: target / f"{stream}.{file_format}" for stream in streams}
-    if len(streams) > 1:
-        raise Failure("A file holds one stream. Choose it with --stream, or name a folder to get them all.")
-    return {streams[0]: target}
+    def read(customer: IntegrationView) -> Iterator[Row]:
+        own = customer.integration_id
+        parent, start, end = selection.parent, selection.start, selection.end
+        # `records` serves either kind, but knows no period and is slow for a series.
+        if start or end or (stream.is_series and holds_entries(own)):
+            records = client.series(own, stream.name, parent=parent, start=start, end=end)
+        else:
+            records = client.records(own, stream.name, parent=parent)
+        yield from rows_of(customer, records)
 
-
-def _fault(stream: DeclarationView | None, selection: Selection, file_format: str) -> str | None:
-    """Say what the stream lacks for these options, if anything."""
-    if selection.parent is not None and not (stream and stream.parent):
-        return "has no `parent`, so it takes no --parent"
-    if file_format in _MAP_WRITERS and not (stream and stream.position):
-        return f"declares no `position`, which .{file_format} needs"
-    return selection.unfit(stream)
-
-
-def export_stream(
-    client: Client,
-    customers: list[IntegrationView],
-    stream: str,
-    path: Path,
-    file_format: str,
-    declared: DeclarationView | None,
-    selection: Selection,
-) -> Exported:
-    records = 0
-    views = {view.integration_id: view.streams[stream] for view in customers if stream in view.streams}
-
-    def rows() -> Iterator[Row]:
-        nonlocal records
-        readings = (
-            rows_of(customer, selection.read(client, customer.integration_id, stream, declared))
-            for customer in customers
-            if customer.integration_id in views
-        )
-        # A series is read side by side for each customer, and so one customer at a time.
-        parallel = 1 if declared and declared.series else client.parallel
-        for row in chained(readings, parallel, lambda row: len(row.data)):
-            yield row
-            records += 1
-            step()
-
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with terminal.progress(stream, sum(view.records for view in views.values())) as step:
-        WRITERS[file_format](rows(), path, declared)
-    incomplete = [
-        integration_id
-        for integration_id, view in views.items()
-        if view.state == "failing" or awaits_complete_sync(view)
-    ]
-    return Exported(stream, str(path), records, incomplete)
+    # The days of a series are already read side by side.
+    parallel = 1 if stream.is_series else client.parallel
+    return chained(map(read, stream.customers), parallel, lambda row: len(row.data))
 
 
 def rows_of(customer: IntegrationView, records: Iterable[Record]) -> Iterator[Row]:
-    own, known_as = customer.integration_id, (customer.name, customer.reference)
+    """Yield each record as a row that names its customer."""
     for record in records:
         yield Row(
-            own, record.id, terminal.json_line(record.text), *known_as, record.parent, time_text(record)
+            integration_id=customer.integration_id,
+            record_id=record.id,
+            data=terminal.json_line(record.text),
+            integration_name=customer.name,
+            integration_reference=customer.reference,
+            parent_id=record.parent,
+            entry_time=time_text(record),
         )
 
 
-def _suffix(target: Path) -> str:
-    return target.suffix.lower().removeprefix(".")
+def _first_record(client: Client, customer: IntegrationView, stream: str) -> Record | None:
+    try:
+        return next(client.records(customer.integration_id, stream), None)
+    except NotFound:  # Nothing declares the stream, and this customer has never had it.
+        return None

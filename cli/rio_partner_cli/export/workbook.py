@@ -8,7 +8,6 @@ from xlsxwriter import Workbook  # type: ignore[import-untyped]
 from xlsxwriter.exceptions import FileCreateError  # type: ignore[import-untyped]
 
 from rio_partner.client.files import PART_PREFIX, PART_SUFFIX, replacing, room_for
-from rio_partner.models.json_text import Number
 from rio_partner.models.views import DeclarationView
 from rio_partner_cli import terminal
 from rio_partner_cli.export.columns import Column, kind_of
@@ -24,6 +23,7 @@ _CUT = " [cut]"
 
 
 def write_xlsx(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
+    """Write a workbook, and warn if Excel's limits split it into sheets or cut a text."""
     with (
         replacing(path) as draft,
         as_table(rows, path, stream) as (columns, table),
@@ -66,9 +66,11 @@ class _Sheets:
 
     def _begin_sheet(self) -> None:
         number = len(self._book.worksheets()) + 1
-        # A name may have 31 characters, and Excel keeps `History` for itself.
-        name = self._name[:27] + (f" {number}" if number > 1 or self._name == "history" else "")
-        self._sheet, self._row = self._book.add_worksheet(name), 0
+        name = self._name[:27]  # A name may have 31 characters.
+        if number > 1 or name == "history":  # Excel keeps `History` for itself.
+            name += f" {number}"
+        self._sheet = self._book.add_worksheet(name)
+        self._row = 0
         self._sheet.freeze_panes(1, 0)
         for place, column in enumerate(self._columns):
             self._sheet.set_column(place, place, min(max(len(column.name) + 2, 18), 50))
@@ -77,17 +79,17 @@ class _Sheets:
     def _write(self, column: int, value: Value) -> None:
         text = as_text(value)
         is_whole = text.lstrip("-").isdigit()
+        is_too_long = is_whole and len(text.lstrip("-")) > _DIGITS
         if isinstance(value, bool):
             self._sheet.write_boolean(self._row, column, value)
-        elif isinstance(value, Number) and (
-            len(text.lstrip("-")) <= _DIGITS if is_whole else kind_of(value) == "number"
-        ):
+        elif kind_of(value) == "number" and not is_too_long:
             self._sheet.write_number(self._row, column, float(text), self._whole if is_whole else None)
         else:
             self._sheet.write_string(self._row, column, self._fitting(text), self._text)
 
     def _fitting(self, text: str) -> str:
-        if len(text) <= _CELL_LENGTH // 2 or len(units := text.encode("utf-16-le")) <= 2 * _CELL_LENGTH:
+        units = text.encode("utf-16-le")
+        if len(units) <= 2 * _CELL_LENGTH:
             return text
         self.cut += 1
         return units[: 2 * (_CELL_LENGTH - len(_CUT))].decode("utf-16-le", "ignore") + _CUT

@@ -21,22 +21,26 @@ _SEMICOLON_BEFORE_FORMULA = re.compile(f";{_FORMULA_AHEAD}")
 
 
 def write_jsonl(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
+    """Write a JSON object on each line."""
     with replacing_text(path) as output:
         output.writelines(f"{as_json_object(row, stream)}\n" for row in rows)
 
 
 def write_csv(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
+    """Write CSV in which no cell starts a formula."""
     # Without the byte-order mark, Excel reads UTF-8 as a legacy code page.
     with replacing_text(path, "utf-8-sig") as output, as_table(rows, path, stream) as (columns, table):
-        writer, at = csv.writer(output), columns.index(Column("data"))
+        writer = csv.writer(output)
+        data_at = columns.index(Column("data"))
         writer.writerow(_csv_cell(column.name) for column in columns)
         for cells in table:
             # JSON has an escape of its own, which keeps this column exact.
-            data = _SEMICOLON_BEFORE_FORMULA.sub(r"\\u003b", str(cells[at]))
-            writer.writerow([*map(_csv_cell, cells[:at]), data, *map(_csv_cell, cells[at + 1 :])])
+            data = _SEMICOLON_BEFORE_FORMULA.sub(r"\\u003b", str(cells[data_at]))
+            writer.writerow(data if at == data_at else _csv_cell(cell) for at, cell in enumerate(cells))
 
 
 def write_parquet(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
+    """Write Parquet, with a type for each column that changes none of its values."""
     import pyarrow  # type: ignore[import-untyped]
     import pyarrow.parquet  # type: ignore[import-untyped]
 
