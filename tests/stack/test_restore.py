@@ -521,9 +521,6 @@ class TestRefusals:
 
         assert [line.strip().replace(" ", "=") for line in listed] == source
 
-    def test_a_stack_of_the_first_release(self, stack):
-        assert "sam deploy" in command(stack, *lose(stack), outputs={}).err
-
     def test_tables_of_a_later_release(self, stack):
         stack.book()
         source = lose(stack)

@@ -61,9 +61,9 @@ def lose(stack):
     return source
 
 
-def command(stack, *arguments, outputs=OUTPUTS, **input):
+def command(stack, *arguments, **input):
     parameters = {"EraseAfterDays": str(stack.parameter("EraseAfterDays"))}
-    deployed = Stack(Account(shared_session()), NAME, "CREATE_COMPLETE", outputs, parameters)
+    deployed = Stack(Account(shared_session()), NAME, "CREATE_COMPLETE", OUTPUTS, parameters)
 
     def streams():
         return [DeclarationView(**each) for each in stack.api("GET", "/streams").json["items"]]

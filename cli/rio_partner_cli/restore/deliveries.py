@@ -8,11 +8,11 @@ from rio_partner.aws.keys import Item
 from rio_partner.aws.listing import find_key
 from rio_partner.lifecycle.erasure import mentions, searchable_text
 from rio_partner.models.integration import Integration
-from rio_partner_cli.restore.store import Store
+from rio_partner_cli.restore.stores import Store
 
 
 def restore_deliveries(source: Store, target: Store, integration_id: str | None, *, dry_run: bool) -> int:
-    """Returns how many the stack lacked. Unread ones belong to no customer, and come only with all."""
+    """Bring one customer's deliveries, or all with the unread ones, and return how many the stack lacked."""
     items: Iterable[Item]
     if integration_id:
         items = map(keys.checked, source.control.partition(integration_id, keys.DELIVERY))
@@ -20,39 +20,39 @@ def restore_deliveries(source: Store, target: Store, integration_id: str | None,
         items = source.control.scan(keys.DELIVERY)
     # The source's own erasure may have been cut short.
     erased_there, erased_here = _erasures(source), _erasures(target)
-    brought = [
-        item
-        for item in items
-        if int(item["expires_at"]["N"]) > target.now()
-        and not (erased_there(item) or erased_here(item) or _is_stored(target, item))
-    ]
+    brought = []
+    for item in items:
+        has_expired = int(item["expires_at"]["N"]) <= target.now()
+        if not (has_expired or erased_there(item) or erased_here(item) or _is_stored(target, item)):
+            brought.append(item)
     if brought and not dry_run:
         try:
             for item in brought:
                 target.control.put(item)
         finally:
             # An erasure that began meanwhile may have looked before these arrived.
-            target.control.delete_many([*map(keys.from_wire, filter(_erasures(target), brought))])
+            erased_by_now = _erasures(target)
+            target.control.delete_many([keys.from_wire(item) for item in brought if erased_by_now(item)])
         for each in {item["pk"]["S"] for item in brought} - {keys.UNREAD}:
             target.integrations.update(each, _note_new_deliveries)
     return len(brought)
 
 
 def _note_new_deliveries(integration: Integration) -> None:
-    """A source of format 1 has the customer's name nowhere else."""
+    """Have the stack read the deliveries, since a source of format 1 has the name nowhere else."""
     if integration.status != "none" and not integration.is_forgotten:
         integration.bookings_unread = True
 
 
 def _is_stored(target: Store, item: Item) -> bool:
-    """A replay moves a delivery to another key, where only the index finds it."""
+    """Tell whether the stack has a delivery. A replay moves it to a key that only the index knows."""
     if target.control.get(keys.to_wire(keys.from_wire(item))):
         return True
     return find_key(target.control, "delivery", item["listed_id"]["S"]) is not None
 
 
 def _erasures(store: Store) -> Callable[[Item], bool]:
-    """Tells whether an erasure in `store` covers a delivery."""
+    """Return a function that tells whether an erasure in `store` covers a delivery."""
     covered_until = {
         each.integration_id: float("inf") if each.status == "erased" else each.erase_ordered_at
         for each in store.integrations.scan()

@@ -1,123 +1,144 @@
 """Adds a backup's entries to a time series. They pass through this machine, to be compared."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import islice
 
 from rio_partner.aws.series import SeriesStore, SeriesWriter
 from rio_partner.clock import DAY, seconds_of
 from rio_partner.models import batches
 from rio_partner.models.batches import END_OF_TIME, Added, Day
-from rio_partner.models.coverage import ParentProgress
+from rio_partner.models.coverage import day_of
 from rio_partner.models.errors import BatchLost
+from rio_partner.models.integration import Integration, SeriesStatus
 from rio_partner.models.progress import SeriesHead
-from rio_partner.models.stream import Stream
 from rio_partner.sync.cleaning import cleaned_lines
 from rio_partner.sync.series.keying import common_key
-from rio_partner_cli.restore.objects import Copier
+from rio_partner_cli.restore.job import StreamCopy
 
 _DAYS_AT_ONCE = 50
 
 
 @dataclass
-class SeriesCopy:
-    source: SeriesStore
-    writer: SeriesWriter
-    copier: Copier
-    oldest: str  # What has expired does not come back.
-    stream: Stream | None  # If it drops anything, which does not come back either.
-    lost: int = 0
-    mended: bool = False
-    _is_whole: dict[tuple[str, str], bool] = field(
-        default_factory=dict
-    )  # Each parent's date that has entries.
+class SeriesCopy(StreamCopy):
+    """Copies a series. An entry never changes, so nothing is overwritten, and every cursor stays good."""
 
-    def additions(self) -> Iterator[list[Added]]:
-        """Each is in the bucket, unless this is a dry run. Commit it before asking for the next."""
-        expired = self.writer.head.series.expired_before if self.writer.head.series else ""
+    oldest: str  # What has expired does not come back.
+
+    def __post_init__(self) -> None:
+        self._theirs = SeriesStore(self.source)
+        self._writer = SeriesWriter(self.target, self.lease.fence)
+        self._ours = self._writer.store
+        self._lost = 0
+        self._put_back_a_batch = False
+        self._is_whole: dict[tuple[str, str], bool] = {}  # For each parent and date that has entries.
+
+    def run(self, keep: float) -> int:
+        """Copy the entries and their coverage, and return how many entries the bucket lacks."""
+        self.lease.renew(lambda current: self._note_series(current, keep))
+        for days, number in self._source_batches():
+            additions = self._add_batches(days, number)
+            self.lease.renew()
+            if (additions or self._put_back_a_batch) and not self.job.dry_run:
+                self._writer.commit(additions, series=self._head())
+            for added in additions:
+                self.tally.records += len(added.lines)
+                for _ in added.lines:
+                    self.step()
+        if not self.job.dry_run:
+            self._bring_coverage()
+        return self._lost
+
+    def _note_series(self, current: Integration, keep: float) -> None:
+        """Enter the series in the customer's item, so that the next job applies the stack's own `keep`."""
+        status = current.streams[self.target.stream]
+        first_day = day_of(seconds_of(self.oldest))
+        status.series = status.series or SeriesStatus(keep=keep, expired_to=first_day)
+        status.series.expired_to = min(status.series.expired_to, first_day)
+
+    def _source_batches(self) -> Iterator[tuple[list[Day], int]]:
+        """Yield some days at a time, with the number of the batch of each whose turn it is."""
+        first_day = max(self.oldest[:10], self._head().expired_before)
         for shelf in batches.SHELVES:
-            days = self.source.all_days(shelf, max(self.oldest[:10], expired), END_OF_TIME)
+            days = self._theirs.all_days(shelf, first_day, END_OF_TIME)
             while some := list(islice(days, _DAYS_AT_ONCE)):
                 for number in range(max(len(day.batches) for day in some)):
-                    yield self._add_batches([day for day in some if number < len(day.batches)], number)
+                    yield [day for day in some if number < len(day.batches)], number
 
-    def commit(self, added: list[Added]) -> None:
-        self.writer.commit(added, series=self._head())
+    def _head(self) -> SeriesHead:
+        return (self._writer.head.series or SeriesHead()).model_copy(deep=True)
 
-    def bring_coverage(self) -> None:
-        before, head = self.writer.store.parents(), self._head()
-        told = max(head.gaps, default=0)
+    def _add_batches(self, days: list[Day], number: int) -> list[Added]:
+        """Put one batch of each day into the bucket. The result must be committed before the next call."""
+        ours = {day.name: day for day in self._ours.days(days[0].shelf, [day.name for day in days])}
+        copies = self.job.side_by_side(lambda day: self._add(day, number, ours.get(day.name)), days)
+        for day, (_, lost) in zip(days, copies, strict=True):
+            self._lost += lost
+            if day.shelf == "entries":
+                place = (day.parent or "", day.date)
+                self._is_whole.setdefault(place, True)
+                if lost and not self._holds(ours.get(day.name), day.entries):
+                    self._is_whole[place] = False
+        return [added for added, _ in copies if added]
+
+    def _holds(self, ours: Day | None, entries: int) -> bool:
+        """Tell whether the stack has that many entries of a day without the backup's help."""
+        if ours is None or ours.entries < entries:
+            return False
+        try:
+            for number in range(len(ours.batches)):
+                self._ours.lines(ours, number)
+        except BatchLost:
+            return False
+        return True
+
+    def _add(self, theirs: Day, number: int, ours: Day | None) -> tuple[Added | None, int]:
+        """Add one batch to a day. Return what was new, and how many of its entries the bucket lacks."""
+        batch = theirs.batches[number]
+        versions = self.job.source.contents(self._theirs.batch_key(theirs.shelf, theirs.name, number))
+        lines = [line for body in versions for line in batches.unpack(body)[: batch.entries]]
+        if self.dropping:
+            lines = cleaned_lines(self.dropping, lines)
+        lost = max(0, batch.entries - len(lines))
+        day = ours or theirs._replace(batches=())
+        if not lost and number < len(day.batches) and day.batches[number] == batch:
+            self._put_back(day, number, lines[: batch.entries])
+        fresh = {batches.id_of(line): line for line in lines if batches.time_of(line) >= self.oldest}
+        if not fresh:
+            return None, lost
+        try:
+            return self._ours.add(day, fresh, batch.keyed_by, common_key, dry_run=self.job.dry_run), lost
+        except BatchLost:
+            return None, batch.entries
+
+    def _put_back(self, day: Day, number: int, lines: list[bytes]) -> None:
+        """Write a batch that the stack's table counts on, if the stack's bucket lacks it."""
+        key = self._ours.batch_key(day.shelf, day.name, number)
+        if not self.job.dry_run and not self._ours.bucket.read(key):
+            self._ours.put(key, lines)
+            self._put_back_a_batch = True
+
+    def _bring_coverage(self) -> None:
+        """Merge what each side has read of each parent. A day that the backup lacks shows as lost."""
+        before = self._ours.parents()
         ours = {key: each.model_copy(deep=True) for key, each in before.items()}
-        source_head = self.source.records.head().series or SeriesHead()
+        head = self._head()
+        told = max(head.gaps, default=0)
+        source_head = self._theirs.records.head().series or SeriesHead()
         kept_from = seconds_of(max(self.oldest, source_head.expired_before))
-        for key, theirs in self.source.parents().items():
+        for key, theirs in self._theirs.parents().items():
             theirs.since = max(theirs.since, min(kept_from, theirs.read_to))
             if key not in ours:
                 ours[key] = theirs.model_copy(update={"turn": 0})
             elif lost := ours[key].take_over(theirs):
                 head.note_gap(lost, told)
         for (key, date), is_whole in self._is_whole.items():
-            if key in ours:
-                _note_day(ours[key], date, is_whole=is_whole)
+            if key not in ours:
+                continue
+            start = seconds_of(date)
+            if is_whole:
+                ours[key].fill_hole("unrestored", (start, start + DAY))
+            else:
+                ours[key].note_hole("unrestored", (start, min(start + DAY, ours[key].read_to)))
         if ours != before:
-            self.writer.commit([], ours, series=head)
-
-    def _head(self) -> SeriesHead:
-        return (self.writer.head.series or SeriesHead()).model_copy(deep=True)
-
-    def _add_batches(self, days: list[Day], number: int) -> list[Added]:
-        ours = {day.name: day for day in self.writer.store.days(days[0].shelf, [day.name for day in days])}
-        copies = self.copier.side_by_side(lambda day: self._add(day, number, ours.get(day.name)), days)
-        for day, (_, lost) in zip(days, copies, strict=True):
-            self.lost += lost
-            if day.shelf == "entries":
-                place = (day.parent or "", day.date)
-                is_held = not lost or self._holds(ours.get(day.name), day.entries)
-                self._is_whole[place] = self._is_whole.get(place, True) and is_held
-        return [added for added, _ in copies if added]
-
-    def _holds(self, ours: Day | None, entries: int) -> bool:
-        """Whether the stack has that many entries of a day without the backup's help."""
-        if ours is None or ours.entries < entries:
-            return False
-        try:
-            for number in range(len(ours.batches)):
-                self.writer.store.lines(ours, number)
-        except BatchLost:
-            return False
-        return True
-
-    def _add(self, theirs: Day, number: int, ours: Day | None) -> tuple[Added | None, int]:
-        """Also returns how many of its lines the bucket lacks."""
-        batch = theirs.batches[number]
-        versions = self.copier.contents(self.source.batch_key(theirs.shelf, theirs.name, number))
-        lines = [line for body in versions for line in batches.unpack(body)[: batch.entries]]
-        if self.stream:
-            lines = cleaned_lines(self.stream, lines)
-        fresh = {batches.id_of(line): line for line in lines if batches.time_of(line) >= self.oldest}
-        day, store = ours or theirs._replace(batches=()), self.writer.store
-        try:
-            if day.batches[number : number + 1] == (batch,) and len(lines) >= batch.entries:
-                self._mend(day, number, lines[: batch.entries])
-            dry_run = self.copier.dry_run
-            added = store.add(day, fresh, batch.keyed_by, common_key, dry_run=dry_run) if fresh else None
-        except BatchLost:
-            return None, batch.entries
-        return added, max(0, batch.entries - len(lines))
-
-    def _mend(self, day: Day, number: int, lines: list[bytes]) -> None:
-        """The stack's table may count on this very batch, and its bucket lack it."""
-        store = self.writer.store
-        key = store.batch_key(day.shelf, day.name, number)
-        if not self.copier.dry_run and not store.bucket.read(key):
-            store.put(key, lines)
-            self.mended = True
-
-
-def _note_day(progress: ParentProgress, date: str, *, is_whole: bool) -> None:
-    """Show a day as lost if the backup lacked entries of it, until a sync or a restore brings them."""
-    start = seconds_of(date)
-    if is_whole:
-        progress.fill_hole("unrestored", (start, start + DAY))
-    else:
-        progress.note_hole("unrestored", (start, min(start + DAY, progress.read_to)))
+            self._writer.commit([], ours, series=head)

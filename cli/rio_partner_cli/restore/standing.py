@@ -1,8 +1,7 @@
-"""What a restore makes of a customer's item. Pure rules: `old` is the source's, `current` the stack's."""
+"""The rules for what a restore makes of a customer's item. `old` is the source's, `current` the stack's."""
 
 from rio_partner.models import lifecycle
-from rio_partner.models.coverage import day_of
-from rio_partner.models.integration import Integration, SeriesStatus, StreamStatus
+from rio_partner.models.integration import Integration
 from rio_partner.models.progress import Head
 from rio_partner.sync.outcome import record_head
 
@@ -14,21 +13,22 @@ _NOT_BROUGHT = {
 
 
 def is_erased(integration: Integration) -> bool:
+    """Tell whether the customer's erasure has begun or ended."""
     return integration.erasing or integration.status == "erased"
 
 
 def stays_erased(current: Integration, old: Integration) -> bool:
-    """Also if the customer has booked again: what was erased does not come back with that."""
+    """Tell whether the stack has erased what the source holds. A new booking does not undo that."""
     return is_erased(current) or (current.erase_ordered_at or 0) > (old.erase_ordered_at or 0)
 
 
 def escaped_erasure(current: Integration, old: Integration) -> bool:
-    """The stack holds a booking that the source has erased, as after a restore from an older backup."""
+    """Tell whether the stack holds a booking that the source has erased, as after an older backup."""
     return current.status != "none" and (current.booked_at or 0) < (old.erase_ordered_at or 0)
 
 
 def introduce(current: Integration, old: Integration) -> None:
-    """A status that the stack already has is the newer one, and stands."""
+    """Bring the customer's status into the stack. One that the stack already has is newer, and stands."""
     if current.status == "none":
         for name, value in old.model_copy(deep=True):
             if name not in _NOT_BROUGHT:
@@ -45,18 +45,8 @@ def introduce(current: Integration, old: Integration) -> None:
         current.erase_ordered_at = old.erase_ordered_at  # It bars every older source.
 
 
-def is_newer(current: StreamStatus, old: StreamStatus) -> bool:
-    return (current.last_success_at or 0) > (old.last_success_at or 0)
-
-
-def begin_series(current: Integration, name: str, keep: float, kept_from: float) -> None:
-    """So that the next job removes whatever the stack's own `keep` forbids."""
-    status = current.streams[name]
-    status.series = series = status.series or SeriesStatus(keep=keep, expired_to=day_of(kept_from))
-    series.expired_to = min(series.expired_to, day_of(kept_from))
-
-
 def finish_stream(current: Integration, old: Integration, name: str, head: Head, now: float) -> None:
+    """Note a restored stream's state and counts, announce its changes, and ask for a full sync."""
     status, before = current.streams[name], old.stream(name)
     if status.state == "never":
         status.state, status.last_error = before.state, before.last_error

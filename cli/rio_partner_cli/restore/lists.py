@@ -1,0 +1,124 @@
+"""Compares a list's rows on both sides, and writes those that the stack is to get."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import compress, islice
+
+from rio_partner.aws.record_writer import Change, RecordWriter
+from rio_partner.models.integration import Integration
+from rio_partner.models.progress import Head
+from rio_partner.models.record import Row
+from rio_partner.sync.cleaning import cleaned_row
+from rio_partner_cli.restore.job import StreamCopy
+
+_ROWS_PER_WRITE = 95
+
+
+class ListCopy(StreamCopy):
+    """Copies a list. What the source lacks or has deleted is left alone: a restore deletes nothing."""
+
+    def run(self, source_head: Head, *, synced_since: bool) -> int:
+        """Copy the rows, and return how many were left out because the bucket lacks their content.
+
+        `synced_since` says that the stack's last complete sync is later than the source's.
+        """
+        # Opening a writer already removes orphaned objects, which a dry run must not.
+        writer = None if self.job.dry_run else RecordWriter(self.target, self.lease.fence)
+        wrote = False
+        lost = 0
+        for rows in self._source_rows():
+            self.lease.renew()
+            changes = self._wanted(rows, synced_since=synced_since, windowed=bool(source_head.watermark))
+            found = self.job.side_by_side(self._copy_objects, [change.new for change in changes])
+            complete = list(compress(changes, found))
+            lost += len(changes) - len(complete)
+            if writer and complete:
+                if not wrote:
+                    self.lease.renew(self._end_cursors)
+                    _begin_writing(writer, source_head)
+                writer.write(complete)
+                wrote = True
+            self.tally.records += len(complete)
+            self.tally.files += sum(change.new.file is not None for change in complete)
+        if writer:
+            _recount(writer, wrote=wrote)
+        return lost
+
+    def _source_rows(self) -> Iterator[dict[str, Row]]:
+        for aside in (False, True):
+            rows = self.source.scan(None, 1000, aside=aside)
+            while batch := dict(islice(rows, _ROWS_PER_WRITE)):
+                yield {key: self._cleaned(row) for key, row in batch.items() if not row.deleted}
+
+    def _cleaned(self, row: Row) -> Row:
+        """Return the row without what the stack's `drop` names. A large record is fetched for that."""
+        if self.dropping is None:
+            return row
+        text = row.text
+        if row.spilled_size:
+            text = next(self.job.source.contents(self.source.spilled_key(row.spilled_as)), b"")
+        return cleaned_row(self.dropping, row, text) if text else row
+
+    def _wanted(self, rows: dict[str, Row], *, synced_since: bool, windowed: bool) -> list[Change]:
+        """Return the rows that the stack is to get, and count those that it keeps as they are."""
+        stored = self.target.describe(list(rows))
+        changes = []
+        for key, row in rows.items():
+            self.step()
+            ours = stored.get(key)
+            if ours and ours.digest == row.digest:
+                continue
+            # A record that a later complete sync did not bring has been deleted, unless this is an archive.
+            is_archived = not row.aside and (windowed or row.file is not None)
+            stack_knows_better = ours is not None or (synced_since and not is_archived)
+            if stack_knows_better and not self.job.overwrite:
+                self.tally.kept += 1
+            else:
+                changes.append(Change(ours, row))
+        return changes
+
+    def _copy_objects(self, row: Row) -> bool:
+        """Copy the row's file and its text, if that is large. Return whether the source had them."""
+        if row.file and not self._copy_object(self.target.file_key(row.file), row.file.size):
+            return False
+        if row.spilled_size:
+            return self._copy_object(self.target.spilled_key(row.spilled_as), row.spilled_size)
+        return True
+
+    def _copy_object(self, key: str, size: int) -> bool:
+        source, target = self.job.source, self.job.target
+        # A key is its content's digest, so any version serves.
+        found = next((each for each in source.versions(key) if each["Size"] == size), None)
+        if found is None:
+            return False
+        is_in_place = source.bucket_name == target.bucket_name and found["IsLatest"]
+        if not (is_in_place or self.job.dry_run):
+            target.s3.copy_object(
+                Bucket=target.bucket_name,
+                Key=key,
+                CopySource={"Bucket": source.bucket_name, "Key": key, "VersionId": found["VersionId"]},
+            )
+        return True
+
+    def _end_cursors(self, current: Integration) -> None:
+        current.restored_at = self.job.target.now()
+
+
+def _begin_writing(writer: RecordWriter, source: Head) -> None:
+    """Take over what the source knows of the list, and give up a sync under way, which would miscount."""
+    if not writer.head.writes:  # The rows will be as the source's declaration made them.
+        writer.note(declared=source.declared, redeclared=source.redeclared)
+    elif source.declared and writer.head.declared not in ("", source.declared):
+        writer.note(redeclared=True)
+    writer.abandon(
+        after_page_size=writer.head.after_page_size or source.after_page_size,
+        usually_endless=writer.head.usually_endless or source.usually_endless,
+    )
+
+
+def _recount(writer: RecordWriter, *, wrote: bool) -> None:
+    """Correct the counts, by which deletions go. Rows that were lost from the table are still in them."""
+    live = Counter(row.aside for _, row in writer.records.describe_all(None) if not row.deleted)
+    records, set_aside = live[False], live[True]
+    if wrote or (records, set_aside) != (writer.head.records, writer.head.set_aside):
+        writer.abandon(records=records, set_aside=set_aside, held_when_whole=records)
