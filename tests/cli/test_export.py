@@ -16,9 +16,8 @@ from hypothesis import strategies as st
 
 from rio_partner.models.attention import NOT_GRANTED
 from rio_partner.rio.streams import BUILT_IN
-from rio_partner_cli.export import exporting, workbook, writers
-from rio_partner_cli.export.columns import MAX_COLUMNS
-from rio_partner_cli.export.rows import Row
+from rio_partner_cli.export import exporting, writers
+from rio_partner_cli.export.rows import MAX_COLUMNS, Row
 from rio_partner_cli.streams.local import as_view
 from rio_partner_cli.terminal import json_line
 from tests.cli.running import run
@@ -110,7 +109,7 @@ values = st.recursive(st.sampled_from([None, 1, 1.5, True, "x"]), lambda inner: 
 def test_the_order_of_records_and_of_their_fields_changes_no_column(tmp_path_factory, records, random):
     def read(order, **options):
         path = tmp_path_factory.getbasetemp() / "ordered.parquet"
-        with patch("rio_partner_cli.export.columns.MAX_COLUMNS", 4):
+        with patch("rio_partner_cli.export.rows.MAX_COLUMNS", 4):
             write(path, *(json.dumps(records[each], **options) for each in order))
         table = pyarrow.parquet.read_table(path).drop_columns(["record_id", "data"])
         return table.schema, dict(zip(order, table.to_pylist(), strict=True))
@@ -392,7 +391,7 @@ def test_characters_that_xml_forbids_leave_a_workbook_readable(server, tmp_path)
 
 @pytest.mark.parametrize(("records", "lengths"), [(0, [1]), (2, [3]), (5, [3, 3, 2])])
 def test_rows_beyond_a_sheet_go_on_in_the_next(server, tmp_path, monkeypatch, records, lengths):
-    monkeypatch.setattr(workbook, "_SHEET_ROWS", 2)
+    monkeypatch.setattr(writers, "_SHEET_ROWS", 2)
     book, warnings = workbook_of(server, tmp_path / "a.xlsx", *["{}"] * records)
     assert [(sheet.max_row, sheet.freeze_panes) for sheet in book] == [(each, "A2") for each in lengths]
     ids = [cell.value for sheet in book for cell in sheet["B"][1:]]

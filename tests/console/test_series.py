@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner_cli.console.series import picture, track
-from rio_partner_cli.export.fixes import Fix, km_between
+from rio_partner_cli.export.places import Fix, km_between
 from rio_partner_cli.simulator import Reply, Shape
 from tests.console import large_fleet
 from tests.console.visiting import HOSTILE

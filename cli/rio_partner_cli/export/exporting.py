@@ -12,8 +12,7 @@ from rio_partner_cli.customers.completeness import awaits_complete_sync, describ
 from rio_partner_cli.export.places import write_geojson, write_gpx
 from rio_partner_cli.export.rows import Row
 from rio_partner_cli.export.streams import StoredStream, find_stream, read_stream
-from rio_partner_cli.export.workbook import write_xlsx
-from rio_partner_cli.export.writers import write_csv, write_jsonl, write_parquet
+from rio_partner_cli.export.writers import write_csv, write_jsonl, write_parquet, write_xlsx
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.records.selection import PARENT_ADVICE, Selection, identify_parent
 from rio_partner_cli.streams.local import deployed

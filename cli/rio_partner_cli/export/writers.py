@@ -1,16 +1,30 @@
-"""CSV, JSON Lines and Parquet. Each writer takes rows one at a time and holds a bounded number of them."""
+"""Writes JSON Lines, CSV, Parquet and Excel. Each writer holds only a bounded number of rows."""
 
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-from rio_partner.client.files import replacing
+from xlsxwriter import Workbook  # type: ignore[import-untyped]
+from xlsxwriter.exceptions import FileCreateError  # type: ignore[import-untyped]
+
+from rio_partner.client.files import PART_PREFIX, PART_SUFFIX, replacing, room_for
 from rio_partner.models.json_text import Number
 from rio_partner.models.views import DeclarationView
-from rio_partner_cli.export.columns import Column, Kind
-from rio_partner_cli.export.rows import Cells, Row, as_json_object, as_table, replacing_text
+from rio_partner_cli import terminal
+from rio_partner_cli.export.rows import (
+    Cells,
+    Column,
+    Kind,
+    Row,
+    as_json_object,
+    as_table,
+    kind_of,
+    replacing_text,
+)
 from rio_partner_cli.records.fields import Value, as_text
+from rio_partner_cli.wording import count
 
 _ROW_GROUP_ROWS = 10_000
 _ROW_GROUP_CHARACTERS = 4_000_000
@@ -18,6 +32,12 @@ _FORMULA_AHEAD = r'(?=[ "]*[=+\-@\uff1d\uff0b\uff0d\uff20])'
 # Excel splits at semicolons in much of Europe, and then overlooks our quotes: a cell can begin mid-text.
 _FORMULA_START = re.compile(rf"^(?=[\t\r\n])|(?:^|(?<=[;\t\r\n])){_FORMULA_AHEAD}")
 _SEMICOLON_BEFORE_FORMULA = re.compile(f";{_FORMULA_AHEAD}")
+
+# Excel's limits. A sheet has one more row, for the header, and a cell's length counts UTF-16 units.
+_SHEET_ROWS = 1_048_575
+_CELL_LENGTH = 32_767
+_DIGITS = 15
+_CUT = " [cut]"
 
 
 def write_jsonl(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
@@ -79,3 +99,76 @@ def _row_groups(table: Iterable[Cells], data_at: int) -> Iterator[list[Cells]]:
             group, characters = [], 0
     if group:
         yield group
+
+
+def write_xlsx(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
+    """Write a workbook, and warn if Excel's limits split it into sheets or cut a text."""
+    with (
+        replacing(path) as draft,
+        as_table(rows, path, stream) as (columns, table),
+        TemporaryDirectory(PART_SUFFIX, PART_PREFIX, room_for(path), ignore_cleanup_errors=True) as folder,
+    ):
+        book = Workbook(draft, {"constant_memory": True, "tmpdir": folder, "use_zip64": True})
+        sheets = _Sheets(book, stream.name if stream else "records", columns)
+        for cells in table:
+            sheets.add(cells)
+        try:
+            book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None  # The OSError.
+    if (number := len(book.worksheets())) > 1:
+        terminal.warn(f"A sheet holds {_SHEET_ROWS:,} records, so {path.name} has {number} sheets.")
+    if sheets.cut:
+        terminal.warn(
+            f"A cell holds {_CELL_LENGTH:,} characters, so {count(sheets.cut, 'cell')} of "
+            f"{path.name} had to end with{_CUT}. The other formats keep the whole text."
+        )
+
+
+class _Sheets:
+    def __init__(self, book: Workbook, name: str, columns: list[Column]) -> None:
+        self._book, self._name, self._columns = book, name, columns
+        # With the prefix, Excel keeps it as text even after an edit.
+        self._text = book.add_format({"quote_prefix": True})
+        self._header = book.add_format({"quote_prefix": True, "bold": True})
+        self._whole = book.add_format({"num_format": "0"})  # Otherwise 12 digits show as 1.2E+11.
+        self.cut = 0
+        self._begin_sheet()
+
+    def add(self, cells: Cells) -> None:
+        if self._row == _SHEET_ROWS:
+            self._begin_sheet()
+        self._row += 1
+        for column, value in enumerate(cells):
+            if value is not None:
+                self._write(column, value)
+
+    def _begin_sheet(self) -> None:
+        number = len(self._book.worksheets()) + 1
+        name = self._name[:27]  # A name may have 31 characters.
+        if number > 1 or name == "history":  # Excel keeps `History` for itself.
+            name += f" {number}"
+        self._sheet = self._book.add_worksheet(name)
+        self._row = 0
+        self._sheet.freeze_panes(1, 0)
+        for place, column in enumerate(self._columns):
+            self._sheet.set_column(place, place, min(max(len(column.name) + 2, 18), 50))
+            self._sheet.write_string(0, place, self._fitting(column.name), self._header)
+
+    def _write(self, column: int, value: Value) -> None:
+        text = as_text(value)
+        is_whole = text.lstrip("-").isdigit()
+        is_too_long = is_whole and len(text.lstrip("-")) > _DIGITS
+        if isinstance(value, bool):
+            self._sheet.write_boolean(self._row, column, value)
+        elif kind_of(value) == "number" and not is_too_long:
+            self._sheet.write_number(self._row, column, float(text), self._whole if is_whole else None)
+        else:
+            self._sheet.write_string(self._row, column, self._fitting(text), self._text)
+
+    def _fitting(self, text: str) -> str:
+        units = text.encode("utf-16-le")
+        if len(units) <= 2 * _CELL_LENGTH:
+            return text
+        self.cut += 1
+        return units[: 2 * (_CELL_LENGTH - len(_CUT))].decode("utf-16-le", "ignore") + _CUT

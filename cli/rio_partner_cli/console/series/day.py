@@ -16,8 +16,7 @@ from rio_partner_cli.console.pages import download, page_of, parent_name, record
 from rio_partner_cli.console.series import track
 from rio_partner_cli.console.series.picture import Frame, towns_in
 from rio_partner_cli.download.file_names import plain_name
-from rio_partner_cli.export.fixes import Fix, position_in
-from rio_partner_cli.export.places import write_geojson, write_gpx
+from rio_partner_cli.export.places import Fix, position_in, write_geojson, write_gpx
 from rio_partner_cli.export.streams import rows_of
 from rio_partner_cli.records.columns import row_of, telling_columns
 from rio_partner_cli.streams.local import deployed

@@ -6,7 +6,7 @@ from functools import cache
 from itertools import groupby
 from typing import NamedTuple
 
-from rio_partner_cli.export.fixes import KM_A_DEGREE, Fix
+from rio_partner_cli.export.places import KM_A_DEGREE, Fix
 
 WIDTH, HEIGHT = 1500, 1000
 _FILLED = 0.76  # The margin holds the labels and the scale.

@@ -6,7 +6,7 @@ from datetime import timedelta
 from itertools import groupby, pairwise, takewhile
 from typing import Literal
 
-from rio_partner_cli.export.fixes import RECEIVER_ERROR_KM, Fix, Step, km_between, step_between
+from rio_partner_cli.export.places import RECEIVER_ERROR_KM, Fix, Step, km_between, step_between
 
 SHORTEST_STOP = timedelta(minutes=5)
 _STOP_KM = 0.2
