@@ -1,6 +1,6 @@
 import pytest
 
-from rio_partner_cli.registration.application import Application, doubts, read
+from rio_partner_cli.registration.request import Application, doubts, read
 from tests.cli.running import run
 
 FIELDS = {

@@ -24,15 +24,15 @@ def registration(
         file: Read the description of your application from this TOML file.
         init: Write an empty FILE for you to fill in. This needs no stack.
     """
-    from rio_partner_cli.registration import application, request
+    from rio_partner_cli.registration import request
 
     if init:
-        application.write_blank(file)
+        request.write_blank(file)
         terminal.note(f"Fill in {file}, then run this command again without --init.")
         return
-    described = application.read(file)
+    described = request.read(file)
     composed = request.compose(described, connect(stack))
     report(as_json, composed.model_dump(), composed.as_letter())
-    for doubt in application.doubts(described):
+    for doubt in request.doubts(described):
         terminal.warn(doubt)
     terminal.note("The callback URL holds a secret. Send it to RIO and to nobody else.")
