@@ -5,8 +5,7 @@ import openpyxl
 import pytest
 
 from rio_partner_cli.failure import Failure
-from rio_partner_cli.importing.entries import Choices
-from rio_partner_cli.importing.reading import read_entries
+from rio_partner_cli.importing.reading import Choices, read_entries
 from rio_partner_cli.user_files import decode
 from tests.cli.running import run
 from tests.client.scripted import ID, OTHER_ID, Reply, integration
@@ -73,6 +72,10 @@ def test_no_code_page_is_guessed_and_an_empty_file_is_no_fault(caplog, content, 
         (f"Bookings in March\n\nKennung\n{A}\n{B}\n", [4, 5]),
         (f"name,id\nAcme, {A}\n\ufeffname,id\nBeta,{B}\n", [2, 4]),
         (f"\u200b{A.upper()}\u00a0\n\u200e{B.replace('-', chr(0x2011))}\u00ad\n", [1, 2]),
+        (f"id,name\n{A},Ac\0me\n{B},Beta\n\0\0", [2, 3]),
+        (f"Customers, as of March\n{A}\n{B}\n", [2, 3]),
+        (f"| Firma | ID |\n| Acme | {A} |\n| Beta | {B} |\n", [2, 3]),
+        (f"Accounts\n\nIntegration ID (RIO);Type\n{A};Account\n{B};User\n", [4, 5]),
         (f'id\n="{A}"\n\'{{{B}}}\n', [2, 3]),
     ],
 )
@@ -94,13 +97,88 @@ def test_no_row_is_dropped_silently(read, text, bad):
     assert [row for row, found in read(text).items() if found is None] == bad
 
 
+@pytest.mark.parametrize(
+    "company", ["Liebe Transporte", "Hallo Taxi", "Hi-Tech Cargo", "Dear & Sons", "Best Regards", "Von: Bis"]
+)
+@pytest.mark.parametrize("separator", ",;\t")
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_company_that_reads_like_a_greeting_leaves_a_table_a_table(server, company, separator, place):
+    rows = [["Acme", "K-1", A]]
+    rows.insert(place, [company, "K-2", ""])
+    text = "\n".join(separator.join(row) for row in [["Firma", "Referenz", "Integration ID"], *rows])
+    ran = run("import", "-", "--dry-run", "--json", piped=text.encode())
+    outcomes = json.loads(ran.out)
+    assert ran.code == 1
+    assert outcomes[place]["result"] == "bad"
+    assert outcomes[1 - place]["name"] == "Acme"
+    assert outcomes[1 - place]["reference"] == "K-1"
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Account ID",
+        "accountId",
+        "Konto",
+        "Fahrzeug-ID",
+        "asset_id",
+        "Customer ID",
+        "Kundennummer",
+        "Fleet UUID",
+    ],
+)
+def test_ids_under_another_heading_are_booked_only_on_request(read, heading):
+    for content in (
+        f"Firma;{heading}\nAcme;{A}\n",
+        f"{heading};Integration ID\n{A};\n",
+        f"{heading}\n{A}\n",
+        workbook(Ids=[[heading], [A]]),
+    ):
+        with pytest.raises(Failure, match="rio-partner add"):
+            read(content)
+        assert read(content, column=heading) == {2: A}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        f"Firma;Trailer\nAcme;{A}\n",
+        f"Contract No.\n{A}\n",
+        f"Vehicle list\n\nID;Name\n{A};Truck\n",
+        workbook(Accounts=[["ID"], [A]]),
+        f"Firma;Integration ID\nAcme;{A}\n\nFirma;Account ID\nAcme;{B}\n",
+        workbook(Booking=[["Integration-ID", A], ["Account-ID", B]]),
+    ],
+)
+def test_an_unknown_heading_and_a_label_further_down_are_doubted(read, content):
+    with pytest.raises(Failure, match="may not be integration ids"):
+        read(content)
+
+
+@pytest.mark.parametrize("filtered", [True, False])
+def test_hidden_rows_are_skipped_and_counted(server, tmp_path, filtered):
+    book = workbook(Notes=[["Read me"]], Ids=[["Firma", "ID"], ["Gone", A], ["Acme", B], ["Broken", "x"]])
+    if filtered:
+        book["Ids"].auto_filter.ref = "A1:B4"
+        book["Ids"].auto_filter.add_filter_column(0, ["Acme"])
+    for number in (2, 4, 5):
+        book["Ids"].row_dimensions[number].hidden = True
+    book["Notes"].row_dimensions[3].hidden = True
+    book.save(tmp_path / "a.xlsx")
+    ran = run("import", tmp_path / "a.xlsx", "--dry-run", "--json")
+    assert [outcome["integration_id"] for outcome in ran.json()] == [B]
+    assert "Hidden rows skipped: 2." in ran.err
+
+
 def test_several_id_columns_are_not_guessed_between(read):
     text = f"Account,Integration ID\n{A},{B}\n"
     with pytest.raises(Failure, match=r"A \('Account'\), B \('Integration ID'\).*--column"):
         read(text)
     assert [read(text, column=name) for name in ("integration id", "b", "2")] == [{2: B}] * 3
-    with pytest.raises(Failure, match="No column 'C' holds ids"):
+    with pytest.raises(Failure, match="'C' names no single column"):
         read(text, column="C")
+    with pytest.raises(Failure, match="No column 'Firma' holds ids"):
+        read(f"Firma,ID\nAcme,{A}", column="Firma")
 
 
 def test_the_one_sheet_with_ids_is_found_and_its_rows_keep_their_numbers(read):
@@ -120,11 +198,12 @@ def test_several_sheets_with_ids_are_not_guessed_between(read):
 @pytest.mark.parametrize(
     ("content", "advice"),
     [
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", r"old \.xls .* Save it as \.xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", r"old \.xls .* Save a list as \.xlsx"),
         (b"PK\x03\x04 cut off", "damaged"),
         (f"<?xml version='1.0'?><Cell>{A}</Cell>", "XML"),
         (b"", "No integration id"),
         (bytes(range(256)), "No integration id"),
+        (TABLE.encode("utf-16-le"), "--encoding utf-16-le"),
         (f"id\n{A.replace('-', '')}", "Row 2: .* is not a UUID"),
     ],
 )
@@ -188,8 +267,16 @@ def test_names_and_references_come_from_their_columns(server, encoding, text, op
 def test_another_code_page_can_be_named_and_a_guess_is_pointed_out(server):
     content = f"Name,ID\nŁódź Trans,{A}".encode("cp1250")
     assert described(content, "--encoding=cp1250") == [(A, "Łódź Trans", None)]
+    assert described(f"Name,ID\nŠkoda,{A}".encode("utf-16-le"), "--encoding=utf-16-le") == [
+        (A, "Škoda", None)
+    ]
     assert "--encoding" in run("import", "-", "--dry-run", piped=content).err
     assert run("import", "-", "--encoding=nonsense", piped=content).code == 2
+
+
+def test_a_name_keeps_the_joiner_in_an_emoji(server):
+    name = "Sovu \U0001f469\u200d\U0001f3a8"
+    assert described(f"Name,ID\n{name},{A}".encode()) == [(A, name, None)]
 
 
 def test_a_reference_in_a_workbook_is_what_its_cell_shows(server):

@@ -57,26 +57,17 @@ def found(content):
         f"Account-ID:\n{ACCOUNT}\n\nIntegration-ID:\n{WANTED}\n",
         f"> Konto: {ACCOUNT}\n> Ihre Integrations-ID lautet: {WANTED.upper()}",
         f"Account {ACCOUNT} has booked, and its integration\nid is {WANTED}.",
-        f"{WANTED} (Integration-ID)\n{ACCOUNT} (Account-ID)",
-        f"Here is {WANTED}, the integration id.\n{ACCOUNT} is the account.",
-        f"{WANTED}\nIntegration ID\n\n{ACCOUNT}\nAccount ID",
-        f"Account-ID / Integration-ID: {ACCOUNT} / {WANTED}",
-        f"The integration ID and account ID are {WANTED} and {ACCOUNT}.",
-        f"The integration ID for account {ACCOUNT} is {WANTED}.",
-        f"Konto: {ACCOUNT}\nDie Integrations-ID des Kunden Weiß KG lautet:\n{WANTED}",
         f"Old integration ID: {SECOND}\nNew integration ID (UUID): {WANTED}",
-        *(f"Account ID{gap}Integration ID\n{ACCOUNT}{gap}{WANTED}" for gap in (" ", "    ", "\n", "\n\n")),
-        saved(f"| Firma | Integration-ID | Benutzer |\n|---|---|---|\n| Weiß KG | {WANTED} | {SECOND} |"),
-        f"<p>Integration-ID: <s>{SECOND}</s><span style='display: none'>{ACCOUNT}</span> {WANTED}",
-        f"<table><tr><th>Firma<th>Integration-ID<tr><td>A<td>{WANTED}</table><table><tr><td>B<td>{SECOND}",
         f'{{"accountId": "{ACCOUNT}", "integrationId": "{WANTED}"}}',
         f"https://example.com/?account_id={ACCOUNT}&integration_id={WANTED}",
         f"Account-ID: {ACCOUNT}\nIntegration-ID: {WANTED[:19]}\n  {WANTED[19:]}",
-        f"> Account-ID: {ACCOUNT}\n> Integration-ID: {WANTED[:27]}\n> {WANTED[27:]}",
         f"Hello,\nyou have a new booking: {WANTED[:9]}\n{WANTED[9:]}\nRegards",
-        quopri.encodestring(ONE_LINE.encode()),
+        f"Die Integrations-ID des Kunden Weiß KG lautet: {WANTED}",
+        f"Firma\tWeiß KG\nAccount-ID\t{ACCOUNT}\nIntegration-ID\t{WANTED}",
+        f"Hallo,\nIntegration-ID:\n{WANTED}\nVertrag: {ACCOUNT}\nhttps://example.com/{SECOND}",
+        f"<p>Integration-ID: <s>{SECOND}</s> {WANTED}",
+        bytes(saved(PLAIN, cte="base64")).decode().encode("utf-16"),
         HTML,
-        f"<table><tr><th>Integration ID<th>Account ID<tr><td>{WANTED}<td>{ACCOUNT}</table>",
         saved(PLAIN),
         *(bytes(saved(ONE_LINE, cte="quoted-printable")).replace(b"\n", end) for end in (b"\r\n", b"\r")),
         bytes(saved(ONE_LINE, cte="quoted-printable")).replace(b"=\n", b"= \n"),
@@ -92,13 +83,57 @@ def test_the_id_that_is_labelled_or_alone_is_found(server, mail):
 
 
 def test_several_bookings_in_one_mail_are_all_found(server):
-    rows = f"<tr><td rowspan=2>Weiß KG<td>{WANTED}<tr><td>{SECOND}"
-    for mail in (
-        PLAIN + "\n" + PLAIN.replace(WANTED, SECOND),
-        saved(f"Account-ID: {ACCOUNT}\nIntegration IDs:\n1. {WANTED}\n2. {SECOND}"),
-        f"<table><tr><th>Firma<th>Integration-ID{rows}</table>",
-    ):
-        assert found(mail) == [WANTED, SECOND]
+    assert found(PLAIN + "\n" + PLAIN.replace(WANTED, SECOND)) == [WANTED, SECOND]
+
+
+@pytest.mark.parametrize(
+    "mail",
+    [
+        f"{WANTED} (Integration-ID)\n{ACCOUNT} (Account-ID)",
+        f"Here is {WANTED}, the integration id.\n{ACCOUNT} is the account.",
+        f"{WANTED}\nIntegration ID\n\n{ACCOUNT}\nAccount ID",
+        f"Account-ID / Integration-ID: {ACCOUNT} / {WANTED}",
+        f"The integration ID and account ID are {WANTED} and {ACCOUNT}.",
+        f"The integration ID for account {ACCOUNT} is {WANTED}.",
+        f"Konto: {ACCOUNT}\nDie Integrations-ID des Kunden Weiß KG lautet:\n{WANTED}",
+        *(f"Account ID{gap}Integration ID\n{ACCOUNT}{gap}{WANTED}" for gap in (" ", "    ", "\n", "\n\n")),
+        saved(f"| Firma | Integration-ID | Benutzer |\n|---|---|---|\n| Weiß KG | {WANTED} | {SECOND} |"),
+        f"<p>Integration-ID: <s>{SECOND}</s><span style='display: none'>{ACCOUNT}</span> {WANTED}",
+        f"<table><tr><th>Firma<th>Integration-ID<tr><td>A<td>{WANTED}</table><table><tr><td>B<td>{SECOND}",
+        f"> Account-ID: {ACCOUNT}\n> Integration-ID: {WANTED[:27]}\n> {WANTED[27:]}",
+        quopri.encodestring(ONE_LINE.encode()),
+        f"<table><tr><th>Integration ID<th>Account ID<tr><td>{WANTED}<td>{ACCOUNT}</table>",
+        saved(f"Integration IDs:\n1. {WANTED}\n2. {SECOND}"),
+        f"<table><tr><th>Account ID<th>Integration ID<tr><td>{ACCOUNT}<td>{WANTED}</table>",
+        f"<table><tr><th>Account ID<th>Integration ID<tr><td>{ACCOUNT}<td></table>",
+        f"Integration-ID:\n{WANTED}\nVertrag:\n{ACCOUNT}",
+        f"Integration-ID: folgt\nVertrag: {ACCOUNT}",
+        f"Hallo,\n\nOrganisation\t{ACCOUNT}\nBuchung\t{WANTED}",
+        f"The account id of Weiß KG is {ACCOUNT}.",
+        f"Fahrzeug: {ACCOUNT}",
+        f"{ACCOUNT} is the account",
+        f"Daten: {WANTED} - Integration-ID\n{ACCOUNT} - Account-ID",
+        f"See https://example.com/{ACCOUNT}",
+    ],
+    ids=lambda _: "",
+)
+def test_a_label_that_is_not_directly_before_its_id_leaves_it_to_add(server, mail):
+    ran = run("import", "-", piped=mail.encode() if isinstance(mail, str) else bytes(mail))
+    assert ran.code == 2
+    assert "rio-partner add ID" in ran.err
+    assert server.api_requests() == []
+
+
+@pytest.mark.parametrize(
+    "mail",
+    [
+        f"Hallo,\n\nFirma: Weiß KG\n\n{PLAIN}\nViele Grüße\nFirma: RIO",
+        f"<table><tr><td><p>Firma</p></td> <td><p>Weiß KG</p></td></tr></table><p>Integration-ID: {WANTED}",
+    ],
+)
+def test_the_company_is_found_in_a_line_or_a_row(server, mail):
+    (outcome,) = run("import", "-", "--dry-run", "--json", piped=mail.encode()).json()
+    assert outcome["name"] == "Weiß KG"
 
 
 def test_what_was_left_out_is_named_and_a_signature_names_nobody(server):
@@ -112,7 +147,7 @@ def test_a_saved_mail_with_padded_lines_is_still_decoded(server):
     assert (outcome["integration_id"], outcome["name"]) == (WANTED, "Müller KG")
 
 
-@pytest.mark.parametrize("heading", ["Integration ID", "Customer ID", "Bookings from March:\n"])
+@pytest.mark.parametrize("heading", ["Integration ID", "Kunden", "Bookings from March:\n"])
 def test_a_list_under_a_heading_is_no_mail(server, heading):
     assert found(f"{heading}\n{WANTED}\n{SECOND}\n") == [WANTED, SECOND]
 
@@ -120,19 +155,19 @@ def test_a_list_under_a_heading_is_no_mail(server, heading):
 @pytest.mark.parametrize(
     ("mail", "why"),
     [
-        (saved(f"{ACCOUNT}\n{WANTED}"), "none is labelled"),
-        (f"Hello,\n\n{ACCOUNT}\n{WANTED}\n\nKind regards", "none is labelled"),
-        (f"We booked {ACCOUNT} and {WANTED} for you.", "none is labelled"),
-        (f"The integration id for account {ACCOUNT} follows; see {WANTED}", "none is labelled"),
-        (f"Moin,\n\nanbei die Daten:\n{ACCOUNT}\n{WANTED}\n\nVG", "none is labelled"),
-        (saved(f"Mandant\nIntegration-ID\n{ACCOUNT}\n{WANTED}"), "none is labelled"),
-        (saved(f"Account-ID\nFirma\nIntegration-ID\n{ACCOUNT}\nWeiß KG\n{WANTED}"), "none is labelled"),
+        (saved(f"{ACCOUNT}\n{WANTED}"), "not clear which"),
+        (f"Hello,\n\n{ACCOUNT}\n{WANTED}\n\nKind regards", "not clear which"),
+        (f"We booked {ACCOUNT} and {WANTED} for you.", "not clear which"),
+        (f"The integration id for account {ACCOUNT} follows; see {WANTED}", "not clear which"),
+        (f"Moin,\n\nanbei die Daten:\n{ACCOUNT}\n{WANTED}\n\nVG", "not clear which"),
+        (saved(f"Mandant\nIntegration-ID\n{ACCOUNT}\n{WANTED}"), "not clear which"),
+        (saved(f"Account-ID\nFirma\nIntegration-ID\n{ACCOUNT}\nWeiß KG\n{WANTED}"), "not clear which"),
         (f"Account-ID:\n{ACCOUNT}", "something other"),
         (f"This is not the integration ID: {ACCOUNT}", "something other"),
         (f"Integration-ID: {WANTED[:-1]}\n{ACCOUNT}", "not a whole UUID"),
-        (saved(f"Integration-ID: {WANTED[:-1]}\nE-Mail: info@example.com"), "No integration id"),
-        (saved(f"Integration-ID: {WANTED[:-2]}\n22 December 2026"), "No integration id"),
-        (f"<p>{ACCOUNT}</p><p>{WANTED}</p>", "none is labelled"),
+        (saved(f"Integration-ID: {WANTED[:-1]}\nE-Mail: info@example.com"), "not a whole UUID"),
+        (saved(f"Integration-ID: {WANTED[:-2]}\n22 December 2026"), "not a whole UUID"),
+        (f"<p>{ACCOUNT}</p><p>{WANTED}</p>", "not clear which"),
         (saved(f"Account-ID: {ACCOUNT}"), "something other"),
         (saved("No id here."), "No integration id"),
     ],
@@ -177,6 +212,11 @@ ENDING_TEXTS = [
         f"<h1>K&uuml;ndigung</h1><p>{WANTED}</p>",
         forwarded(subject="Kündigung"),
         f"Kündigungen im März\n{WANTED}\n",
+        f"# Kündigungen\n{WANTED}\n",
+        f"{WANTED} wurde gekündigt",
+        f"Firma;Gekündigte Integration-ID\nWeiß KG;{WANTED}\n",
+        f"Firma\tIntegration-ID\nWeiß KG\t{WANTED}\n\nDiese Buchung wurde storniert.",
+        f"Betreff: K=C3=BCndigung\n\nIntegration-ID: {WANTED}",
     ],
     ids=lambda _: "",
 )
@@ -189,13 +229,13 @@ def test_a_mail_that_tells_of_an_ending_is_not_booked_unasked(server, mail):
     "mail",
     [
         saved(PLAIN, subject="Ankündigung: neue Buchung, monatlich kündbar"),
-        saved(f"{PLAIN}Kündigungsfrist: 3 Monate\nVertragsende: 31.12.2027\nCancellation period: 30 days"),
-        saved(f"{PLAIN}\nThe customer can\ncancel the booking. Eine Kündigung ist jederzeit möglich."),
+        saved(f"{PLAIN}Kündigungsfrist: 3 Monate\nCancellation period: 30 days"),
+        saved(f"{PLAIN}\nThe customer can\ncancel the booking. Sie können jederzeit kündigen."),
         saved(f"{PLAIN}\nYou may cancel at any time.\n\nUnsubscribe: https://example.com/cancel"),
         saved(f"{PLAIN}\nPlease delete this mail. Our office is closed on Friday.\n\nNewsletter abbestellen"),
-        saved(f"{PLAIN}\nThe booking can be cancelled. To cancel, go to RIO.\n\nVerträge hier kündigen"),
+        saved(f"{PLAIN}\nThe booking can be cancelled."),
         saved(
-            f"{PLAIN}Kündigung: monatlich\n\nIhr fachkundiger Partner",
+            f"{PLAIN}\nIhr fachkundiger Partner",
             subject="New booking: West End Removals",
         ),
         f"Kunden (ungekündigt), Stand Ende März\n{WANTED}\n",

@@ -4,7 +4,9 @@ import zipfile
 
 import openpyxl
 import pytest
+from openpyxl.xml.constants import SHEET_MAIN_NS
 
+from rio_partner_cli.importing.reading import LIMITS
 from tests.cli.running import run
 from tests.client.scripted import ID, page
 
@@ -49,8 +51,10 @@ def test_a_registration_that_is_nested_too_deeply_is_refused(server, tmp_path):
         ("," * 20_000 + ID, "16,384 columns"),
         (ID + "\n" * 1_100_000 + "x", "1,048,576 lines"),
         (f"<html>Integration-ID: {ID} {'word ' * 200_000}", "1,000,000 characters"),
+        (f"Hello,\nIntegration-ID: {ID} {'word ' * 200_000}", "1,000,000 characters"),
+        (f"<html>Integration-ID: {ID} {'<b>x' * 20_000}", "20,000 HTML tags"),
     ],
-    ids=["rows", "cells", "columns", "lines", "mail"],
+    ids=["rows", "cells", "columns", "lines", "html", "mail", "tags"],
 )
 def test_a_text_over_a_limit_is_refused(server, content, limit):
     assert f"limit of {limit}" in refusal(server, "import", "-", piped=content.encode())
@@ -68,16 +72,17 @@ def test_empty_rows_do_not_count(server):
 def test_a_small_workbook_that_unpacks_to_much_is_refused(server, tmp_path, piece, times, limit):
     openpyxl.Workbook().save(path := tmp_path / "list.xlsx")
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/worksheets/sheet2.xml", piece * times)
+        start = f'<row xmlns="{SHEET_MAIN_NS}">'.encode()
+        archive.writestr("xl/worksheets/sheet2.xml", start + piece * times + b"</row>")
     assert f"limit of {limit}" in refusal(server, "import", path)
 
 
-@pytest.mark.parametrize(("name", "limit"), [("ROWS", 3), ("CELLS", 3), ("CHARACTERS", 50)])
+@pytest.mark.parametrize(("name", "limit"), [("rows", 3), ("cells", 3), ("characters", 50)])
 def test_a_workbook_is_counted_over_all_its_sheets(server, tmp_path, monkeypatch, name, limit):
-    monkeypatch.setattr(f"rio_partner_cli.importing.limits.MAX_{name}", limit)
+    monkeypatch.setitem(LIMITS, name, limit)
     book = openpyxl.Workbook()
     for sheet in (book.active, book.create_sheet()):
         sheet.append(["Id"])
         sheet.append([ID])
     book.save(tmp_path / "list.xlsx")
-    assert f"limit of {limit} {name.lower()}" in refusal(server, "import", tmp_path / "list.xlsx")
+    assert f"limit of {limit} {name}" in refusal(server, "import", tmp_path / "list.xlsx")
