@@ -939,7 +939,7 @@ Resources:
 Outputs:
   Version:
     Description: The release of rio-partner that this stack runs.
-    Value: 0.3.0  # The package takes its version from this line.
+    Value: 0.4.0  # The package takes its version from this line.
   ApiUrl:
     Description: The base URL of the API. Requests are signed with IAM.
     Value: !Sub https://${Api}.execute-api.${AWS::Region}.${AWS::URLSuffix}/v1

@@ -105,7 +105,7 @@ def test_replay_goes_oldest_first_and_past_what_is_still_unreadable(server):
         return {
             **dict.fromkeys(["integration_id", "meaning", "problem"]),
             **{"delivery_id": name, "received_at": f"2026-03-01T{hour}:00:00Z", "status": status},
-            **{"method": "POST", "content_type": "", "size": 0},
+            **{"method": "POST", "content_type": "", "size": 0, "overruled": False},
         }
 
     server.api("GET", "/deliveries", page(delivery("new", 12), delivery("old", 11)))
@@ -119,7 +119,7 @@ def test_replay_goes_oldest_first_and_past_what_is_still_unreadable(server):
 def test_discarding_a_delivery_needs_confirmation(server):
     delivery = dict.fromkeys(["integration_id", "meaning", "problem"]) | {
         **{"delivery_id": "ping", "received_at": "2026-03-01T10:00:00Z", "status": "unread"},
-        **{"method": "POST", "content_type": "", "size": 0},
+        **{"method": "POST", "content_type": "", "size": 0, "overruled": False},
     }
     server.api("DELETE", "/deliveries/ping", Reply(delivery))
     assert "Discarded" not in run("webhooks", "discard", "ping").out

@@ -9,6 +9,9 @@ from dataclasses import dataclass, field
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+from rio_partner.client.stack import OLDEST_STACK
+from rio_partner.models.attention import evident
+from rio_partner.models.views import IntegrationView
 from rio_partner.rio.declarations.writing import as_shown
 from rio_partner.rio.streams import declared_streams
 
@@ -21,6 +24,7 @@ OUTPUTS = {
     "ApiUrl": "https://abc123.execute-api.eu-west-1.amazonaws.com/v1",
     "WebhookUrl": "https://abc123.execute-api.eu-west-1.amazonaws.com/v1/webhook",
     "TokenFunctionName": "token",
+    "Version": OLDEST_STACK,
 }
 PARAMETERS = {
     "Streams": "assets, tachograph_files",
@@ -70,7 +74,7 @@ def stream(state: str = "ok", **changes: object) -> dict:
         "records": 2,
         "set_aside": 0,
         "unconfirmed_deletions": 0,
-        "version": None,
+        "version": "v1",
         "every_seconds": None,
         "failed_parents": 0,
         "skipped_parents": 0,
@@ -79,7 +83,8 @@ def stream(state: str = "ok", **changes: object) -> dict:
 
 
 def integration(status: str = "active", **changes: object) -> dict:
-    return {
+    """Return a customer as the API shows it. Unless `attention` is given, it follows from the rest."""
+    customer = {
         "integration_id": ID,
         "name": None,
         "reference": None,
@@ -95,7 +100,16 @@ def integration(status: str = "active", **changes: object) -> dict:
         "erased_at": None,
         "last_error": None,
         "streams": {"assets": stream()},
+        "attention": [],
+        "booking": None,
+        "progress": {},
+        "unread_parents": {},
+        "unread_files": {},
     } | changes
+    if "attention" not in changes:
+        view = IntegrationView.model_validate(customer)
+        customer["attention"] = [concern.model_dump() for concern in evident(view, view.streams)]
+    return customer
 
 
 def declarations() -> list[dict]:

@@ -17,10 +17,13 @@ from rio_partner.client import (
     CursorExpired,
     NotFound,
     StackNotFound,
+    StackTooOld,
     StillUnreadable,
     Unavailable,
 )
+from tests.cli.running import run
 from tests.client.scripted import ID, STACK, Reply, Scripted, cloudformation_error, integration, problem
+from tests.support import template
 
 CUSTOMER = f"/integrations/{ID}"
 
@@ -158,6 +161,36 @@ def test_another_kind_of_stack_is_not_taken_for_ours(server):
     server.outputs = {"ApiUrl": "https://example.com"}
     with pytest.raises(StackNotFound, match="lacks rio-partner's outputs"):
         Client(STACK)
+
+
+@pytest.mark.parametrize("version", ["0.3.0", "0.3.10"])
+def test_an_older_stack_must_be_deployed_first(server, version):
+    server.outputs["Version"] = version
+    with pytest.raises(StackTooOld, match=f"runs {version}, .* Deploy first"):
+        Client(STACK)
+
+
+@pytest.mark.parametrize("command", ["list", "doctor"])
+def test_the_command_says_to_deploy_a_stack_without_a_version(server, command):
+    del server.outputs["Version"]
+    ran = run(command)
+    assert ran.code == 3
+    assert "sam build && sam deploy" in ran.err
+    assert server.api_requests() == []
+
+
+@pytest.mark.parametrize("version", [template.version(), "0.10.0", "1.0.0rc1", "0.4.0+acme"])
+def test_this_release_and_any_later_one_are_accepted(server, version):
+    server.outputs["Version"] = version
+    assert Client(STACK).stack.outputs["Version"] == version
+
+
+def test_a_customer_without_attention_does_not_pass_for_a_sound_one(server, client):
+    customer = integration()
+    del customer["attention"]
+    server.api("GET", CUSTOMER, Reply(customer))
+    with pytest.raises(Unavailable, match="not what this client expects"):
+        client.integration(ID)
 
 
 @pytest.mark.parametrize(

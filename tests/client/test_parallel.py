@@ -10,7 +10,7 @@ import pytest
 from rio_partner.client import Client, Unavailable
 from rio_partner.client.api import CALLS_A_SECOND
 from rio_partner.client.parallel import chained, mapped
-from tests.client.scripted import ID, STACK, Reply, integration, page, stream
+from tests.client.scripted import ID, STACK, Reply, integration, page
 from tests.support.template import template
 
 PATIENCE = 30
@@ -116,11 +116,3 @@ def test_a_callers_own_threads_take_no_more_lambda_instances_than_parallel(serve
 def test_more_at_once_than_the_webhook_can_spare_is_refused(server, parallel):
     with pytest.raises(ValueError, match="from 1 to 8"):
         Client(STACK, parallel=parallel)
-
-
-def test_a_stack_without_versions_is_asked_about_every_stream_each_time(server, client):
-    server.api("GET", "/integrations", page(integration(streams={"assets": stream()})))
-    server.api("GET", f"/integrations/{ID}/streams/assets/changes", page(cursor="a"), page(cursor="b"))
-    state = {}
-    assert [len(list(client.follow(state))) for _ in range(2)] == [1, 1]
-    assert state == {f"{ID}/assets": "b"}

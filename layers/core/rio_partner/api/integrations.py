@@ -150,6 +150,7 @@ class IntegrationDesk:
             "attention": concerns,
             "name": profile.name,
             "reference": profile.reference,
+            "metadata": {},  # Added as text below, so that its numbers keep their spelling.
             "erase_at": self.schedule.retention.shown(integration),
         }
         view = IntegrationView.model_validate(vars(integration) | known).model_dump_json(exclude={"metadata"})

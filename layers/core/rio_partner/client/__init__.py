@@ -14,6 +14,7 @@ from rio_partner.client.errors import (
     PartnerError,
     Refused,
     StackNotFound,
+    StackTooOld,
     StillUnreadable,
     Unavailable,
 )
@@ -41,6 +42,7 @@ __all__ = [
     "Refused",
     "Settings",
     "StackNotFound",
+    "StackTooOld",
     "StillUnreadable",
     "TokenError",
     "Unavailable",

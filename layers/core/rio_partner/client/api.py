@@ -26,8 +26,7 @@ from rio_partner.client.errors import (
 from rio_partner.client.pace import Pace
 from rio_partner.client.stack import Stack
 from rio_partner.clock import Clock
-from rio_partner.models.attention import evident
-from rio_partner.models.views import IntegrationView, Problem
+from rio_partner.models.views import Problem
 
 Query = Mapping[str, str | int | list[str] | None]
 Body = Mapping[str, object]
@@ -91,14 +90,10 @@ class Api:
 
 def parse(view: type[ViewT], text: str) -> ViewT:
     try:
-        parsed = view.model_validate_json(text)
+        return view.model_validate_json(text)
     except ValidationError:
         # The cause quotes the reply, which may hold personal data.
         raise unexpected_reply() from None
-    # A stack of an earlier release sends no `attention`, which must not read as if all were well.
-    if isinstance(parsed, IntegrationView) and "attention" not in parsed.model_fields_set:
-        parsed.attention = list(evident(parsed, parsed.streams))
-    return parsed
 
 
 def unexpected_reply() -> Unavailable:

@@ -19,6 +19,10 @@ class StackNotFound(PartnerError):
     """This account and region hold no working rio-partner stack of that name."""
 
 
+class StackTooOld(StackNotFound):
+    """The stack runs an earlier release than this client needs. Deploy first."""
+
+
 class AccessDenied(PartnerError):
     """IAM does not let the caller do this."""
 

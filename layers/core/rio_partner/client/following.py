@@ -22,7 +22,7 @@ class _Behind(NamedTuple):
     integration_id: str
     stream: str
     cursor: str | None
-    version: str | None
+    version: str
 
 
 @dataclass(frozen=True)
@@ -86,12 +86,12 @@ def _compare(
     return erasures, behind
 
 
-def _read(feed: Feed, own: str, stream: str, cursor: str | None, version: str | None) -> Iterator[Update]:
+def _read(feed: Feed, own: str, stream: str, cursor: str | None, version: str) -> Iterator[Update]:
     reset = cursor is None
     while True:
         try:
             for batch, has_more in feed(own, stream, cursor):
-                position = batch.cursor if has_more or version is None else f"{batch.cursor} {version}"
+                position = batch.cursor if has_more else f"{batch.cursor} {version}"
                 yield Update(own, stream, batch.changes, reset, position)
                 cursor, reset = batch.cursor, False
         except CursorExpired:  # Restored, or erased and perhaps booked again.
@@ -99,7 +99,7 @@ def _read(feed: Feed, own: str, stream: str, cursor: str | None, version: str | 
                 raise
             cursor, reset = None, True
         except NotFound:  # A stream that the stack no longer declares, and of which it holds nothing.
-            if version is None or not version.startswith(_OFF):
+            if not version.startswith(_OFF):
                 raise
             yield Update(own, stream, reset=True)
             return

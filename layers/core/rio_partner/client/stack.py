@@ -1,5 +1,6 @@
 """A deployed stack, as CloudFormation describes it."""
 
+import re
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Self
@@ -9,7 +10,10 @@ from botocore.exceptions import ClientError
 
 from rio_partner.client.account import Account
 from rio_partner.client.diagnosis import POLICY_ADVICE, aws_errors
-from rio_partner.client.errors import AccessDenied, StackNotFound
+from rio_partner.client.errors import AccessDenied, StackNotFound, StackTooOld
+
+# Raise it to the template's `Version` when the client or the command comes to rely on something new.
+OLDEST_STACK = "0.4.0"
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,13 @@ class Stack:
                 f"The stack {name!r} in {place} is {found['StackStatus']} and lacks rio-partner's outputs. "
                 "Check the name, or finish `sam deploy` first."
             )
+        version = outputs.get("Version", "")  # The first two releases have none.
+        if _numbers_in(version) < _numbers_in(OLDEST_STACK):
+            raise StackTooOld(
+                f"The stack {name!r} in {place} runs {version or 'an early release'}, and this client needs "
+                f"{OLDEST_STACK} or later. Deploy first: take the changelog's steps to upgrade, and run "
+                "`sam build && sam deploy`."
+            )
         parameters = {
             entry["ParameterKey"]: entry.get("ParameterValue", "") for entry in found.get("Parameters", [])
         }
@@ -82,3 +93,7 @@ class Stack:
         parts = urlsplit(url)
         api_id = parts.netloc.partition(".")[0]
         return f"{self.account.emulator_url}/_aws/execute-api/{api_id}{parts.path}"
+
+
+def _numbers_in(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)]

@@ -6,7 +6,7 @@ from rio_partner.clock import HOUR, format_time
 from rio_partner.models.integration import Integration, StreamStatus
 from rio_partner.models.remedies import NOT_GRANTED, cause_in
 from rio_partner.models.schedule import Schedule
-from rio_partner.models.views import Concern, IntegrationView, StreamView
+from rio_partner.models.views import Concern, StreamView
 
 DISPUTE = "A message ended the booking, but RIO still issues tokens. Nothing is erased meanwhile."
 _BOOKED_WHILE_PAUSED = "It has booked again while paused, so nothing is synced until it is resumed."
@@ -25,10 +25,8 @@ def attention(integration: Integration, schedule: Schedule, now: float) -> list[
     return concerns
 
 
-def evident(
-    customer: Integration | IntegrationView, streams: Mapping[str, StreamStatus | StreamView]
-) -> Iterator[Concern]:
-    """What takes no clock to see."""
+def evident(customer: Integration, streams: Mapping[str, StreamStatus]) -> Iterator[Concern]:
+    """Yield the concerns that the stored state shows, whatever the time is."""
     if customer.erasing:
         return
     if customer.disputed:

@@ -29,13 +29,11 @@ class StreamView(BaseModel):
     records: int = Field(description="As of the end of the last job, like the other counts.")
     set_aside: int = Field(description="Skipped records, which lack a usable key or time.")
     unconfirmed_deletions: int = Field(description="Missing records that the next sync must confirm.")
-    version: str | None = Field(
-        default=None, description="Opaque. It differs once a sync that changed the stream has ended."
-    )
-    every_seconds: int | None = Field(default=None, description="The stream's own `every`, if it has one.")
-    failed_parents: int = Field(default=0, description="Parents whose list the last sync could not read.")
-    skipped_parents: int = Field(default=0, description="Parents that lack a value which the requests need.")
-    failed_files: int = Field(default=0, description="Files that the last sync could not download.")
+    version: str = Field(description="Opaque. It differs once a sync that changed the stream has ended.")
+    every_seconds: int | None = Field(description="The stream's own `every`, if it has one.")
+    failed_parents: int = Field(description="Parents whose list the last sync could not read.")
+    skipped_parents: int = Field(description="Parents that lack a value which the requests need.")
+    failed_files: int = Field(description="Files that the last sync could not download.")
 
 
 class DeclarationView(BaseModel):
@@ -72,27 +70,26 @@ class Concern(BaseModel):
 
 class IntegrationView(BaseModel):
     integration_id: str
-    name: str | None = Field(default=None, description="From the booking, unless it was set by hand.")
-    reference: str | None = Field(default=None, description="The partner's own id for this customer.")
-    metadata: dict[str, Any] = Field(default={}, description="The partner's own.")
+    name: str | None = Field(description="From the booking, unless it was set by hand.")
+    reference: str | None = Field(description="The partner's own id for this customer.")
+    metadata: dict[str, Any] = Field(description="The partner's own.")
     status: Status
-    paused: bool = Field(default=False, description="No syncs. Tokens, termination and erasure go on.")
+    paused: bool = Field(description="No syncs. Tokens, termination and erasure go on.")
     booked_at: datetime | None
     status_since: datetime
     disputed: bool = Field(
-        default=False,
-        description="A message ended the booking, but RIO still issues tokens. Nothing is erased.",
+        description="A message ended the booking, but RIO still issues tokens. Nothing is erased."
     )
-    hold: bool = Field(default=False, description="Nothing is erased, expired or cleaned for a new `drop`.")
+    hold: bool = Field(description="Nothing is erased, expired or cleaned for a new `drop`.")
     erase_at: datetime | None = Field(
-        default=None, description="The earliest time at which it will be erased, if nothing changes."
+        description="The earliest time at which it will be erased, if nothing changes."
     )
     erasing: bool = Field(description="An erasure has begun and not finished.")
     erased_at: datetime | None
     last_error: str | None = Field(description="Why the last attempt got no token.")
     streams: dict[str, StreamView]
     attention: list[Concern] = Field(
-        default=[], description="All that an operator should look at. Empty when all is well."
+        description="All that an operator should look at. Empty when all is well."
     )
 
     @property
@@ -108,19 +105,17 @@ class ProgressView(BaseModel):
 
 class IntegrationDetail(IntegrationView):
     booking: Any = Field(
-        default=None,
         description="The body of the latest booking message, as JSON. "
         "A form becomes an object, and other text a string.",
     )
     progress: dict[str, ProgressView] = Field(
-        default={}, description="For each `running` stream whose sync has saved a checkpoint."
+        description="For each `running` stream whose sync has saved a checkpoint."
     )
     unread_parents: dict[str, dict[str, str]] = Field(
-        default={},
-        description="For each stream, the ids of up to 20 failed or skipped parents, with the cause.",
+        description="For each stream, the ids of up to 20 failed or skipped parents, with the cause."
     )
     unread_files: dict[str, dict[str, str]] = Field(
-        default={}, description="For each stream, the ids of up to 40 failed files, with the cause."
+        description="For each stream, the ids of up to 40 failed files, with the cause."
     )
 
 
@@ -169,9 +164,7 @@ class CoverageView(BaseModel):
     day: date = Field(description="In UTC.")
     entries: int
     state: DayState
-    skipped: int = Field(
-        default=0, description="Entries that came for this day without a usable key or time."
-    )
+    skipped: int = Field(description="Entries that came for this day without a usable key or time.")
 
 
 class ParentCoverageView(BaseModel):
@@ -201,7 +194,7 @@ class DeliveryView(BaseModel):
     integration_id: str | None
     meaning: Literal["booking", "termination", "unknown"] | None
     problem: str | None = Field(description="Why the delivery could not be read.")
-    overruled: bool = Field(default=False, description="A newer message or request said the opposite.")
+    overruled: bool = Field(description="A newer message or request said the opposite.")
     method: str
     content_type: str
     size: int
@@ -210,7 +203,7 @@ class DeliveryView(BaseModel):
 class DeliveryDetail(DeliveryView):
     path: str = Field(description="What followed the secret in the URL.")
     query: list[tuple[str, str]]
-    headers: list[tuple[str, str]] = Field(default=[], description="Without anything like a credential.")
+    headers: list[tuple[str, str]] = Field(description="Without anything like a credential.")
     body_base64: str
 
 
