@@ -105,7 +105,7 @@ def _shown(delivery: DeliveryDetail) -> Shown:
         *((f"?{name}", value) for name, value in delivery.query),
         *(delivery.headers or [("content-type", delivery.content_type)]),
     ]
-    body = without_credentials(decode(base64.b64decode(delivery.body_base64), "cp1252"))
+    body = without_credentials(decode(base64.b64decode(delivery.body_base64), delivery.content_type))
     return Shown(
         delivery,
         laid_out(body) if is_json(body) else body.replace("\r\n", "\n").expandtabs(4),
