@@ -15,10 +15,14 @@ def charset_of(body: bytes, content_type: str, default: str) -> str:
     A byte order mark or any UTF-8 in it outweighs the declared charset, since servers often declare
     ISO-8859-1 for UTF-8, and every umlaut would then be garbled without an error.
     """
-    unicode = json.detect_encoding(body)
-    if unicode != "utf-8" or body.isascii() or _UTF8_CHARACTER.search(body):
-        return unicode
-    return _declared_charset(content_type) or default
+    marked = json.detect_encoding(body)
+    if marked != "utf-8":
+        return marked
+    charset = _declared_charset(content_type) or default
+    # The search is last, since it is slow on a large page.
+    if charset == "utf-8" or body.isascii() or _UTF8_CHARACTER.search(body):
+        return "utf-8"
+    return charset
 
 
 def _declared_charset(content_type: str) -> str | None:
@@ -30,7 +34,7 @@ def _declared_charset(content_type: str) -> str | None:
         keeps_ascii = b"{\xe4".decode(declared[1], errors="replace").startswith("{")
     except (LookupError, ValueError):
         return None
-    return declared[1] if keeps_ascii else None
+    return declared[1].lower() if keeps_ascii else None
 
 
 def decode(body: bytes, content_type: str = "") -> str:
