@@ -13,6 +13,8 @@ from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner_cli.console.series import picture, track
 from rio_partner_cli.export.places import Fix, km_between
 from rio_partner_cli.simulator import Reply, Shape
+from tests.client.scripted import ID
+from tests.client.scripted import Reply as ScriptedReply
 from tests.console import large_fleet
 from tests.console.visiting import HOSTILE
 from tests.support.history import EVENTS, STREAMS, fleet, happen
@@ -125,6 +127,14 @@ def test_a_thousand_vehicles_take_a_few_calls_and_only_one_page_of_them_is_count
         True,
     )
     assert grid.click("2 With lost days").texts("tbody th") == ["Truck 1", "Truck 999"]
+
+
+def test_a_grid_whose_ids_no_url_can_hold_is_refused_and_not_left_empty(server, scripted):
+    large_fleet.serve(server)
+    server.api("GET", f"/integrations/{ID}/streams/{EVENTS}/coverage", ScriptedReply(status=414))
+    grid = scripted.get(large_fleet.GRID)
+    assert grid.status == 400
+    assert "too long" in grid.text
 
 
 def test_a_day_with_every_fault_is_drawn_as_it_was_driven(day_of):

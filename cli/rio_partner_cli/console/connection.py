@@ -9,7 +9,7 @@ from typing import NamedTuple
 import boto3
 from flask import current_app
 
-from rio_partner.client import AccessDenied, BadCredentials, Client, Unavailable
+from rio_partner.client import AccessDenied, Client, Unavailable
 
 MOST_UNREAD_COUNTED = 100
 
@@ -50,8 +50,6 @@ class Connection:
     def _probe(self) -> Access:
         try:
             return Access(unread=len(list(islice(self.client().deliveries("unread"), MOST_UNREAD_COUNTED))))
-        except BadCredentials:
-            raise
         except AccessDenied:
             return Access(is_operator=False)
 

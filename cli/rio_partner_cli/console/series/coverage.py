@@ -116,7 +116,7 @@ def _fill_cells(view: IntegrationView, series: DeclarationView, rows: list[Row],
     fetched = {row.parent: row for row in rows if row.summary}
     if not fetched:
         return
-    parents = [parent for parent in fetched if parent] or None  # A series may have none.
+    parents = [parent for parent in fetched if parent] or None  # An empty list would match nothing.
     end = days[-1] + timedelta(days=1)
     for cell in client().coverage(view.integration_id, series.name, parent=parents, start=days[0], end=end):
         if cell.parent in fetched:
