@@ -17,7 +17,7 @@ def serve(server):
     summaries = [{"parent": each, **period, "days": {odd.get(each, "complete"): 90}} for each in IDS]
     cells = [
         {"parent": each, "day": str(date(2026, 3, 31) - timedelta(days=back)), "entries": back}
-        | {"state": "complete" if back else odd.get(each, "open")}
+        | {"state": "complete" if back else odd.get(each, "open"), "skipped": 0}
         for each in IDS[:50]
         for back in range(62)
     ]

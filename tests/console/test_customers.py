@@ -6,8 +6,6 @@ from uuid import UUID
 import pytest
 
 from rio_partner.clock import DAY
-from rio_partner.models.attention import evident
-from rio_partner.models.views import IntegrationView
 from rio_partner_cli.simulator import Reply
 from tests.client.scripted import ID, integration, page, stream
 
@@ -89,9 +87,7 @@ FRESH = stream(last_success_at=ago(0))
     ],
 )
 def test_what_needs_attention_and_what_does_not(server, scripted, view, reason):
-    parsed = IntegrationView(**{"attention": []} | view)
-    concerns = [each.model_dump() for each in evident(parsed, parsed.streams)]
-    server.api("GET", "/integrations", page(view | {"attention": view.get("attention") or concerns}))
+    server.api("GET", "/integrations", page(view))
     server.api("GET", "/deliveries", page())
     front = scripted.get("/")
     assert names(front) == [ID]
