@@ -14,7 +14,6 @@ import os
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -160,32 +159,21 @@ def compile_bytecode(folder: Path, layer: Path, python: str) -> None:
 
 def find_lambda_python() -> str | None:
     named = os.environ.get(PYTHON_VARIABLE)
+    python = shutil.which(named or f"python{LAMBDA_PYTHON}")
+    if python and is_lambda_python(python):
+        return python
     if named:
-        if not is_lambda_python(named):
-            raise BuildError(
-                f"{PYTHON_VARIABLE} is {named!r}, which does not run as CPython {LAMBDA_PYTHON}. "
-                "Give it an absolute path to one, or unset it."
-            )
-        return named
-    return next(filter(is_lambda_python, candidate_pythons()), None)
-
-
-def candidate_pythons() -> Iterator[str]:
-    yield sys.executable
-    pyenv = Path(os.environ.get("PYENV_ROOT") or "~/.pyenv").expanduser()
-    unselected = sorted(map(str, pyenv.glob(f"versions/{LAMBDA_PYTHON}*/bin")))
-    folders = os.get_exec_path() + unselected
-    yield from filter(None, (shutil.which(f"python{LAMBDA_PYTHON}", path=folder) for folder in folders))
+        raise BuildError(
+            f"{PYTHON_VARIABLE} is {named!r}, which does not run as Python {LAMBDA_PYTHON}. "
+            "Give it an absolute path to one, or unset it."
+        )
+    return None
 
 
 def is_lambda_python(python: str) -> bool:
-    """A name proves nothing: a pyenv shim is on the PATH even when its version is not selected."""
-    question = "import sys; print(sys.implementation.cache_tag, sys.version_info.releaselevel)"
-    try:
-        answer = subprocess.run([python, "-I", "-c", question], capture_output=True, timeout=30)
-    except (OSError, subprocess.TimeoutExpired):
-        return False
-    return answer.stdout.split() == [f"cpython-{LAMBDA_PYTHON.replace('.', '')}".encode(), b"final"]
+    """Ask it for its version, since a pyenv shim is on the PATH even when that version is not selected."""
+    answer = subprocess.run([python, "-I", "-c", "import sys; print(sys.version)"], capture_output=True)
+    return answer.stdout.startswith(f"{LAMBDA_PYTHON}.".encode())
 
 
 def run(command: list[str], failure: str) -> None:

@@ -38,7 +38,7 @@ def build(tmp_path, publish):
 
     def run(makefile="Makefile", **variables):
         own = {name: value for name, value in os.environ.items() if not name.startswith("RIO_PARTNER_")}
-        places = {"PATH": tmp_path / "bin", "PYENV_ROOT": tmp_path, "ARTIFACTS_DIR": tmp_path / "the layer"}
+        places = {"PATH": tmp_path / "bin", "ARTIFACTS_DIR": tmp_path / "the layer"}
         command = [shutil.which("make"), "--makefile", makefile, "build-CoreLayer"]
         return subprocess.run(
             command, cwd=source, env=own | places | variables, capture_output=True, text=True
@@ -60,7 +60,7 @@ def program(path, script):
 
 
 def passes_for_python313(path):
-    return program(path, f'[ "$2" = -c ] && echo cpython-313 final || exec "{sys.executable}" "$@"')
+    return program(path, f'[ "$2" = -c ] && echo 3.13.0 || exec "{sys.executable}" "$@"')
 
 
 def test_the_layer_holds_lambdas_wheels_and_only_the_aws_services_in_use(build, layer):
@@ -83,8 +83,8 @@ def test_a_shim_that_does_not_run_means_no_bytecode_and_a_note(build, layer, tmp
     assert list(layer.rglob("*.pyc")) == []
 
 
-@pytest.mark.parametrize("place", ["bin/python3.13", "versions/3.13.0/bin/python3.13", "named"])
-def test_python313_is_found_on_the_path_under_pyenv_or_by_name(build, layer, tmp_path, place):
+@pytest.mark.parametrize("place", ["bin/python3.13", "named"])
+def test_python313_is_found_on_the_path_or_by_name(build, layer, tmp_path, place):
     python = passes_for_python313(tmp_path / place)
 
     build(RIO_PARTNER_PYTHON313=str(python) if place == "named" else "")

@@ -4,6 +4,7 @@ The stand-in is this machine's Python 3.13 with AWS's runtime client, and what S
 Like the sandbox, it has no boto3 of its own, so the layer must bring everything.
 """
 
+import os
 import platform
 import re
 import runpy
@@ -38,6 +39,12 @@ def output(*command):
     return subprocess.check_output(command, text=True).strip()
 
 
+def lambda_python():
+    """Find Python 3.13 as the layer's build does, or else among pyenv's unselected versions."""
+    pyenv = Path(os.environ.get("PYENV_ROOT") or "~/.pyenv").expanduser()
+    return layer_build["find_lambda_python"]() or next(pyenv.glob("versions/3.13.*/bin/python3.13"), None)
+
+
 @contextmanager
 def lambda_image(folder):
     """Yields the stand-in's name, or None for AWS's image."""
@@ -45,7 +52,7 @@ def lambda_image(folder):
     if output("docker", "image", "ls", "--quiet", official):
         yield None
         return
-    python = layer_build["find_lambda_python"]()
+    python = lambda_python()
     if not python or (sys.platform, platform.machine()) != ("linux", "x86_64"):
         pytest.fail(f"A stand-in needs Python 3.13 on x86_64 Linux. Get AWS's image: docker pull {official}")
     name = f"rio-partner-stand-in-{uuid4().hex[:12]}"
