@@ -18,7 +18,7 @@ from benchmarks.sections import (
     sync,
 )
 from benchmarks.stack import Stack
-from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox import SandboxError
 
 SECTIONS = {
     "sync": sync,

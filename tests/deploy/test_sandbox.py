@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 
-from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox import SandboxError
 from rio_partner_cli.simulator import Simulator
 from tests.e2e.driving import eventually
 from tests.support.shell import blocks, documented

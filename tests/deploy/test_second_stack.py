@@ -6,7 +6,7 @@ import pytest
 import requests
 
 from rio_partner.client import NotFound
-from rio_partner_cli.sandbox.shared_layer import template_with_shared_layer
+from rio_partner_cli.sandbox.sam import template_with_shared_layer
 from tests.e2e.driving import PATIENCE, await_status, await_sync, connect, differences, every, secret_names
 
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox import SandboxError
 from rio_partner_cli.sandbox.tools import MINISTACK, SAM, Tool
 from rio_partner_cli.sandbox.workspace import Workspace
 

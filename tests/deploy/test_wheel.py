@@ -9,7 +9,7 @@ import pytest
 from hatchling.builders.sdist import SdistBuilder
 from hatchling.builders.wheel import WheelBuilder
 
-from rio_partner_cli.sandbox.sources import copy_sources
+from rio_partner_cli.sandbox.sam import copy_sources
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -36,8 +36,8 @@ def contents(folder):
 def test_the_installed_package_deploys_the_same_sources_as_the_checkout(installed, tmp_path):
     copy_sources(tmp_path / "from checkout")
     code = (
-        "import pathlib; from rio_partner_cli.sandbox import sources; "
-        "sources.copy_sources(pathlib.Path('from wheel')); print(sources.__file__)"
+        "import pathlib; from rio_partner_cli.sandbox import sam; "
+        "sam.copy_sources(pathlib.Path('from wheel')); print(sam.__file__)"
     )
 
     used = subprocess.check_output(

@@ -2,13 +2,12 @@ import os
 
 import pytest
 
-from rio_partner_cli.sandbox import network
+from rio_partner_cli.sandbox import SandboxError, network
 from rio_partner_cli.sandbox.deployment import Sandbox
-from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.shell import prepare_local_invoke, write_events, write_scripts
 from tests.client.scripted import Reply, Scripted
 from tests.e2e.conftest import client
-from tests.local.images import lambda_image
+from tests.local.images import lambda_image, lambda_python
 from tests.local.invoking import InvokingShell
 
 __all__ = ["client"]
@@ -66,7 +65,8 @@ def image(sandbox, tmp_path_factory, pytestconfig):
 
 @pytest.fixture(scope="session")
 def shell(sandbox, image, tmp_path_factory):
-    shell = InvokingShell(sandbox, tmp_path_factory.mktemp("user"), os.environ)
+    environment = os.environ | {"RIO_PARTNER_PYTHON313": str(lambda_python() or "")}
+    shell = InvokingShell(sandbox, tmp_path_factory.mktemp("user"), environment)
     (shell.checkout / "samconfig.toml").write_text(OWN_SETTINGS)
     for name, line in EDITS.items():
         with (shell.checkout / name).open("a") as source:

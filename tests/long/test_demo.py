@@ -8,8 +8,8 @@ import pytest
 
 from rio_partner.client import Client
 from rio_partner_cli.main import main
+from rio_partner_cli.sandbox import SandboxError
 from rio_partner_cli.sandbox.demo import Demo
-from rio_partner_cli.sandbox.errors import SandboxError
 
 
 def test_the_demo_exits_with_an_error_when_the_api_differs_from_the_simulator(monkeypatch, capsys):

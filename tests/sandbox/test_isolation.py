@@ -9,9 +9,10 @@ import pytest
 from botocore.config import Config
 from requests.utils import get_environ_proxies, select_proxy
 
-from rio_partner_cli.sandbox import isolation
+from rio_partner_cli import sandbox as package
+from rio_partner_cli.sandbox import SandboxError, isolation
 from rio_partner_cli.sandbox.deployment import Sandbox
-from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox.emulator import Emulator
 from rio_partner_cli.sandbox.shell import shell_settings
 
 
@@ -117,3 +118,9 @@ def test_rios_urls_cannot_be_overridden(name):
         Sandbox({name: ""})
     with pytest.raises(SandboxError, match=f"{name} cannot be set"):
         Sandbox().deploy(**{name: ""})
+
+
+def test_the_documented_names_are_in_the_package():
+    assert package.Sandbox is Sandbox
+    assert package.Emulator is Emulator
+    assert not hasattr(package, "Sandpit")

@@ -5,8 +5,8 @@ import sys
 
 import pytest
 
-from rio_partner_cli.sandbox.errors import SandboxError
-from rio_partner_cli.sandbox.shared_layer import template_with_shared_layer
+from rio_partner_cli.sandbox import SandboxError
+from rio_partner_cli.sandbox.sam import template_with_shared_layer
 
 TEMPLATE = "Resources:\n  CoreLayer:\n    Properties:\n      ContentUri: CoreLayer\n"
 

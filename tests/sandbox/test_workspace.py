@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.sandbox import SandboxError
 from rio_partner_cli.sandbox.workspace import Workspace
 
 # Its child starts a grandchild that ignores SIGTERM. Both hold the FIFO open for as long as they live.

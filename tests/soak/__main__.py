@@ -5,8 +5,8 @@ from argparse import ArgumentParser
 from dataclasses import asdict
 from functools import partial
 
+from rio_partner_cli.sandbox import SandboxError
 from rio_partner_cli.sandbox.deployment import Sandbox
-from rio_partner_cli.sandbox.errors import SandboxError
 from tests.soak.run import DECLARATIONS, PARAMETERS, Soak
 from tests.soak.script import Settings
 

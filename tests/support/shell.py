@@ -6,8 +6,8 @@ import shutil
 import subprocess
 import time
 
+from rio_partner_cli.sandbox.sam import copy_sources
 from rio_partner_cli.sandbox.shell import shell_settings
-from rio_partner_cli.sandbox.sources import copy_sources
 from tests.support.template import ROOT
 
 

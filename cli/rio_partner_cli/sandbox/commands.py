@@ -2,14 +2,13 @@
 
 import itertools
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
 
 from rio_partner_cli import options
-from rio_partner_cli.failure import Exit, Failure
+from rio_partner_cli.sandbox.workspace import SandboxError
 
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same customers and fleets.")]
 
@@ -24,10 +23,12 @@ def demo(seed: Seed = 1) -> None:
     from rio_partner_cli.sandbox.demo import PARAMETERS, STREAMS_FILE, Demo
     from rio_partner_cli.sandbox.deployment import Sandbox
 
-    began, console = time.monotonic(), display.plain_console()
-    with _orderly_end(), ExitStack() as running:
+    began = time.monotonic()
+    console = display.plain_console()
+    with ExitStack() as running:
         with display.steps(began) as report:
-            story = Demo(running.enter_context(Sandbox(PARAMETERS, seed, report, STREAMS_FILE)), report)
+            box = running.enter_context(Sandbox(PARAMETERS, seed, report, STREAMS_FILE))
+            story = Demo(box, report)
             outcomes = story.first_syncs()
         console.print(display.outcome_table(outcomes, "Read back through the API"))
         with display.steps(began):
@@ -65,15 +66,14 @@ def sandbox(
     from rio_partner_cli.console.server import serving, write_redirect_file
     from rio_partner_cli.sandbox import display, hauliers, served, shell
     from rio_partner_cli.sandbox.deployment import Sandbox
-    from rio_partner_cli.sandbox.errors import SandboxError
     from rio_partner_cli.streams import local
 
     streams = local.find_file(streams)
     declared = local.read(streams)
-    lists = served.checked(_by_name(serve, "--serve", "geofences=list.json"), declared)
+    lists = served.checked(_by_name(serve or [], "--serve", "geofences=list.json"), declared)
     parameters = {"SyncIntervalMinutes": "1", **served.streams_parameter(declared, lists)}
-    parameters |= _by_name(parameter, "--parameter", "TokenStore=dynamodb")
-    with _orderly_end(), ExitStack() as running:
+    parameters |= _by_name(parameter or [], "--parameter", "TokenStore=dynamodb")
+    with ExitStack() as running:
         with display.steps(time.monotonic()) as report:
             box = running.enter_context(Sandbox(parameters, seed, report, streams))
             for name, file in lists.items():
@@ -102,17 +102,7 @@ def sandbox(
                     customer.drift()
 
 
-def _by_name(given: list[str] | None, option: str, example: str) -> dict[str, str]:
-    if not all("=" in each for each in given or []):
+def _by_name(given: list[str], option: str, example: str) -> dict[str, str]:
+    if not all("=" in each for each in given):
         raise typer.BadParameter(f"Write NAME=VALUE, such as {example}.", param_hint=option)
-    return dict(each.split("=", 1) for each in given or [])
-
-
-@contextmanager
-def _orderly_end() -> Iterator[None]:
-    from rio_partner_cli.sandbox.errors import SandboxError
-
-    try:
-        yield
-    except SandboxError as error:
-        raise Failure(str(error), Exit.INCOMPLETE) from error
+    return dict(each.split("=", 1) for each in given)

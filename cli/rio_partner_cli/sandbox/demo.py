@@ -1,7 +1,7 @@
 """The story of three customers, checked at each step against what the simulator knows."""
 
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +11,10 @@ from rio_partner.clock import DAY, HOUR
 from rio_partner.models.errors import IntegrationEnded
 from rio_partner.models.views import IntegrationView
 from rio_partner_cli.sandbox.deployment import Sandbox
-from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.holdings import Holdings, history_differences
 from rio_partner_cli.sandbox.served import DEFAULT_STREAMS
 from rio_partner_cli.sandbox.tools import Report
+from rio_partner_cli.sandbox.workspace import SandboxError
 from rio_partner_cli.simulator import Customer, Shape
 from rio_partner_cli.simulator.streams import EVENTS
 
@@ -41,7 +41,7 @@ class Outcome:
 
 
 class Demo:
-    """Raises SandboxError at the first step that does not go as promised."""
+    """Plays the story, and raises SandboxError at the first step that does not go as promised."""
 
     def __init__(self, box: Sandbox, report: Report) -> None:
         self._box = box
@@ -52,14 +52,18 @@ class Demo:
         self._rio.serve("geofences", GEOFENCES, lambda customer, _: list(_geofences(customer).values()))
 
     def first_syncs(self) -> list[Outcome]:
-        """Up to the moment at which all the data has arrived."""
+        """Book three customers, wait for their data, and compare it with RIO's."""
         self._customers = everyone = [
             self._rio.add_customer(assets=120, drivers=45, tags=6, transport_orders=20, files=8),
             self._rio.add_customer(assets=25, drivers=18, tags=4, transport_orders=9, files=5),
             self._rio.add_customer(assets=6, drivers=7, tags=3, transport_orders=4, files=3),
         ]
         self._first_fleets = {each: each.records("assets").keys() for each in everyone}
-        self._book(everyone)
+        self._report("Three customers book, and RIO calls the webhook")
+        for customer in everyone:
+            _expect_accepted(self._rio.book(customer))
+        self._report("Waiting for each to be verified and synced")
+        self._await_sync(everyone, since=0)
         self._first_synced_at = time.time()
         self._report("Comparing every record and file with RIO's")
         outcomes = [self._outcome(each, self._at_rio(each)) for each in everyone]
@@ -87,13 +91,6 @@ class Demo:
         self._expect_only(staying, since_request=requests_until_the_end)
         return [*outcomes, self._outcome(leaving, last_state)]
 
-    def _book(self, customers: Sequence[Customer]) -> None:
-        self._report("Three customers book, and RIO calls the webhook")
-        for customer in customers:
-            _expect_accepted(self._rio.book(customer))
-        self._report("Waiting for each to be verified and synced")
-        self._await_sync(customers, since=0)
-
     def _end_booking(self, customer: Customer) -> None:
         self._report("The third customer ends the booking, and must get no more tokens")
         _expect_accepted(self._rio.terminate(customer))
@@ -109,19 +106,22 @@ class Demo:
     def _outcome(self, customer: Customer, expected: Holdings) -> Outcome:
         integration = self._client.integration(customer.integration_id)
         found = Holdings.in_stack(self._client, customer.integration_id, expected.records, self._box.folder)
-        first_fleet, since = self._first_fleets[customer], time.time() - DAY + HOUR
-        entries, differences = history_differences(self._client, customer, first_fleet, since)
-        if differences := found.differences(expected) + differences:
+        since = time.time() - DAY + HOUR
+        entries, in_history = history_differences(self._client, customer, self._first_fleets[customer], since)
+        differences = found.differences(expected) + in_history
+        if differences:
             heading = f"Differences from RIO for {customer.integration_id}: {len(differences)}"
             raise SandboxError("\n  ".join([heading, *differences[:DIFFERENCES_SHOWN]]))
         return Outcome(integration, found, entries, self._tokens_issued(customer))
 
     def _await_sync(self, customers: Iterable[Customer], since: float) -> None:
         def synced(view: IntegrationView) -> bool:
-            # The history is read only once an hour.
-            passes = {name: view.streams[name].last_success_at for name in self._streams}
-            done = (at and (at.timestamp() >= since or name == EVENTS) for name, at in passes.items())
-            return view.status == "active" and all(done)
+            for name in self._streams:
+                synced_at = view.streams[name].last_success_at
+                # The history is read only once an hour, so its first sync is enough.
+                if not synced_at or (synced_at.timestamp() < since and name != EVENTS):
+                    return False
+            return view.status == "active"
 
         for customer in customers:
             self._await(customer, "synced", synced)
@@ -151,20 +151,18 @@ class Demo:
             )
 
     def _expect_only(self, customers: Iterable[Customer], since_request: int) -> None:
-        """RIO is asked whether an ended booking is really over, but never again for its data."""
+        """Fail if RIO was asked for anyone else's data. A request for a token does not count."""
         served = {request.integration_id for request in self._rio.requests[since_request:] if request.stream}
         if served - {customer.integration_id for customer in customers}:
             raise SandboxError("RIO was still asked for the data of the customer whose booking had ended.")
 
     def _tokens_issued(self, customer: Customer) -> int:
-        return sum(
-            (request.api, request.status, request.integration_id) == ("oauth", 200, customer.integration_id)
-            for request in self._rio.requests
-        )
+        granted = [each for each in self._rio.requests if each.api == "oauth" and each.status == 200]
+        return [each.integration_id for each in granted].count(customer.integration_id)
 
 
 def _geofences(customer: Customer) -> dict[str, dict[str, object]]:
-    """One around each vehicle's parking place, so they change with the fleet."""
+    """Invent a geofence for each vehicle, so that they change with the fleet."""
     return {
         f"yard-{key}": {"geofence_id": f"yard-{key}", "name": f"Yard of {asset['name']}", "radius_m": 50}
         for key, asset in customer.records("assets").items()

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from secrets import token_hex
-from typing import Any, Self
 from urllib.parse import urlsplit
 
 from rio_partner.models.stream import DECLARATIONS
 from rio_partner_cli.sandbox.emulator import Emulator
-from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.sam import SamCli
 from rio_partner_cli.sandbox.tools import SAM, Report
+from rio_partner_cli.sandbox.workspace import SandboxError
 from rio_partner_cli.simulator import Simulator
 
 FIXED_PARAMETERS = ("RioTokenUrl", "RioApiBaseUrl")
@@ -21,7 +20,7 @@ FIXED_PARAMETERS = ("RioTokenUrl", "RioApiBaseUrl")
 _ALARM_EMAIL = {"AlarmEmail": "alarms@sandbox.invalid"}
 
 
-class Sandbox:
+class Sandbox(Emulator):
     """A running stack for the length of a `with` block. `parameters` are the template's."""
 
     stack_name = "rio-sandbox"
@@ -34,40 +33,27 @@ class Sandbox:
         streams: Path | None = None,
     ) -> None:
         """`streams` takes the place of layers/core/streams.toml."""
+        super().__init__(report, also_install=[SAM])
         self._streams = streams
         self._parameters = _ALARM_EMAIL | _checked(parameters or {})
         self._seed = seed
-        self._report = report
 
-    def __enter__(self) -> Self:
-        with ExitStack() as cleanup:
-            self.rio = cleanup.enter_context(Simulator(seed=self._seed))
-            # Anyone could work out the seed's, and read the records that the user has the simulator serve.
-            self.rio.client_secret = f"simulated-{token_hex(12)}"
-            self._emulator = emulator = cleanup.enter_context(Emulator(self._report, also_install=[SAM]))
-            self.endpoint_url = emulator.endpoint_url
-            self.key = emulator.key
-            self.emulator_pid = emulator.pid
-            self.log_path = emulator.log_path
-            self.session = emulator.session
-            self.workspace = emulator.workspace
-            self.folder = emulator.workspace.folder
-            self.environment = emulator.environment | {"RIO_PARTNER_STACK": self.stack_name}
+    def _start(self, cleanup: ExitStack) -> None:
+        self.rio = cleanup.enter_context(Simulator(seed=self._seed))
+        # Anyone could work out the seed's, and read the records that the user has the simulator serve.
+        self.rio.client_secret = f"simulated-{token_hex(12)}"
+        super()._start(cleanup)
+        self.environment["RIO_PARTNER_STACK"] = self.stack_name
 
-            self._sam = SamCli(emulator)
-            self.project_dir = self._sam.project_dir
-            self.build_dir = self._sam.build_dir
-            if self._streams:
-                (self.project_dir / DECLARATIONS).write_bytes(self._streams.read_bytes())
-            self._report("Building the template with `sam build`")
-            self._sam.build()
-            self.deploy()
-            self._introduce_to_rio()
-            self._cleanup = cleanup.pop_all()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._cleanup.close()
+        self._sam = SamCli(self)
+        self.project_dir = self._sam.project_dir
+        self.build_dir = self._sam.build_dir
+        if self._streams:
+            (self.project_dir / DECLARATIONS).write_bytes(self._streams.read_bytes())
+        self._report("Building the template with `sam build`")
+        self._sam.build()
+        self.deploy()
+        self._introduce_to_rio()
 
     @property
     def api_url(self) -> str:
@@ -75,18 +61,15 @@ class Sandbox:
 
     @property
     def webhook_url(self) -> str:
-        """Without the secret."""
+        """The webhook's address, without its secret."""
         return self._local(self.outputs["WebhookUrl"])
 
     @property
     def notify_url(self) -> str:
         return self._parameters.get("NotifyUrl", "")
 
-    def client(self, service: str, **options: Any) -> Any:
-        return self._emulator.client(service, **options)
-
     def resource(self, logical_id: str) -> str:
-        """The physical id of one of the template's resources."""
+        """Return the physical id of one of the template's resources."""
         reply = self.client("cloudformation").describe_stack_resource(
             StackName=self.stack_name, LogicalResourceId=logical_id
         )
@@ -108,15 +91,12 @@ class Sandbox:
         return self._sam.run(*arguments)
 
     def switch_off_triggers(self) -> None:
-        """From now on no stream, queue or timer invokes a function."""
+        """Stop every stream, queue and timer from invoking a function."""
         functions, timers = self.client("lambda"), self.client("scheduler")
         for mapping in functions.list_event_source_mappings()["EventSourceMappings"]:
             functions.update_event_source_mapping(UUID=mapping["UUID"], Enabled=False)
         for schedule in timers.list_schedules()["Schedules"]:
             timers.delete_schedule(Name=schedule["Name"])
-
-    def check_alive(self) -> None:
-        self._emulator.check_alive()
 
     def _refuse_unknown(self, parameters: Mapping[str, str]) -> None:
         # SAM would drop a misspelt parameter without a word.
@@ -139,7 +119,7 @@ class Sandbox:
         self.rio.webhook_url = f"{self.webhook_url}/{self.webhook_secret}"
 
     def _local(self, aws_url: str) -> str:
-        """The stack's outputs name AWS's hosts even on the emulator."""
+        """Turn an output that names one of AWS's hosts into its address on the emulator."""
         url = urlsplit(aws_url)
         return f"{self.endpoint_url}/_aws/execute-api/{url.netloc.split('.')[0]}{url.path}"
 

@@ -13,8 +13,8 @@ from rich.table import Table
 from rio_partner_cli.sandbox import isolation, shell
 from rio_partner_cli.sandbox.demo import Outcome
 from rio_partner_cli.sandbox.deployment import Sandbox
-from rio_partner_cli.sandbox.errors import SandboxError
 from rio_partner_cli.sandbox.tools import Report
+from rio_partner_cli.sandbox.workspace import SandboxError
 from rio_partner_cli.simulator import Customer
 
 _CURL = f'curl -H "@$box/{shell.SIMULATOR_KEY_FILE}"'

@@ -5,7 +5,7 @@ from contextlib import suppress
 from rio_partner.client import Client, Unavailable
 from rio_partner_cli.sandbox.deployment import Sandbox
 from rio_partner_cli.sandbox.tools import Report
-from rio_partner_cli.simulator import Customer, Simulator
+from rio_partner_cli.simulator import Customer, Request, Simulator
 from rio_partner_cli.simulator.faults import error_page
 
 # Each is named "example" or "sample" in some language. With the number of its vehicles.
@@ -23,17 +23,23 @@ _VEHICLES_MISSING = 12
 
 
 def book(box: Sandbox, client: Client, number: int, report: Report, *, trouble: bool) -> Customer | None:
-    """Returns the one in trouble. That is never the first, for which the sample events are made."""
+    """Book the customers, and return the one whose vehicles fail.
+
+    That is the last, but never the first, for which the sample events are made.
+    """
     troubled = None
     for index in range(number):
         round_, place = divmod(index, len(_FLEETS))
         name, vehicles = _FLEETS[place]
-        if trouble and 0 < index == number - 1:
+        if trouble and index > 0 and index == number - 1:
             customer = troubled = _with_missing_vehicles(box.rio)
+        elif round_ == 0:
+            customer = box.rio.add_customer(vehicles, drivers=vehicles)
         else:
-            customer = box.rio.add_customer() if round_ else box.rio.add_customer(vehicles, drivers=vehicles)
-        customer.name = name + (f" {round_ + 1}" if round_ else "")
-        if (status := box.rio.book(customer)) == 202:
+            customer = box.rio.add_customer()
+        customer.name = name if round_ == 0 else f"{name} {round_ + 1}"
+        status = box.rio.book(customer)
+        if status == 202:
             with suppress(Unavailable):  # A parameter may have broken the API, which `doctor` then shows.
                 client.book(customer.integration_id, reference=f"K-{_FIRST_REFERENCE + index}")
         else:
@@ -42,14 +48,12 @@ def book(box: Sandbox, client: Client, number: int, report: Report, *, trouble: 
 
 
 def _with_missing_vehicles(rio: Simulator) -> Customer:
-    """RIO serves the first page of them, and fails on the second."""
+    """Add a customer for whom RIO serves the first page of vehicles, and fails on the second."""
     customer = rio.add_customer(assets=rio.page_size + _VEHICLES_MISSING, drivers=37)
-    own_list = (customer.integration_id, "assets")
-    rio.inject(
-        error_page(503),
-        when=lambda request: (
-            (request.integration_id, request.stream) == own_list and "after" in request.query
-        ),
-        times=None,
-    )
+
+    def is_a_later_page(request: Request) -> bool:
+        is_own = request.integration_id == customer.integration_id
+        return is_own and request.stream == "assets" and "after" in request.query
+
+    rio.inject(error_page(503), when=is_a_later_page, times=None)
     return customer

@@ -12,9 +12,7 @@ from typing import Self
 from rio_partner.client import Client, NotFound
 from rio_partner.clock import DAY
 from rio_partner_cli.simulator import Customer
-from rio_partner_cli.simulator.streams import EVENTS
-
-FILES = "tachograph_files"
+from rio_partner_cli.simulator.streams import EVENTS, FILES
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class Holdings:
 
     @classmethod
     def in_stack(cls, client: Client, integration_id: str, streams: Iterable[str], scratch: Path) -> Self:
-        """Every file is downloaded, into the folder `scratch`."""
+        """Read the records through the API, and download every file into the folder `scratch`."""
         records = {
             stream: {record.id: record.data for record in client.records(integration_id, stream)}
             for stream in streams
@@ -52,12 +50,10 @@ class Holdings:
         return cls(records, files)
 
     def differences(self, expected: "Holdings") -> list[str]:
-        """Names ids only, since records hold personal data."""
-        found = [
-            difference
-            for stream, wanted in expected.records.items()
-            for difference in _compare(f"{stream} record", self.records.get(stream, {}), wanted)
-        ]
+        """Describe each difference by its id alone, since records hold personal data."""
+        found: list[str] = []
+        for stream, wanted in expected.records.items():
+            found += _compare(f"{stream} record", self.records.get(stream, {}), wanted)
         return [*found, *_compare("the content of file", self.files, expected.files)]
 
 
@@ -74,7 +70,7 @@ def _compare(kind: str, found: Mapping[str, object], wanted: Mapping[str, object
 def history_differences(
     client: Client, customer: Customer, vehicles: Set[str], since: float
 ) -> tuple[int, list[str]]:
-    """How many entries the stack has, and how they differ from RIO's.
+    """Count the stack's entries, and describe how they differ from RIO's.
 
     Those of `vehicles` must all be there, from `since` to the last sync.
     """

@@ -50,10 +50,11 @@ class _Session(botocore.session.Session):
     """Reads no variable and no file, and gives every client the same endpoint."""
 
     def __init__(self, endpoint_url: str) -> None:
-        settings = {
-            name: (None, None, os.devnull if name in ("config_file", "credentials_file") else default, parse)
-            for name, (_, _, default, parse) in BOTOCORE_DEFAUT_SESSION_VARIABLES.items()
-        }
+        # Each setting is its name in a file, its variable, its default and its parser.
+        settings = {}
+        for name, (_, _, default, parse) in BOTOCORE_DEFAUT_SESSION_VARIABLES.items():
+            is_a_file = name in ("config_file", "credentials_file")
+            settings[name] = (None, None, os.devnull if is_a_file else default, parse)
         super().__init__(settings)
         self.set_default_client_config(Config(proxies={}, s3={"addressing_style": "path"}))
         self._endpoint_url = endpoint_url

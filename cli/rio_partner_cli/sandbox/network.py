@@ -9,12 +9,10 @@ import os
 import shutil
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
-from rio_partner_cli.sandbox.errors import SandboxError
-from rio_partner_cli.sandbox.workspace import Workspace, last_lines
+from rio_partner_cli.sandbox.workspace import SandboxError, Workspace, await_output
 
 HOST_NAME = "host.docker.internal"
 RELAY = Path(__file__).with_name("relay.py")
@@ -23,6 +21,7 @@ ANSWER_SECONDS = 15
 # The relay's image is empty, so that nothing is downloaded. It borrows this Python, and these for it.
 _LIBRARIES = ("/usr", "/lib", "/lib64", "/etc/ld.so.cache", "/nix/store", "/home/linuxbrew")
 _EMPTY_TAR = bytes(1024)
+_NO_RELAY = "The relay to the sandbox did not start:"
 # Docker keeps a network that is in use, as it is while a function waits in a debugger.
 _REMOVE_NETWORK = """
 for id in $(docker network inspect --format '{{range $id, $_ := .Containers}}{{$id}} {{end}}' "$0"); do
@@ -33,10 +32,11 @@ docker network rm "$0"
 
 
 def open_way_in(workspace: Workspace, ports: Sequence[int]) -> str | None:
-    """Returns the network that containers must join, if they need one. It goes with the workspace."""
+    """Make the network that containers must join, if they need one. It ends with the workspace."""
     if find_engine() == "Docker Desktop" or sys.platform != "linux":
         return None
-    name, label = workspace.folder.name, f"{LABEL}={workspace.folder.name}"
+    name = workspace.folder.name
+    label = f"{LABEL}={name}"
     folder = workspace.folder / "relay"
     folder.mkdir()
     shutil.copy(RELAY, folder)
@@ -45,11 +45,13 @@ def open_way_in(workspace: Workspace, ports: Sequence[int]) -> str | None:
 
     log = workspace.folder / "relay.log"
     workspace.start([*relay, "host", *map(str, ports)], os.environ, log, cwd=folder)
-    _await_listening(log.read_text)
+    await_output("listening", log.read_text, ANSWER_SECONDS, _NO_RELAY)
 
     def docker(*arguments: str) -> str:
         result = workspace.run(["docker", *arguments], os.environ, f"`docker {arguments[0]}` failed:")
-        return (result.stdout + result.stderr if arguments[0] == "logs" else result.stdout).strip()
+        if arguments[0] == "logs":
+            return result.stdout + result.stderr
+        return result.stdout.strip()
 
     network = docker("network", "create", "--internal", f"--label={label}", name)
     workspace.run_at_end(["sh", "-c", _REMOVE_NETWORK, network])
@@ -78,12 +80,12 @@ def open_way_in(workspace: Workspace, ports: Sequence[int]) -> str | None:
     )
     workspace.run_at_end(["docker", "rm", "--force", container])
     docker("start", container)
-    _await_listening(lambda: docker("logs", container))
+    await_output("listening", lambda: docker("logs", container), ANSWER_SECONDS, _NO_RELAY)
     return name
 
 
 def find_engine() -> str:
-    """The operating system of the Docker engine on this machine. Raises SandboxError if none answers."""
+    """Return the operating system of this machine's Docker engine, or raise SandboxError."""
     if not shutil.which("docker"):
         raise SandboxError("Docker is not installed.")
     # This asks no engine, so one on another machine is never contacted.
@@ -101,11 +103,3 @@ def _ask(*question: str) -> str:
     if not answer:
         raise SandboxError("No Docker engine answers. Start it, and see that `docker info` works.")
     return answer
-
-
-def _await_listening(output: Callable[[], str]) -> None:
-    deadline = time.monotonic() + ANSWER_SECONDS
-    while "listening" not in (said := output()):
-        if time.monotonic() > deadline:
-            raise SandboxError(f"The relay to the sandbox did not start:\n{last_lines(said)}")
-        time.sleep(0.1)

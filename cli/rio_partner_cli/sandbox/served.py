@@ -7,7 +7,7 @@ from typing import Any
 
 from rio_partner.models.batches import as_time
 from rio_partner.models.json_path import find, steps
-from rio_partner.models.stream import PLACEHOLDER, Paging, Stream
+from rio_partner.models.stream import PLACEHOLDER, Paging, Series, Stream
 from rio_partner.rio.declarations.values import choices
 from rio_partner.rio.streams import BUILT_IN
 from rio_partner_cli.failure import Failure
@@ -21,23 +21,24 @@ DEFAULT_STREAMS = ("assets", "drivers", "tags", "transport_orders", "tachograph_
 
 
 def checked(files: Mapping[str, str], declared: Mapping[str, Stream]) -> dict[str, Path]:
-    """Before the sandbox starts, which takes a while."""
-    for name, file in files.items():
+    """Refuse a bad sample before the sandbox starts, which takes a while."""
+    paths = {name: Path(file).expanduser() for name, file in files.items()}
+    for name, path in paths.items():
         if name not in declared:
             raise Failure(f"Nothing declares `{name}`, so it cannot be served. {choices(name, declared)}")
-        records_in(Path(file).expanduser(), declared[name])
-    return {name: Path(file).expanduser() for name, file in files.items()}
+        records_in(path, declared[name])
+    return paths
 
 
 def streams_parameter(declared: Mapping[str, Stream], served: Collection[str]) -> dict[str, str]:
-    """The usual streams, the vehicles' history, and what the user declares or serves, with its parents."""
+    """Switch on the usual streams, the history, and what the user declares or serves, with its parents."""
     own = [name for name, each in declared.items() if each is not BUILT_IN.get(name) or name in served]
     parents = filter(None, (declared[name].parent for name in own))
     return {"Streams": ",".join(dict.fromkeys([*DEFAULT_STREAMS, EVENTS, *own, *parents]))}
 
 
 def records_in(file: Path, stream: Stream) -> Any:
-    """The file is a list of records, or a reply that has them where `records` says."""
+    """Read a sample: a list of records, or a reply that has them where `records` says."""
     content = read_file(file, _MAX_BYTES, "Serve a part of the list.")
     try:
         value = json.loads(decode(content))
@@ -48,28 +49,35 @@ def records_in(file: Path, stream: Stream) -> Any:
     found = [each for each in find(value, stream.records) if isinstance(each, list | dict)]
     if not found:
         raise Failure(f"{file} has nothing in `{stream.records}`. Correct `records`, or give a plain list.")
-    return (
-        found[0]
-        if len(found) == 1
-        else [record for each in found for record in (each if isinstance(each, list) else [each])]
-    )
+    if len(found) == 1:
+        return found[0]
+    records: list[Any] = []
+    for each in found:
+        records += each if isinstance(each, list) else [each]
+    return records
 
 
 def serve(rio: Simulator, stream: Stream, file: Path) -> None:
-    """To every customer and parent. The file is read at each request, so an edit is a change at RIO."""
+    """Serve the file to every customer and parent. It is read at each request, so an edit shows at once."""
 
     def source(_: Customer, request: Request, *__: str) -> Any:
         try:
             records = records_in(file, stream)
         except Failure as error:
             raise problem(500, str(error)) from None
-        if not (series := stream.series) or not isinstance(records, list):
-            return records
-        start, end = (as_time(request.query.get(name)) or "" for name in (series.start, series.end))
-        times = (as_time(str(next(iter(find(each, series.time)), ""))) for each in records)
-        return [each for each, time in zip(records, times, strict=True) if not time or start <= time <= end]
+        if stream.series and isinstance(records, list):
+            return [record for record in records if _is_asked_for(record, stream.series, request)]
+        return records
 
     rio.serve(stream.name, shape_of(stream), source)
+
+
+def _is_asked_for(record: Any, series: Series, request: Request) -> bool:
+    """Tell whether an entry lies in the request's period. One without a time lies in every period."""
+    time = as_time(str(next(iter(find(record, series.time)), "")))
+    start = as_time(request.query.get(series.start)) or ""
+    end = as_time(request.query.get(series.end)) or ""
+    return not time or start <= time <= end
 
 
 def shape_of(stream: Stream) -> Shape:

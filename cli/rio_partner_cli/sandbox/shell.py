@@ -71,12 +71,14 @@ def prepare_local_invoke(box: Sandbox) -> None:
 
 def local_invoke_lines(box: Sandbox) -> list[str]:
     names = sorted(sample.stem for sample in (box.project_dir / "events").glob("*.json"))
+    if not box.notify_url:
+        names.remove("notify")
     line = 'sam local invoke {}Function -e "$box/events/{}.json" --config-file "$box/local.toml"'
-    return [line.format(name.title(), name) for name in names if name != "notify" or box.notify_url]
+    return [line.format(name.title(), name) for name in names]
 
 
 def write_local_settings(box: Sandbox) -> Path:
-    """The file for `--env-vars`: each function's deployed variables, as seen from a container."""
+    """Write the file for `--env-vars`: each function's deployed variables, as seen from a container."""
     resources = box.client("cloudformation").describe_stack_resources(StackName=box.stack_name)
     functions = box.client("lambda")
     settings = {}
@@ -94,7 +96,7 @@ def write_local_settings(box: Sandbox) -> Path:
 
 
 def write_events(box: Sandbox, integration_id: str) -> Path:
-    """A copy of events/ that holds this sandbox's webhook secret and one of its customers."""
+    """Copy events/, filling in this sandbox's webhook secret and one of its customers."""
     folder = box.folder / "events"
     folder.mkdir(exist_ok=True)
     for sample in (box.project_dir / "events").glob("*.json"):

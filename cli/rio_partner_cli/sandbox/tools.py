@@ -3,17 +3,20 @@
 import hashlib
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from rio_partner_cli.sandbox.errors import SandboxError
-from rio_partner_cli.sandbox.workspace import Workspace
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from rio_partner_cli.sandbox.workspace import SandboxError, Workspace
 
 Report = Callable[[str], object]
 
 REQUIREMENTS = Path(__file__).with_name("requirements")
+# Few of the modules are ever imported, and compiling them all takes longer than the rest.
+_PIP_OPTIONS = ("--no-compile", "--no-deps", "--no-input", "--no-user", "--disable-pip-version-check")
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,14 @@ class Tool:
         return self.folder / "bin" / "python"
 
     def install(self, workspace: Workspace, report: Report) -> None:
+        try:
+            lock = FileLock(self.folder.with_suffix(".lock")).acquire()
+        except OSError as error:
+            raise SandboxError(
+                f"Cannot write to {cache_folder()}: {error.strerror}. Set XDG_CACHE_HOME to another folder."
+            ) from error
         finished = self.folder / "finished"
-        with _locked(self.folder.with_suffix(".lock")):
+        with lock:
             if finished.exists() and self.python.exists():
                 return
             report(f"Installing {self.title} into {self.folder} (first use only)")
@@ -43,11 +52,8 @@ class Tool:
                 os.environ,
                 f"Could not make an environment for {self.title}. On Debian, install python3-venv.",
             )
-            # Few of the modules are ever imported, and compiling them all takes longer than the rest.
-            pip = ["-I", "-m", "pip", "install", "--no-input", "--no-user", "--no-deps", "--no-compile"]
-            pip.append("--disable-pip-version-check")
             workspace.run(
-                [self.python, *pip, "--requirement", self.requirements],
+                [self.python, "-I", "-m", "pip", "install", *_PIP_OPTIONS, "-r", self.requirements],
                 os.environ,
                 f"Could not install {self.title}. Check that pip can reach your package index.",
             )
@@ -59,20 +65,4 @@ SAM = Tool("the SAM CLI", REQUIREMENTS / "sam.txt")
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "rio-partner"
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    import fcntl  # Windows lacks it, and must get as far as the workspace's explanation.
-
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock = path.open("w")
-    except OSError as error:
-        raise SandboxError(
-            f"Cannot write to {path.parent}: {error.strerror}. Set XDG_CACHE_HOME to a writable folder."
-        ) from error
-    with lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
+    return user_cache_path("rio-partner").absolute()

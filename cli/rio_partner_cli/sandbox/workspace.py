@@ -4,16 +4,24 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
-from rio_partner_cli.sandbox.errors import SandboxError
+from rio_partner_cli.failure import Exit, Failure
 
 Command = Sequence[str | Path]
 
 WARDEN = Path(__file__).with_name("warden.py")
 LINES_IN_AN_ERROR = 30
+
+
+class SandboxError(Failure):
+    """The sandbox could not do what was asked. The message is written for the user."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, Exit.INCOMPLETE)
 
 
 class Workspace:
@@ -41,7 +49,7 @@ class Workspace:
             process.wait()
 
     def run_at_end(self, command: Sequence[str]) -> None:
-        """For what no process group holds. The last to be registered runs first."""
+        """Register a command that removes what no process group holds. The last one runs first."""
         assert self._warden.stdin
         self._warden.stdin.write(f"{json.dumps(command)}\n".encode())
         self._warden.stdin.flush()
@@ -79,6 +87,15 @@ class Workspace:
         if result.returncode:
             raise SandboxError(f"{failure}\n{last_lines(result.stdout + result.stderr)}")
         return result
+
+
+def await_output(wanted: str, read_output: Callable[[], str], seconds: float, failure: str) -> None:
+    """Wait until a process has said `wanted`. If it does not, raise `failure` followed by its last output."""
+    deadline = time.monotonic() + seconds
+    while wanted not in read_output():
+        if time.monotonic() > deadline:
+            raise SandboxError(f"{failure}\n{last_lines(read_output())}")
+        time.sleep(0.05)
 
 
 def last_lines(output: str) -> str:
