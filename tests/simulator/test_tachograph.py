@@ -1,3 +1,5 @@
+from datetime import UTC, datetime
+
 import pytest
 
 FILES = "tachograph_files"
@@ -85,7 +87,8 @@ def test_the_accept_header_chooses_between_bytes_and_metadata(rio, customer, par
 
 
 def test_a_file_can_be_given_its_time_name_and_content(customer, partner):
-    file_id = customer.add_file(created="2025-06-01T14:00:00+02:00", name="../x.ddd", content=b"abc")
+    created = datetime(2025, 6, 1, 12, tzinfo=UTC).timestamp()
+    file_id = customer.add_file(created=created, name="../x.ddd", content=b"abc")
 
     (file,) = partner.items(FILES)
 

@@ -10,11 +10,8 @@
     POST /_simulator/faults                     sets them; fields: fault_rate (0 to 1), outage (true or false)
     DELETE /_simulator/faults                   ends every fault, injected ones too
 
-Each request needs the simulator's `control_key` as a bearer token. The sandbox keeps that header in a file.
-Fields are optional and form-encoded, as curl sends them:
-
-    curl -H "@$box/simulator.key" -d assets=50 http://127.0.0.1:PORT/_simulator/customers
-    curl -H "@$box/simulator.key" -d outage=true http://127.0.0.1:PORT/_simulator/faults
+Each request needs the simulator's `control_key` as a bearer token. Fields are optional and form-encoded.
+This text is also the answer to an unknown route.
 """
 
 import re
@@ -99,12 +96,8 @@ def _find(rio: Controls, integration_id: str) -> Customer:
 
 def _describe(customer: Customer) -> dict[str, object]:
     counts = {name: len(customer.listing(name)) for name in _COUNTS if name != "files"}
-    return {
-        "integration_id": customer.integration_id,
-        "booked": customer.booked,
-        **counts,
-        "files": len(customer.archive),
-    }
+    counts["files"] = len(customer.archive)
+    return {"integration_id": customer.integration_id, "booked": customer.booked, **counts}
 
 
 def _announce(change: Callable[[Customer], int | None], customer: Customer, status: int = 200) -> Reply:

@@ -3,15 +3,14 @@
 import json
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from datetime import datetime
 from random import Random
 
-from rio_partner_cli.simulator.archive import Archive
 from rio_partner_cli.simulator.fleet import DAY, Fleet
 from rio_partner_cli.simulator.history import History
 from rio_partner_cli.simulator.listing import KEYLESS, Listing
 from rio_partner_cli.simulator.notation import Record, draw_uuid
 from rio_partner_cli.simulator.streams import EVENTS, FILES, STREAMS
+from rio_partner_cli.simulator.tachograph import Archive
 
 # In this order, because assets and drivers refer to tags.
 _INVENTED = ("tags", "assets", "drivers", "transport_orders")
@@ -54,7 +53,7 @@ class Customer:
         return f"<Customer {self.integration_id}>"
 
     def records(self, stream: str) -> dict[str, Record]:
-        """A copy of every record that has a key, by that key as text."""
+        """Return a copy of every record that has a key, by that key as text."""
         return self.listing(stream).records()
 
     def file_bytes(self, file_id: str | int) -> bytes:
@@ -89,16 +88,9 @@ class Customer:
             self.put(stream, self._fleet.revised(stream, record))
 
     def add_file(
-        self,
-        created: float | datetime | str | None = None,
-        name: str | None = None,
-        content: bytes | None = None,
+        self, created: float | None = None, name: str | None = None, content: bytes | None = None
     ) -> str:
         """Archives a file, stamped now unless `created` says otherwise."""
-        if isinstance(created, str):
-            created = datetime.fromisoformat(created)
-        if isinstance(created, datetime):
-            created = created.timestamp()
         with self._lock:
             record = self._fleet.file(
                 next(self._file_ids),
@@ -114,7 +106,7 @@ class Customer:
             return self.archive.put(record)
 
     def drift(self) -> None:
-        """A few hours of business: each list gains a record, has one edited and may lose one."""
+        """Play a few hours of business: each list gains a record, has one edited and may lose one."""
         with self._lock:
             for stream in _INVENTED:
                 listing = self._listings[stream]

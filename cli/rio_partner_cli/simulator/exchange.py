@@ -50,7 +50,7 @@ def json_reply(value: object, status: int = 200) -> Reply:
 
 
 def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> Refusal:
-    """RIO's error bodies are unknown; a problem document is assumed."""
+    """Make a refusal with a problem document, which is assumed since RIO's error bodies are unknown."""
     body = to_json({"title": HTTPStatus(status).phrase, "status": status, "detail": detail})
     return Refusal(Reply(status, body, {"Content-Type": "application/problem+json", **(headers or {})}))
 
@@ -103,7 +103,7 @@ class Request:
         return credentials if given.lower() == scheme else None
 
     def parameters(self, allowed: Collection[str]) -> dict[str, str]:
-        """The query, refused if it repeats a name or holds one that is not allowed."""
+        """Return the query, or refuse it if it repeats a name or holds one that is not allowed."""
         pairs = self._pairs
         query = dict(pairs)
         if len(query) < len(pairs):
@@ -113,7 +113,7 @@ class Request:
         return query
 
     def link(self, **changes: object) -> str:
-        """This request's URL with some parameters replaced."""
+        """Return this request's URL with some parameters replaced."""
         return f"http://{self.headers['Host']}{self.path}?{urlencode({**self.query, **changes})}"
 
 

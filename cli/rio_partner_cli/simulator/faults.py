@@ -52,7 +52,7 @@ class FaultPlan:
             self._injections.clear()
 
     def faults_for(self, request: Request, rate: float) -> list[Fault]:
-        """What strikes this request, in order. Injections behind a failure wait for a later request."""
+        """List what strikes this request, in order. Injections behind a failure wait for a later request."""
         faults: list[Fault] = []
         with self._lock:
             for injection in self._injections:

@@ -59,7 +59,7 @@ class Fleet:
         }
 
     def revised(self, stream: str, record: Record) -> Record:
-        """The record after an everyday change. The serial number makes it differ from every earlier one."""
+        """Make an everyday change. The serial number makes the result differ from every earlier one."""
         self._serial += 1
         now = to_timestamp(self._clock())
         changes: dict[str, Record] = {
@@ -81,9 +81,8 @@ class Fleet:
     ) -> Record:
         random = self._random
         owners = [("C", "driver", driver_id), ("M", "vehicle", asset_id)]
-        prefix, file_type, reference_id = random.choice(
-            [owner for owner in owners if owner[2]] or [("X", "unknown", "")]
-        )
+        known = [owner for owner in owners if owner[2]]
+        prefix, file_type, reference_id = random.choice(known or [("X", "unknown", "")])
         # The name leads with a card or unit number, so a new file lands anywhere in the list.
         name = f"{prefix}_{random.randrange(10**8):08}_{created:.0f}.DDD"
         return {

@@ -17,7 +17,7 @@ _day_of_events = lru_cache(maxsize=1024)(day_of_events)
 
 @dataclass
 class Manners:
-    """RIO documents only `kept_for`."""
+    """How the API treats a period. RIO documents only `kept_for`."""
 
     kept_for: float = 7 * DAY
     includes_start: bool = True
@@ -38,16 +38,18 @@ class History:
     _added: dict[str, list[Event]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, asset_id: str, record: Record | str, at: float, shown_at: float = 0) -> None:
-        """It is served for periods that hold `at`, whatever it says itself. A str is served as it is."""
+        """Add an event for the periods that hold `at`, whatever it says itself. A str is served as it is."""
         text = to_utf8(record) if isinstance(record, str) else to_json(record)
         self._added[asset_id].append(Event(at, shown_at or at, text))
 
     def events(self, asset_id: str, start: float, end: float) -> list[Event]:
-        """Oldest first, with both bounds, shown or not."""
+        """Return the events from `start` to `end` inclusive, oldest first, whether shown yet or not."""
         truck = str(zlib.crc32(asset_id.encode()) % self.tours) if self.tours else asset_id
-        days = range(int(start // DAY * DAY), int(end) + 1, DAY) if self.positions_a_day else ()
-        driven = (_day_of_events(truck, day, self.positions_a_day, self.around_the_clock) for day in days)
-        found = (each for events in (*driven, self._added.get(asset_id, [])) for each in events)
+        found: list[Event] = []
+        if self.positions_a_day:
+            for day in range(int(start // DAY * DAY), int(end) + 1, DAY):
+                found += _day_of_events(truck, day, self.positions_a_day, self.around_the_clock)
+        found += self._added.get(asset_id, [])
         return sorted((each for each in found if start <= each.at <= end), key=lambda each: each.at)
 
 
@@ -57,7 +59,7 @@ def serve_history(request: Request, history: History, asset_id: str, manners: Ma
 
 
 def served_events(request: Request, history: History, asset_id: str, manners: Manners) -> list[bytes]:
-    """The events in the reply to a request. They depend on its time, so it can be asked again later."""
+    """Return the events that answer a request. They depend on its time, so this can be asked again later."""
     if asset_id in history.without_service:
         raise problem(403, "The service is not booked for this vehicle.")
     query, now = request.parameters({"from", "to", "locale", "include_only_event_types"}), request.at
@@ -70,12 +72,11 @@ def served_events(request: Request, history: History, asset_id: str, manners: Ma
     if manners.too_near is not None and end > now - manners.too_near:
         raise problem(400, "The period ends too late.")
     included = {start: manners.includes_start, end: manners.includes_end}
-    texts = [
-        each.text
-        for each in history.events(asset_id, max(start, now - manners.kept_for), min(end + 1, now))
-        if (at := each.at // 1 if manners.whole_seconds else each.at) <= end
-        if each.shown_at <= now and included.get(at, True)
-    ]
+    texts = []
+    for event in history.events(asset_id, max(start, now - manners.kept_for), min(end + 1, now)):
+        at = event.at // 1 if manners.whole_seconds else event.at
+        if at <= end and included.get(at, True) and event.shown_at <= now:
+            texts.append(event.text)
     if manners.order == "newest":
         texts.reverse()
     elif manners.order == "none":

@@ -35,22 +35,19 @@ class Listing:
 
     def put(self, record: Record | str) -> str:
         """Returns the record's id or, if it has none, a handle to remove it by."""
-        text, fields = _read(record)
-        key = fields.get(self._key)
+        key = fields_of(record).get(self._key)
         with self._lock:
             has_key = type(key) in (str, int) and key != ""
             record_id = str(key) if has_key else f"{KEYLESS}{next(self._keyless):09}"
             if record_id not in self._texts:
                 insort(self._ids, record_id)
-            self._texts[record_id] = text
-            self._index(record_id, fields)
+            self._texts[record_id] = to_utf8(record) if isinstance(record, str) else to_json(record)
         return record_id
 
     def remove(self, record_id: str) -> None:
         with self._lock:
             del self._texts[record_id]
             del self._ids[bisect_left(self._ids, record_id)]
-            self._index(record_id, None)
 
     def text(self, record_id: str) -> bytes:
         return self._texts[record_id]
@@ -80,18 +77,16 @@ class Listing:
     def _first_with_key(self) -> int:
         return bisect_left(self._ids, "\1")
 
-    def _index(self, record_id: str, fields: Record | None) -> None:
-        """Called under the lock on every change, with None for a removal, for a list with another order."""
 
-
-def _read(record: Record | str) -> tuple[bytes, Record]:
+def fields_of(record: Record | str) -> Record:
+    """Return a record's fields. A text that is no JSON object has none."""
     if not isinstance(record, str):
-        return to_json(record), record
+        return record
     try:
         fields = json.loads(record, parse_int=_integer)
     except (ValueError, RecursionError):
-        fields = None
-    return to_utf8(record), fields if isinstance(fields, dict) else {}
+        return {}
+    return fields if isinstance(fields, dict) else {}
 
 
 def _integer(digits: str) -> int | str:

@@ -68,7 +68,7 @@ class Tokens:
         return Reply(200, to_json(body), _HEADERS)
 
     def integration_id(self, request: Request) -> str | None:
-        """Whose token the request carries, whether or not it is still good."""
+        """Tell whose token the request carries, whether or not it is still good."""
         grant = self._grant(request)
         return grant.customer.integration_id if grant else None
 

@@ -2,12 +2,11 @@
 
 import json
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
 from rio_partner_cli.simulator.exchange import Reply, Request, page_reply, problem, whole_number
-from rio_partner_cli.simulator.listing import Listing
+from rio_partner_cli.simulator.listing import Listing, Page
 from rio_partner_cli.simulator.notation import to_json
 from rio_partner_cli.simulator.streams import Stream
 
@@ -31,91 +30,56 @@ DEFAULT_PAGING: dict[str, Paging] = {
     "live_state": "refuses_after",
 }
 
-_ItemsAndMembers = tuple[list[bytes], dict[str, object]]
-
 
 def serve_list(request: Request, stream: Stream, listing: Listing, paging: Paging, size: int) -> Reply:
     embeds = _embeds(request, stream)
-    items, members = _FORMS[paging](request, listing, size)
+    members: dict[str, object] = {}
+    match paging:
+        case "refuses_after":
+            request.parameters({"embed"})
+            page = listing.page(None)
+        case "none":
+            request.parameters({"embed", "after"})
+            page = listing.page(None)
+        case "after":
+            query = request.parameters({"embed", "after"})
+            page = listing.page(size, after=query.get("after", ""))
+        case "pagination":
+            query = request.parameters({"embed", "offset"})
+            offset = whole_number("offset", query.get("offset", "0"))
+            page = listing.page(size, offset=offset)
+            onward = {"next": request.link(offset=offset + size)} if page.has_more else {}
+            members = {"pagination": {"offset": offset, "limit": size, **onward}}
+        case _:
+            page = listing.page(size, after=_id_in_cursor(request))
+            members = _cursor_members(request, paging, page)
+    items = page.texts
     if embeds != stream.embeds:
         items = [_with_only(embeds, item) for item in items]
-    if paging == "link_header":
-        links = ", ".join(f'<{target}>; rel="{relation}"' for relation, target in members.items())
-        return replace(page_reply(items), headers={"Link": links} if links else {})
+    if paging == "link_header" and members:
+        return replace(page_reply(items), headers={"Link": f'<{members["next"]}>; rel="next"'})
     return page_reply(items, **members)
 
 
-def _after(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
-    query = request.parameters({"embed", "after"})
-    return listing.page(size, after=query.get("after", "")).texts, {}
-
-
-def _by_cursor(request: Request, listing: Listing, size: int) -> tuple[list[bytes], str | None]:
-    """A page, and the cursor of the next if there is one."""
+def _id_in_cursor(request: Request) -> str:
     query = request.parameters({"embed", "cursor"})
     try:
-        after = bytes.fromhex(query.get("cursor", "")).decode(errors="surrogatepass")
+        return bytes.fromhex(query.get("cursor", "")).decode(errors="surrogatepass")
     except ValueError:
         raise problem(400, "The cursor must be one from a next link.") from None
-    page = listing.page(size, after=after)
-    return page.texts, page.last_id.encode(errors="surrogatepass").hex() if page.has_more else None
 
 
-def _links(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
-    items, cursor = _by_cursor(request, listing, size)
-    links = {"self": {"href": request.link()}}
-    if cursor:
-        links["next"] = {"href": request.link(cursor=cursor)}
-    return items, {"_links": links}
-
-
-def _next_link(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
-    items, cursor = _by_cursor(request, listing, size)
-    return items, {"next": request.link(cursor=cursor)} if cursor else {}
-
-
-def _next_cursor(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
-    items, cursor = _by_cursor(request, listing, size)
-    return items, {"next": cursor} if cursor else {}
-
-
-def _page_info(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
-    """Says that there is more, and not which parameter would fetch it."""
-    items, cursor = _by_cursor(request, listing, size)
-    return items, {"pagination": {"endCursor": cursor, "hasNextPage": cursor is not None}}
-
-
-def _pagination(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
-    query = request.parameters({"embed", "offset"})
-    offset = whole_number("offset", query.get("offset", "0"))
-    page = listing.page(size, offset=offset)
-    pagination: dict[str, object] = {"offset": offset, "limit": size}
-    if page.has_more:
-        pagination["next"] = request.link(offset=offset + size)
-    return page.texts, {"pagination": pagination}
-
-
-def _ignores_after(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
-    request.parameters({"embed", "after"})
-    return listing.page(None).texts, {}
-
-
-def _refuses_after(request: Request, listing: Listing, size: int) -> _ItemsAndMembers:
-    request.parameters({"embed"})
-    return listing.page(None).texts, {}
-
-
-_FORMS: dict[Paging, Callable[[Request, Listing, int], _ItemsAndMembers]] = {
-    "after": _after,
-    "links": _links,
-    "pagination": _pagination,
-    "next_link": _next_link,
-    "next_cursor": _next_cursor,
-    "link_header": _next_link,
-    "page_info": _page_info,
-    "none": _ignores_after,
-    "refuses_after": _refuses_after,
-}
+def _cursor_members(request: Request, paging: Paging, page: Page) -> dict[str, object]:
+    """Return the members by which a reply tells of the next page."""
+    cursor = page.last_id.encode(errors="surrogatepass").hex() if page.has_more else None
+    if paging == "links":
+        onward = {"next": {"href": request.link(cursor=cursor)}} if cursor else {}
+        return {"_links": {"self": {"href": request.link()}, **onward}}
+    if paging == "page_info":  # It says that there is more, and not which parameter would fetch it.
+        return {"pagination": {"endCursor": cursor, "hasNextPage": page.has_more}}
+    if not cursor:
+        return {}
+    return {"next": cursor if paging == "next_cursor" else request.link(cursor=cursor)}
 
 
 def _embeds(request: Request, stream: Stream) -> frozenset[str]:

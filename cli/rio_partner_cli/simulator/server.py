@@ -2,9 +2,9 @@
 
 import socket
 import threading
-from collections.abc import Callable
-from contextlib import suppress
-from http.client import responses
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler
 from socketserver import ThreadingTCPServer
 from typing import Any
@@ -96,7 +96,34 @@ class _Connection(BaseHTTPRequestHandler):
         headers.update((name.title(), value) for name, value in reply.headers.items())
         if self.close_connection:
             headers["Connection"] = "close"
-        self.close_connection = headers.get("Connection") == "close" or headers["Content-Length"] != length
-        lines = [f"HTTP/1.1 {reply.status} {responses.get(reply.status, '')}"]
-        lines += [f"{name}: {value}" for name, value in headers.items()]
-        self.wfile.write("\r\n".join(lines).encode("latin-1") + b"\r\n\r\n" + reply.body)
+        if headers["Content-Length"] != length:
+            self.close_connection = True
+        self.send_response_only(reply.status)
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(reply.body)
+
+
+class Traffic:
+    """What the simulator was asked, and how much of it at once."""
+
+    def __init__(self) -> None:
+        self.requests: list[Request] = []
+        self.peaks: Counter[str | None] = Counter()
+        self._in_flight: Counter[str | None] = Counter()
+        self._lock = threading.Lock()
+
+    @contextmanager
+    def serving(self, request: Request) -> Iterator[None]:
+        """Count a request. End the block before replying, or the client's next one would seem to overlap."""
+        reader = request.integration_id if request.stream else None
+        with self._lock:
+            self.requests.append(request)
+            self._in_flight[reader] += 1
+            self.peaks[reader] = max(self.peaks[reader], self._in_flight[reader])
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._in_flight[reader] -= 1

@@ -51,10 +51,14 @@ def serve_shape(request: Request, shape: Shape, held: list[Record] | Record | No
         onward = request.link(**{shape.parameter: cursor}) if shape.type == "link" else cursor
         if shape.next:
             body = _put(body, shape.next, onward)
+        elif shape.header:
+            headers[shape.header] = onward
         else:
-            headers = {shape.header: onward} if shape.header else {"Link": f'<{onward}>; rel="next"'}
-    for place, value in ((shape.more, end < len(held)), (shape.total, len(held))):
-        body = _put(body, place, value) if place else body
+            headers["Link"] = f'<{onward}>; rel="next"'
+    if shape.more:
+        body = _put(body, shape.more, end < len(held))
+    if shape.total:
+        body = _put(body, shape.total, len(held))
     return Reply(200, to_json(body), headers)
 
 
@@ -65,9 +69,9 @@ def _begin(given: str | None, shape: Shape, held: list[Record], size: int) -> in
         values = [str(_get(record, shape.field)) for record in held]
         # A record that has gone meanwhile still marks a place in a sorted list.
         return values.index(given) + 1 if given in values else sum(value < given for value in values)
-    number = whole_number(
-        shape.parameter, given.removeprefix("c") if shape.type in ("link", "cursor") else given
-    )
+    if shape.type in ("link", "cursor"):
+        given = given.removeprefix("c")
+    number = whole_number(shape.parameter, given)
     return max(0, number - shape.first) * size if shape.type == "page" else number
 
 
@@ -76,7 +80,8 @@ def _put(body: Any, place: Place, value: object) -> Any:
         return value
     if place[0] is None:
         return [_put(body[0] if body else None, place[1:], value)] if place[1:] else value
-    return (body or {}) | {place[0]: _put((body or {}).get(place[0]), place[1:], value)}
+    members = body or {}
+    return members | {place[0]: _put(members.get(place[0]), place[1:], value)}
 
 
 def _get(value: Any, place: Place) -> Any:

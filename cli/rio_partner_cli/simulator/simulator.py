@@ -19,11 +19,10 @@ from rio_partner_cli.simulator.marketplace import Marketplace, deliver
 from rio_partner_cli.simulator.notation import draw_uuid
 from rio_partner_cli.simulator.oauth import TOKEN_PATH, Tokens, check_token_request
 from rio_partner_cli.simulator.paging import DEFAULT_PAGING, serve_list
-from rio_partner_cli.simulator.server import Server
+from rio_partner_cli.simulator.server import Server, Traffic
 from rio_partner_cli.simulator.shapes import Shape, Source, serve_shape
 from rio_partner_cli.simulator.streams import EVENTS, FILES, STREAMS, stream_at
 from rio_partner_cli.simulator.tachograph import serve_archive
-from rio_partner_cli.simulator.traffic import Traffic
 
 
 class Simulator:
@@ -94,7 +93,7 @@ class Simulator:
         files: int = 4,
         file_size: int | None = None,
     ) -> Customer:
-        """A customer whose id already works at RIO, although the partner has not been told."""
+        """Add a customer whose id already works at RIO, although the partner has not been told."""
         counts = {
             "assets": assets,
             "drivers": drivers,
@@ -117,12 +116,12 @@ class Simulator:
                 customer.granted.add(name)
 
     def book(self, customer: Customer, push: bool = True) -> int | None:
-        """Returns the webhook's status, or None if nothing was pushed."""
+        """Book the customer. Return the webhook's status, or None if nothing was pushed."""
         customer.booked = True
         return self._push(customer, "booked") if push else None
 
     def terminate(self, customer: Customer, push: bool = True) -> int | None:
-        """Returns the webhook's status, or None if nothing was pushed."""
+        """End the booking. Return the webhook's status, or None if nothing was pushed."""
         customer.booked = False
         self.expire_tokens(customer)
         return self._push(customer, "terminated") if push else None
@@ -131,7 +130,7 @@ class Simulator:
         self._tokens.revoke_all(customer)
 
     def peak_concurrency(self, customer: Customer) -> int:
-        """The most data requests that were ever being served for this customer at once."""
+        """Return the most data requests that were ever being served for this customer at once."""
         return self._traffic.peaks[customer.integration_id]
 
     def inject(
@@ -163,10 +162,7 @@ class Simulator:
         if f"/{request.api}" == CONTROL_PATH:
             return serve_control(self, request)
         request.at = self._clock()
-        shaped = (
-            name for name, (shape, _) in self._shapes.items() if shape.values_in(request.path) is not None
-        )
-        request.stream = next(shaped, None) or stream_at(request.path)
+        request.stream = self._stream_at(request.path)
         if request.path == TOKEN_PATH:
             request.integration_id = dict(request.form).get("integration_id")
         else:
@@ -176,6 +172,12 @@ class Simulator:
             reply = error_page(503) if self.outage else self._answer_with_faults(request)
             request.status = reply.status if reply else None
             return reply
+
+    def _stream_at(self, path: str) -> str | None:
+        for name, (shape, _) in self._shapes.items():
+            if shape.values_in(path) is not None:
+                return name
+        return stream_at(path)
 
     def _answer_with_faults(self, request: Request) -> Reply | None:
         for fault in self._faults.faults_for(request, self.fault_rate):
@@ -212,13 +214,15 @@ class Simulator:
         if request.method != "GET":
             raise problem(405, "Use GET.", {"Allow": "GET"})
         customer = self._tokens.authorise(request)
-        shape, source = self._shapes.get(name, (None, None))
-        if shape and source and (values := shape.values_in(request.path)) is not None:
-            return serve_shape(request, shape, source(customer, request, *values), self.page_size)
+        if name in self._shapes:
+            shape, source = self._shapes[name]
+            if (values := shape.values_in(request.path)) is not None:
+                return serve_shape(request, shape, source(customer, request, *values), self.page_size)
         if not request.is_download and request.accepted_types.isdisjoint({JSON, "application/*", "*/*"}):
             raise problem(406, f"Send Accept: {JSON}.")
         if name == EVENTS:
-            if (asset_id := unquote(request.path.rpartition("/")[2])) not in customer.listing("assets"):
+            asset_id = unquote(request.path.rpartition("/")[2])
+            if asset_id not in customer.listing("assets"):
                 raise problem(404, "There is no such vehicle.")
             return serve_history(request, customer.history, asset_id, self.history)
         if name == FILES:

@@ -26,8 +26,9 @@ class _Waypoint(NamedTuple):
 
 
 def day_of_events(truck: str, day: int, positions: int, around_the_clock: bool) -> list[Event]:
-    """For a while each day the truck has no signal, and uploads those positions afterwards."""
-    own, random = Random(truck), Random(f"{truck}/{day}")
+    """Invent a day's positions. For a while the truck has no signal, and uploads those afterwards."""
+    own = Random(truck)
+    random = Random(f"{truck}/{day}")
     town, _, latitude, longitude = own.choice(CITIES)
     driver = f"{own.choice(FIRST_NAMES)} {own.choice(LAST_NAMES)}"
     mileage = own.randrange(50_000, 300_000) + day // DAY % 1000 * 700
@@ -68,12 +69,14 @@ def day_of_events(truck: str, day: int, positions: int, around_the_clock: bool) 
 
 
 def _tour(random: Random, start: float) -> list[_Waypoint]:
-    way, heading = [_Waypoint(start, 0, 0, 0)], random.uniform(0, math.tau)
+    way = [_Waypoint(start, 0, 0, 0)]
+    heading = random.uniform(0, math.tau)
     stops = [(heading + turn * 0.5, random.uniform(40, 110)) for turn in range(random.randint(2, 4))]
     for angle, distance in [*stops, (0, 0)]:
         north, east = distance * math.cos(angle), distance * math.sin(angle)
         for left in range(_BENDS, 0, -1):
-            last, swerve = way[-1], 5 * (left > 1)
+            last = way[-1]
+            swerve = 5 if left > 1 else 0  # The last bend ends at the stop.
             up = (north - last.north) / left + random.uniform(-swerve, swerve)
             across = (east - last.east) / left + random.uniform(-swerve, swerve)
             length = math.hypot(up, across)
