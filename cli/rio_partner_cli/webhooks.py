@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from rio_partner.models.body_text import decode
 from rio_partner.models.parameters import how_to_set
 from rio_partner_cli import options, terminal
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.options import AsJson, StackName, Yes, connect
 from rio_partner_cli.terminal import report, report_value, with_progress
-from rio_partner_cli.user_files import decode
 
 if TYPE_CHECKING:
     from rio_partner.models.views import DeliveryView
@@ -71,7 +71,7 @@ def show(
                 terminal.say(f"{name + ':':<16}{value}")
         for name, value in delivery.headers:
             terminal.say(f"{'header:':<16}{name}: {value}")
-        terminal.say("\n" + decode(body).replace("\r\n", "\n").expandtabs(4))
+        terminal.say("\n" + decode(body, delivery.content_type).replace("\r\n", "\n").expandtabs(4))
 
 
 @app.command()

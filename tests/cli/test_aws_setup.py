@@ -13,7 +13,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from rio_partner.client import AwsNotConfigured, Client, Unavailable
+from rio_partner.client import Client, PartnerError, UntrustedCertificate, WrongClock
 from rio_partner.models.views import FileView
 from tests.cli.running import run
 from tests.client.scripted import ID, STACK, TOKEN_FUNCTION, Reply, cloudformation_error, page
@@ -75,19 +75,23 @@ def test_rio_is_tried_through_the_same_proxy(server, company, profile):
     ran = run("streams", "draft", "https://rio.test/v1/zones", ID)
     assert (ran.code, "[zones]" in ran.out, "rio.test:443" in server.tunnels) == (0, True, True), ran.err
     ran = run("streams", "draft", "https://unlisted.test/v1/zones", ID)
-    assert ran.code == 6
+    assert ran.code == 3
     assert "certificate verify failed" in ran.err
 
 
 @pytest.mark.parametrize(
-    ("bundle", "cause"),
-    [("", "certificate verify failed"), ("missing.pem", "No such file"), (__file__, "no certificate")],
+    ("bundle", "cause", "code"),
+    [
+        ("", "certificate verify failed", 3),
+        ("missing.pem", "No such file", 3),
+        (__file__, "no certificate", 6),
+    ],
 )
 @pytest.mark.usefixtures("company")
-def test_a_certificate_that_is_not_trusted_is_named_as_the_cause(profile, bundle, cause):
+def test_a_certificate_that_is_not_trusted_is_named_as_the_cause(profile, bundle, cause, code):
     profile.write_text(bundle and f"[default]\nca_bundle = {bundle}")
     ran = run("list")
-    assert ran.code == 6
+    assert ran.code == code
     assert cause in ran.err
     assert "AWS_CA_BUNDLE" in ran.err
 
@@ -95,7 +99,7 @@ def test_a_certificate_that_is_not_trusted_is_named_as_the_cause(profile, bundle
 def test_the_apis_certificate_is_checked(server, company, profile):
     profile.write_text(f"[default]\nca_bundle = {company}")
     server.outputs["ApiUrl"] = "https://unlisted.test"
-    with pytest.raises(Unavailable, match=r"from unlisted\.test: .*certificate verify failed"):
+    with pytest.raises(UntrustedCertificate, match=r"from unlisted\.test: .*certificate verify failed"):
         Client(STACK, retries=0).integration(ID)
 
 
@@ -107,7 +111,7 @@ def test_a_link_that_cannot_be_followed_is_not_quoted(server, company, profile, 
     if refuses:
         server.tls = None
     file = FileView(file_name="a", size=1, sha256="", url="https://unlisted.test/a?X-Amz-Signature=MARKED")
-    with pytest.raises(Unavailable, match=cause) as raised:
+    with pytest.raises(PartnerError, match=cause) as raised:
         client.save(file, profile.with_name("a"))
     assert "MARKED" not in "".join(traceback.format_exception(raised.value))
 
@@ -227,7 +231,7 @@ def test_a_wrong_clock_is_named_whichever_service_notices(server, said):
         Reply({"message": message}, 403, {"x-amzn-ErrorType": "InvalidSignatureException"}),
     )
     runs = [run("show", ID), run("token", ID)]
-    with pytest.raises(AwsNotConfigured, match="clock"):
+    with pytest.raises(WrongClock, match="clock"):
         Client(STACK).integration(ID)
     server.on("POST", "/", cloudformation_error("SignatureDoesNotMatch", message))
     for ran in [*runs, run("list")]:

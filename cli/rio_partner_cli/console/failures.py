@@ -17,8 +17,11 @@ _LOGIN = (
 )
 # The first that fits counts: a status, a heading, and advice beyond the error's own.
 _PAGES: dict[type[Exception], tuple[int, str, str]] = {
+    client.WrongClock: (503, "This machine's clock is wrong", ""),
+    client.UntrustedCertificate: (503, "A certificate is not trusted", ""),
     client.AwsNotConfigured: (503, "Your AWS credentials have expired or are missing", _LOGIN),
     client.AccessDenied: (403, "Your AWS credentials do not allow this", ""),
+    client.StackTooOld: (503, "The stack needs an upgrade", ""),
     client.StackNotFound: (503, "The stack cannot be found", ""),
     client.Unavailable: (503, "The stack's API cannot be reached", ""),
     client.DownloadFailed: (502, "The download failed", ""),

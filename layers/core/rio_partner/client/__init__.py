@@ -17,6 +17,8 @@ from rio_partner.client.errors import (
     StackTooOld,
     StillUnreadable,
     Unavailable,
+    UntrustedCertificate,
+    WrongClock,
 )
 from rio_partner.client.following import Update
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
@@ -46,5 +48,7 @@ __all__ = [
     "StillUnreadable",
     "TokenError",
     "Unavailable",
+    "UntrustedCertificate",
     "Update",
+    "WrongClock",
 ]

@@ -1,6 +1,7 @@
 """What went wrong between this machine and AWS, in the client's terms and with the remedy."""
 
 import re
+import ssl
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,6 +15,8 @@ from rio_partner.client.errors import (
     BadCredentials,
     PartnerError,
     Unavailable,
+    UntrustedCertificate,
+    WrongClock,
 )
 
 POLICY_ADVICE = (
@@ -46,8 +49,9 @@ def aws_errors() -> Iterator[None]:
     except exceptions.NoRegionError as error:
         raise AwsNotConfigured("No AWS region is set. Set AWS_REGION to the stack's region.") from error
     except (exceptions.ConnectionError, exceptions.HTTPClientError) as error:
-        remedy = f"Check the network, the region and AWS_ENDPOINT_URL. {_PROXY_ADVICE}"
-        raise Unavailable(f"{error}. {remedy}") from error
+        raise _no_connection(
+            error, f"{error}. Check the network, the region and AWS_ENDPOINT_URL."
+        ) from error
     except exceptions.ParamValidationError as error:
         raise PartnerError(str(error)) from error
     except exceptions.BotoCoreError as error:
@@ -63,15 +67,15 @@ def _refusal(error: exceptions.ClientError) -> PartnerError:
     return AccessDenied(f"{error}\n{POLICY_ADVICE}") if code in _DENIED else Unavailable(str(error))
 
 
-def wrong_clock(refusal: str) -> AwsNotConfigured | None:
+def wrong_clock(refusal: str) -> WrongClock | None:
     """Return the error to raise if AWS's refusal is about the time, which has the code of a wrong key."""
     said = _ABOUT_THE_CLOCK.search(refusal)
     if said is None:
         return None
-    return AwsNotConfigured(f"AWS refused the request: {said[0]}. Set this machine's clock and time zone.")
+    return WrongClock(f"AWS refused the request: {said[0]}. Set this machine's clock and time zone.")
 
 
-def unreachable(host: str, error: requests.RequestException) -> Unavailable:
+def unreachable(host: str, error: requests.RequestException) -> PartnerError:
     """Return the error to raise for a failed request, with urllib3's own reason.
 
     The message of `error` itself is left out, since it quotes the URL, which may be presigned.
@@ -79,4 +83,14 @@ def unreachable(host: str, error: requests.RequestException) -> Unavailable:
     reason = type(error).__name__
     if error.args and isinstance(error.args[0], MaxRetryError):
         reason = str(error.args[0].reason)
-    return Unavailable(f"No complete answer came from {host}: {reason}. Check the network. {_PROXY_ADVICE}")
+    return _no_connection(error, f"No complete answer came from {host}: {reason}. Check the network.")
+
+
+def _no_connection(error: BaseException, message: str) -> PartnerError:
+    """Tell a certificate or a CA bundle that needs mending from a failure that is worth another try."""
+    cause: BaseException | None = error
+    while cause:
+        if isinstance(cause, ssl.SSLCertVerificationError | FileNotFoundError):
+            return UntrustedCertificate(f"{message} {_PROXY_ADVICE}")
+        cause = cause.__context__
+    return Unavailable(f"{message} {_PROXY_ADVICE}")

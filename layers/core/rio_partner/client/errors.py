@@ -8,11 +8,19 @@ class PartnerError(Exception):
 
 
 class AwsNotConfigured(PartnerError):
-    """The AWS credentials, profile or region are missing or wrong, or this machine's clock is off."""
+    """The AWS credentials, profile or region are missing, wrong or expired."""
 
 
 class BadCredentials(AwsNotConfigured):
     """AWS does not accept the credentials at all. No policy would help."""
+
+
+class WrongClock(BadCredentials):
+    """AWS refuses every signature, because this machine's clock is too far from its own."""
+
+
+class UntrustedCertificate(AwsNotConfigured):
+    """A host's certificate is not from a trusted authority, as behind a proxy that inspects TLS."""
 
 
 class StackNotFound(PartnerError):
