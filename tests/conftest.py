@@ -32,6 +32,9 @@ botocore.hooks.EventAliaser._alias_event_name = botocore.hooks.EventAliaser(None
 # Or every run of the command would build all its subcommands again.
 typer.main.get_command = cache(typer.main.get_command)
 
+# Collecting the tests and running them both make many objects that live on.
+gc.set_threshold(50_000)
+
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 settings.load_profile("seeded")
 pytest.register_assert_rewrite("tests.support")
@@ -40,7 +43,6 @@ pytest.register_assert_rewrite("tests.support")
 def pytest_collection_finish():
     """Otherwise the collector walks through all that has been imported, again and again."""
     gc.freeze()
-    gc.set_threshold(50_000)
 
 
 @pytest.hookimpl(tryfirst=True)

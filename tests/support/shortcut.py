@@ -1,6 +1,6 @@
 """Hands the frequent calls to AWS straight to moto's handlers.
 
-Signing, HTTP and serialising twice would take most of the quick tests' time. tests/e2e has all of that.
+Signing, HTTP and serialising twice would take most of the in-process tests' time. tests/e2e has all of that.
 """
 
 import io
@@ -15,6 +15,7 @@ from moto.dynamodb.models.dynamo_type import DynamoType
 from moto.dynamodb.responses import DynamoHandler
 from moto.events.responses import EventsHandler
 from moto.s3.models import s3_backends
+from moto.secretsmanager.exceptions import ResourceNotFoundException
 from moto.secretsmanager.responses import SecretsManagerResponse
 from moto.sqs.responses import SQSResponse
 
@@ -33,6 +34,8 @@ def with_shortcut(make_call):
     def call(client, operation, request):
         if operation == "GetObject":
             return _stored_object(request) or make_call(client, operation, request)
+        if operation == "PutObject":
+            return _store_object(client, request) or make_call(client, operation, request)
         if operation not in HANDLERS:
             return make_call(client, operation, request)
         handler = HANDLERS[operation]()
@@ -42,6 +45,9 @@ def with_shortcut(make_call):
         with sharing_items(request):
             try:
                 return _plain(getattr(handler, xform_name(operation))().result)
+            except ResourceNotFoundException as missing:
+                error = {"Error": {"Code": missing.code, "Message": missing.message}}
+                raise client.exceptions.ResourceNotFoundException(error, operation) from None
             except (JsonRESTError, ServiceException):
                 # A refused call has changed nothing, and the long way raises what botocore would.
                 return make_call(client, operation, request)
@@ -75,6 +81,23 @@ def _stored_object(request):
     if not found or found.storage_class != "STANDARD" or found.version_id == "null":
         return None
     return {"Body": StreamingBody(io.BytesIO(found.value), found.size), "VersionId": found.version_id}
+
+
+def _store_object(client, request):
+    """Stores an object of the kind that the functions write. Returns None for any other request."""
+    backend = s3_backend()
+    bucket = backend.buckets.get(request.get("Bucket"))
+    if not bucket or bucket.policy or not bucket.is_versioned:
+        return None
+    if request.keys() != {"Bucket", "Key", "Body", "ContentType", "Metadata"}:
+        return None
+    _as_botocore_sends(client, "PutObject", request)
+    body = request["Body"]
+    content = body if isinstance(body, bytes) else body.read()
+    headers = {f"x-amz-meta-{name}": value for name, value in request["Metadata"].items()}
+    stored = backend.put_object(bucket.name, request["Key"], content)
+    stored.set_metadata(headers | {"Content-Type": request["ContentType"]})
+    return {"ETag": stored.etag, "VersionId": stored.version_id}
 
 
 def _plain(value):
