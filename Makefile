@@ -7,7 +7,7 @@ PACKAGE := pyproject.toml requirements/dev.txt template.yaml
 WITHOUT_THE_OTHERS := --ignore tests/deploy --ignore tests/long --ignore tests/local --ignore tests/browser
 TEST_TARGETS := test test-deploy test-plain-moto test-long test-local test-browser
 # Between them, these use every internal that tests/support/lean_moto.py replaces.
-PLAIN_MOTO_SLICE := $(addprefix tests/stack/,test_api.py test_erasure.py test_records.py test_series_storage.py)
+PLAIN_MOTO_SLICE := $(patsubst %,tests/stack/test_%.py,api reading records series_reading story tokens worker)
 
 .PHONY: demo sandbox $(TEST_TARGETS) screenshot lint soak bench
 
