@@ -1,4 +1,4 @@
-"""Reads template.yaml, so that the quick tests take their tables and variables from the real thing."""
+"""Reads template.yaml, so that the in-process tests take their tables and variables from the real thing."""
 
 import re
 from functools import cache
