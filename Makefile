@@ -24,7 +24,7 @@ sandbox: .venv/command
 test: .venv/development
 	$(BIN)/pytest $(WITHOUT_THE_OTHERS) --numprocesses 3 --dist loadgroup $(ARGS)
 
-# One worker for each of the two sandboxes, and one for the rest.
+# Tests that share a sandbox take turns in one worker. The lint's packages hold AWS's validator.
 test-deploy: .venv/lint
 	$(BIN)/pytest tests/deploy --numprocesses 3 --dist loadgroup $(ARGS)
 
