@@ -8,6 +8,7 @@ import pytest
 
 from rio_partner_cli.sandbox import Sandbox
 from rio_partner_cli.sandbox.shell import write_scripts
+from rio_partner_cli.simulator import Simulator
 from tests.e2e.driving import book, connect, differences, sync
 from tests.support.shell import Shell, blocks, documented
 
@@ -64,3 +65,11 @@ def test_deploying_updates_the_sandbox_and_leaves_the_checkout_a_build_for_lambd
     native_modules = list(shell.checkout.rglob("*.so"))
     assert native_modules
     assert {module.suffixes[-2] for module in native_modules} == {".cpython-313-x86_64-linux-gnu"}
+
+
+def test_a_host_build_goes_to_the_sandbox_whatever_the_shell_has_set_since(box, shell):
+    with Simulator() as elsewhere:
+        shell.run(f"export AWS_ENDPOINT_URL={elsewhere.api_base_url}; sam deploy")
+
+    assert elsewhere.requests == []
+    assert not (shell.checkout / ".aws-sam").exists()
