@@ -92,7 +92,6 @@ Parameters:
     Description: How long the functions' logs are kept.
 
 Conditions:
-  DefaultConcurrency: !Equals [!Ref MaxConcurrentSyncs, "2"]
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
   Notifies: !Not [!Equals [!Ref NotifyUrl, ""]]
 
@@ -462,8 +461,7 @@ Resources:
             BatchSize: 1  # No customer waits behind another inside a batch.
             FunctionResponseTypes: [ReportBatchItemFailures]
             ScalingConfig:
-              # Emulators leave a referenced number as text, so the default is spelled out.
-              MaximumConcurrency: !If [DefaultConcurrency, 2, !Ref MaxConcurrentSyncs]
+              MaximumConcurrency: !Ref MaxConcurrentSyncs
 
   SyncRole:
     Type: AWS::IAM::Role

@@ -71,21 +71,13 @@ def test_a_job_stays_invisible_for_six_timeouts():
     assert RESOURCES["SyncQueue"]["Properties"]["VisibilityTimeout"] >= 6 * timeout
 
 
-def at_the_defaults(value):
-    if isinstance(value, dict) and "Fn::If" in value:
-        condition, then, otherwise = value["Fn::If"]
-        one, other = map(at_the_defaults, template.template()["Conditions"][condition]["Fn::Equals"])
-        return at_the_defaults(then if one == other else otherwise)
-    return template.resolve(value, template.defaults())
-
-
 def instances_of_own_work(function, busy_shards):
     """The most that the stack's own triggers start. A kind that is not known here fails the test."""
     instances = 0
     for event in function.get("Events", {}).values():
         match event["Type"], event["Properties"]:
             case "SQS", {"ScalingConfig": {"MaximumConcurrency": most}}:
-                instances += int(at_the_defaults(most))
+                instances += int(template.resolve(most, template.defaults()))
             case "DynamoDB", trigger:
                 instances += busy_shards * trigger.get("ParallelizationFactor", 1)
             case "ScheduleV2", {"ScheduleExpression": "rate(1 minute)"}:
@@ -103,14 +95,6 @@ def test_the_stacks_own_work_leaves_the_webhook_one_of_a_new_accounts_ten_instan
     functions = resources("AWS::Serverless::Function").values()
     deployed = [each["Properties"] for each in functions if notifies or "Condition" not in each]
     assert sum(instances_of_own_work(function, busy_shards) for function in deployed) < 10
-
-
-def test_the_spelled_out_concurrency_is_the_parameters_default():
-    trigger = RESOURCES["SyncFunction"]["Properties"]["Events"]["Jobs"]["Properties"]
-    _, spelled_out, _ = trigger["ScalingConfig"]["MaximumConcurrency"]["Fn::If"]
-    _, compared = template.template()["Conditions"]["DefaultConcurrency"]["Fn::Equals"]
-    assert str(spelled_out) == template.defaults()["MaxConcurrentSyncs"]
-    assert compared == template.defaults()["MaxConcurrentSyncs"]
 
 
 def test_the_layer_ships_the_versions_that_are_tested():

@@ -1,1 +1,1 @@
-"""Records as CSV, JSON Lines or Parquet, in flat memory."""
+"""Writes records as files for other programs, in flat memory."""

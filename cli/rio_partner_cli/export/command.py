@@ -41,7 +41,7 @@ def export(
         as_json: Print the list of the files written as JSON.
     """
     from rio_partner_cli.export.exporting import Export, choose_format
-    from rio_partner_cli.records.selection import Selection
+    from rio_partner_cli.export.streams import Selection
 
     chosen = choose_format(target, file_format)
     client = connect(stack, parallel)

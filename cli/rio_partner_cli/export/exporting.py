@@ -11,10 +11,10 @@ from rio_partner_cli import terminal
 from rio_partner_cli.customers.completeness import awaits_complete_sync, describe_unsynced
 from rio_partner_cli.export.places import write_geojson, write_gpx
 from rio_partner_cli.export.rows import Row
-from rio_partner_cli.export.streams import StoredStream, find_stream, read_stream
+from rio_partner_cli.export.streams import Selection, StoredStream, find_stream, read_stream
 from rio_partner_cli.export.writers import write_csv, write_jsonl, write_parquet, write_xlsx
 from rio_partner_cli.failure import Exit, Failure
-from rio_partner_cli.records.selection import PARENT_ADVICE, Selection, identify_parent
+from rio_partner_cli.records.parents import PARENT_ADVICE, identify_parent
 from rio_partner_cli.streams.local import deployed
 from rio_partner_cli.wording import count
 

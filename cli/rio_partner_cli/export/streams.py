@@ -9,7 +9,15 @@ from rio_partner.models.views import DeclarationView, IntegrationView
 from rio_partner_cli import terminal
 from rio_partner_cli.export.rows import Row
 from rio_partner_cli.records.record_text import time_text
-from rio_partner_cli.records.selection import Selection
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What --parent, --from and --to ask for."""
+
+    parent: str | None = None
+    start: str | None = None
+    end: str | None = None
 
 
 @dataclass

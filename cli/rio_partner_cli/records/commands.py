@@ -38,7 +38,7 @@ def records(
         set_aside: Show the skipped records instead. A sync skips a record that RIO sends without its key, or
             in a time series without a usable time, and keeps it here for you to inspect.
     """
-    from rio_partner_cli.records.selection import PARENT_ADVICE, Selection, identify_parent
+    from rio_partner_cli.records.parents import PARENT_ADVICE, identify_parent
     from rio_partner_cli.streams.local import deployed
 
     if record_id is not None and (field or limit or set_aside):
@@ -51,16 +51,20 @@ def records(
         record = client.record(integration_id, stream, record_id)
         terminal.say_json_line(record_text.record_json(record))
         return
-    # Without a period, a table's few rows are quicker to come by as records.
-    declared = deployed(client).get(stream) if start or end or (as_json and not limit) else None
-    selection = Selection(identify_parent(client, integration_id, [stream], parent), start, end)
-    # Of a stream that is not declared, only the API knows whether it is a typo or still has data.
-    if declared and (fault := selection.unfit(declared)):
-        raise Failure(f"{stream} {fault}. `rio-partner streams` lists the streams.")
+    # `records` serves a series too, and is quicker for a few entries. For all of them it is slow.
+    declared = None
+    if start or end or (as_json and not limit):
+        declared = deployed(client).get(stream)
+    # A stream that is not declared is left to the API, which knows whether it is a typo or still has data.
+    if (start or end) and declared and not declared.series:
+        raise Failure(f"{stream} is not a time series, so it takes neither --from nor --to.")
+    parent_id = identify_parent(client, integration_id, [stream], parent)
     if set_aside:
         found = client.set_aside(integration_id, stream)
+    elif start or end or (declared and declared.series):
+        found = client.series(integration_id, stream, parent=parent_id, start=start, end=end)
     else:
-        found = selection.read(client, integration_id, stream, declared)
+        found = client.records(integration_id, stream, parent=parent_id)
     if as_json:
         terminal.say_json_array(map(record_text.record_json, islice(found, limit)))
     elif shown := list(islice(found, limit or TABLE_ROWS)):
@@ -93,7 +97,7 @@ def coverage(
     Args:
         stream: Name a time series, such as vehicle_events.
     """
-    from rio_partner_cli.records.selection import identify_parent
+    from rio_partner_cli.records.parents import identify_parent
 
     client, integration_id = connect_to(stack, customer)
     parent = identify_parent(client, integration_id, [stream], parent)

@@ -73,9 +73,8 @@ class CustomerRestore:
         if not standing.stays_erased(current, self._old):
             self._tally.fail("A termination, a sync or another restore came between. Restore it again.")
             return self._tally
-        if (
-            current.status == "erased"
-        ):  # If this machine slept through its lease, a copy may have landed since.
+        if current.status == "erased":
+            # If this machine slept through its lease, a copy may have landed since.
             while target.bucket.purge_some(keys.objects(self._id)):
                 pass
         return self._stays_erased()

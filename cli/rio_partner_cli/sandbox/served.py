@@ -43,7 +43,7 @@ def records_in(file: Path, stream: Stream) -> Any:
     try:
         value = json.loads(decode(content))
     except (ValueError, RecursionError) as error:
-        raise Failure(f"{file} is not JSON in UTF-8 ({error}). Correct it.") from None
+        raise Failure(f"{file} is not JSON ({error}). Correct it.") from None
     if isinstance(value, list):
         return value
     found = [each for each in find(value, stream.records) if isinstance(each, list | dict)]

@@ -1,11 +1,9 @@
-"""Which records `--parent`, `--from` and `--to` select, for `records`, `coverage` and `export`."""
+"""Finds the record that `--parent` means, for `records`, `coverage` and `export`."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
 
-from rio_partner.client import Client, Record
+from rio_partner.client import Client
 from rio_partner.models.ids import INTEGRATION_ID
-from rio_partner.models.views import DeclarationView
 from rio_partner_cli import terminal
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.matching import is_same_name
@@ -39,24 +37,3 @@ def identify_parent(client: Client, own: str, children: Iterable[str], text: str
         terminal.table(["Id", "Record"], shown, as_note=True)
         raise Failure(f"{len(fitting):,} records fit --parent. Give the id of the one that you mean.")
     return next(iter(fitting), text)
-
-
-@dataclass(frozen=True)
-class Selection:
-    parent: str | None = None
-    start: str | None = None
-    end: str | None = None
-
-    def unfit(self, stream: DeclarationView | None) -> str | None:
-        """Say why the stream cannot be read for this period, if it cannot."""
-        if (self.start or self.end) and not (stream and stream.series):
-            return "is not a time series, so it takes neither --from nor --to"
-        return None
-
-    def read(
-        self, client: Client, own: str, stream: str, declared: DeclarationView | None
-    ) -> Iterator[Record]:
-        """Read the selected records. A series comes by its batches, which is quicker."""
-        if self.start or self.end or (declared and declared.series):
-            return client.series(own, stream, parent=self.parent, start=self.start, end=self.end)
-        return client.records(own, stream, parent=self.parent)
