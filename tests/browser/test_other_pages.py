@@ -51,7 +51,8 @@ def test_the_link_works_from_another_page_once_and_no_script_sees_the_cookie(bro
     tab.goto(neighbour(f'<a href="{link}">Open</a>'))
     tab.get_by_role("link").click()
     expect(tab.get_by_role("heading", level=1)).to_have_text("Customers")
-    assert (tab.evaluate("document.cookie"), "token" in tab.url) == ("", False)
+    assert tab.evaluate("document.cookie") == ""
+    assert "token" not in tab.url
 
     with browser.new_context() as stranger:
         other = stranger.new_page()

@@ -73,7 +73,9 @@ def test_rio_is_tried_through_the_same_proxy(server, company, profile):
     server.on("POST", TOKEN_FUNCTION, Reply(token))
     server.on("GET", "/v1/zones", Reply({"items": [{"id": "1"}]}))
     ran = run("streams", "draft", "https://rio.test/v1/zones", ID)
-    assert (ran.code, "[zones]" in ran.out, "rio.test:443" in server.tunnels) == (0, True, True), ran.err
+    assert ran.code == 0, ran.err
+    assert "[zones]" in ran.out, ran.err
+    assert "rio.test:443" in server.tunnels, ran.err
     ran = run("streams", "draft", "https://unlisted.test/v1/zones", ID)
     assert ran.code == 3
     assert "certificate verify failed" in ran.err
@@ -210,7 +212,9 @@ def test_a_role_without_mfa_needs_no_cache(codes, profile, tmp_path):
 def test_a_code_that_is_missing_or_wrong_is_not_blamed_on_a_policy(codes, typed):
     codes += typed
     ran = run("list")
-    assert (ran.code, "MFA code" in ran.err, "PolicyArn" in ran.err) == (3, True, False), ran.err
+    assert ran.code == 3, ran.err
+    assert "MFA code" in ran.err, ran.err
+    assert "PolicyArn" not in ran.err, ran.err
 
 
 SKEWS = [

@@ -161,7 +161,8 @@ def test_with_rios_names_no_file_takes_the_place_of_another(server, tmp_path):
     (tmp_path / "notes").write_text("the user's")
     for result in ("downloaded", "present"):
         ran = run("download", ID, tmp_path, "--rio-names", "--json")
-        assert ({file["result"] for file in ran.json()}, "name of 3 files" in ran.err) == ({result}, True)
+        assert {file["result"] for file in ran.json()} == {result}
+        assert "name of 3 files" in ran.err
         assert files_in(tmp_path) == {
             "M.DDD": "bytes 1",
             "2/m.ddd": "bytes 2",

@@ -395,7 +395,8 @@ def test_rows_beyond_a_sheet_go_on_in_the_next(server, tmp_path, monkeypatch, re
     book, warnings = workbook_of(server, tmp_path / "a.xlsx", *["{}"] * records)
     assert [(sheet.max_row, sheet.freeze_panes) for sheet in book] == [(each, "A2") for each in lengths]
     ids = [cell.value for sheet in book for cell in sheet["B"][1:]]
-    assert (ids, "has 3 sheets" in warnings) == ([f"00{each}" for each in range(records)], records == 5)
+    assert ids == [f"00{each}" for each in range(records)]
+    assert ("has 3 sheets" in warnings) == (records == 5)
 
 
 def test_text_beyond_a_cell_is_cut_visibly_and_reported(server, tmp_path):

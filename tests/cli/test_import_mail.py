@@ -138,7 +138,8 @@ def test_the_company_is_found_in_a_line_or_a_row(server, mail):
 
 def test_what_was_left_out_is_named_and_a_signature_names_nobody(server):
     ran = run("import", "-", "--dry-run", "--json", piped=f"{PLAIN}-- \nCompany: The sender".encode())
-    assert (ACCOUNT in ran.err, ran.json()[0]["name"]) == (True, None)
+    assert ACCOUNT in ran.err
+    assert ran.json()[0]["name"] is None
 
 
 def test_a_saved_mail_with_padded_lines_is_still_decoded(server):
@@ -175,7 +176,9 @@ def test_a_list_under_a_heading_is_no_mail(server, heading):
 )
 def test_where_it_would_be_a_guess_nothing_is_booked(server, mail, why):
     ran = run("import", "-", piped=mail.encode() if isinstance(mail, str) else bytes(mail))
-    assert (ran.code, why in ran.err, server.api_requests()) == (2, True, []), ran.err
+    assert ran.code == 2, ran.err
+    assert why in ran.err, ran.err
+    assert server.api_requests() == [], ran.err
 
 
 @pytest.mark.parametrize(("known_as", "sent"), [(None, [b'{"name":"M\\u00fcller KG"}']), ("Ours", [])])
@@ -222,7 +225,9 @@ ENDING_TEXTS = [
 )
 def test_a_mail_that_tells_of_an_ending_is_not_booked_unasked(server, mail):
     ran = run("import", "-", piped=mail.encode() if isinstance(mail, str) else bytes(mail))
-    assert (ran.code, "end of a booking" in ran.err, server.api_requests()) == (2, True, []), ran.err
+    assert ran.code == 2, ran.err
+    assert "end of a booking" in ran.err, ran.err
+    assert server.api_requests() == [], ran.err
 
 
 @pytest.mark.parametrize(
@@ -254,4 +259,5 @@ def test_the_user_decides_about_a_mail_that_tells_of_an_ending(server, tmp_path,
     server.api("PUT", f"/integrations/{WANTED}", Reply(integration()))
     (tmp_path / "a.eml").write_bytes(bytes(saved(WANTED, subject="Kündigung")))
     ran = run("import", tmp_path / "a.eml", *options, typed=typed)
-    assert (len(server.api_requests("PUT")), '"Kündigung"' in ran.err) == (books, not options)
+    assert len(server.api_requests("PUT")) == books
+    assert ('"Kündigung"' in ran.err) == (not options)

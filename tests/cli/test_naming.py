@@ -164,4 +164,5 @@ def test_on_a_narrow_terminal_the_start_of_the_id_makes_room(server, monkeypatch
     assert ID in run("list").out
     monkeypatch.setattr("rio_partner_cli.terminal.width", lambda: 80)
     listed = run("list").out
-    assert (f"{ID[:8]} " in listed, max(map(len, listed.splitlines())) <= 80) == (True, True)
+    assert f"{ID[:8]} " in listed
+    assert max(map(len, listed.splitlines())) <= 80

@@ -39,7 +39,9 @@ def old(tmp_path):
 
 def replace(path):
     ran = run(*COMMANDS[path.name])
-    assert (ran.code, b"old" in path.read_bytes(), list(path.parent.glob(".*"))) == (0, False, []), ran.err
+    assert ran.code == 0, ran.err
+    assert b"old" not in path.read_bytes(), ran.err
+    assert list(path.parent.glob(".*")) == [], ran.err
     return path.stat()
 
 
@@ -51,7 +53,9 @@ def test_the_mode_stays_and_a_reader_keeps_the_whole_old_file(tmp_path, name, mo
     os.utime(path, (0, 0))
     with path.open() as reader:
         new = replace(path)
-        assert (stat.S_IMODE(new.st_mode), new.st_mtime > 0, reader.read()) == (mode, True, "old")
+        assert stat.S_IMODE(new.st_mode) == mode
+        assert new.st_mtime > 0
+        assert reader.read() == "old"
 
 
 def test_a_new_file_has_the_usual_mode(tmp_path):
@@ -127,7 +131,8 @@ def test_a_command_that_is_stopped_while_it_waits_leaves_nothing(server, tmp_pat
         assert asked.wait(60)
         command.send_signal(ending)
     released.set()
-    assert (command.returncode in (143, -9), list(tmp_path.iterdir())) == (True, [])
+    assert command.returncode in (143, -9)
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize("during", ["xlsxwriter.Workbook.close", "shutil.copyfileobj"])

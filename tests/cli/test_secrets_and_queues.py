@@ -131,7 +131,8 @@ def test_redrive_does_not_pass_over_what_another_reader_holds(stack):
     bury(stack, 3)
     stack.account.queues.receive_message(QueueUrl=stack.outputs["DeadLetterQueueUrl"], VisibilityTimeout=600)
     ran = run("redrive", "--yes")
-    assert (ran.code, "still counts 1 dead letter" in ran.err) == (6, True)
+    assert ran.code == 6
+    assert "still counts 1 dead letter" in ran.err
 
 
 @pytest.mark.parametrize(("jobs", "result"), [(0, "warning"), (3, "failed")])
@@ -170,7 +171,8 @@ def test_the_signing_secret_is_printed_as_libraries_take_it_and_rotates(notifyin
 
 def test_without_a_notify_url_there_is_no_secret(stack):
     ran = run("notify", "secret")
-    assert (ran.code, "NotifyUrl" in ran.err) == (5, True)
+    assert ran.code == 5
+    assert "NotifyUrl" in ran.err
 
 
 def test_removing_tokens_needs_no_stack_and_spares_every_other(stack):

@@ -36,7 +36,8 @@ def test_a_refusal_is_told_without_the_name_of_its_error(stack, console, haulier
     stack.sync(haulier)
     assert stack.show(haulier)["last_error"].startswith("IntegrationRefused")
     answer = console.page_of(haulier)
-    assert ("RIO gives no access" in answer.text, "IntegrationRefused" in answer.text) == (True, False)
+    assert "RIO gives no access" in answer.text
+    assert "IntegrationRefused" not in answer.text
 
 
 def test_the_chart_counts_changes_and_failures_by_the_viewers_days(stack, console, haulier):
@@ -98,7 +99,8 @@ def test_pausing_resuming_and_syncing(stack, console, haulier):
     paused = console.page_of(haulier).click("Pause")
     assert (stack.show(haulier)["paused"], paused.control("Sync now")) == (True, None)
     stale = console.post(f"{paused.url}/sync")
-    assert (stale.status, "Resume it" in stale.text) == (409, True)
+    assert stale.status == 409
+    assert "Resume it" in stale.text
 
     paused.click("Resume")
     for button in ("Sync now", "Full sync"):

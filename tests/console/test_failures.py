@@ -55,7 +55,9 @@ def test_a_failing_api_gives_a_page_that_says_so(server, scripted, reply, headin
         server.api("GET", path, reply)
     for path in PAGES[:4]:
         answer = scripted.get(path)
-        assert (answer.status, answer.texts("h1"), "Read-only" in answer.text) == (503, [heading], False)
+        assert answer.status == 503
+        assert answer.texts("h1") == [heading]
+        assert "Read-only" not in answer.text
         assert answer.control("Try again")
 
 
@@ -103,5 +105,6 @@ def test_a_fault_of_the_console_shows_its_place_in_the_terminal_and_no_data(scri
     answer = scripted.get("/")
     terminal = capsys.readouterr().err
     assert (answer.status, answer.texts("h1")) == (500, ["The console has a fault"])
-    assert ("in broken" in terminal, "in broken" in answer.text) == (True, False)
+    assert "in broken" in terminal
+    assert "in broken" not in answer.text
     assert driver not in terminal + answer.text

@@ -121,7 +121,8 @@ def test_the_console_works_at_the_near_end_of_a_tunnel(server, near_end):
 def test_no_change_is_taken_from_another_origin(server, scripted, origin):
     for path in routes(scripted, "POST"):
         answer = scripted.open("POST", path, headers={"Origin": origin} if origin else {"Referer": ORIGIN})
-        assert (answer.status, "nothing was changed" in answer.text) == (403, True)
+        assert answer.status == 403
+        assert "nothing was changed" in answer.text
     assert server.requests == []
 
 
@@ -227,5 +228,7 @@ def test_a_misspelt_stack_or_a_taken_port_is_said_in_the_terminal(server):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         refused = run("console", "--no-browser", "--port", taken.getsockname()[1])
 
-    assert (misspelt.code, "no stack named 'typo'" in misspelt.err) == (3, True)
-    assert (refused.code, "--port" in refused.err) == (2, True)
+    assert misspelt.code == 3
+    assert "no stack named 'typo'" in misspelt.err
+    assert refused.code == 2
+    assert "--port" in refused.err

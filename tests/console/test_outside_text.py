@@ -94,7 +94,8 @@ def test_a_senders_own_credentials_are_hidden_and_the_rest_is_kept(stack, consol
 
     listing = console.get("/webhooks")
     for answer in (listing, listing.click("Details"), *[console.page_of(customer)] * booked):
-        assert ("kept" in answer.text, "MARKED" in answer.content.decode()) == (True, False), answer.url
+        assert "kept" in answer.text, answer.url
+        assert "MARKED" not in answer.content.decode(), answer.url
 
 
 @pytest.mark.deployed(Streams="tags")
@@ -102,7 +103,8 @@ def test_a_booking_of_many_values_under_a_long_name_is_cut_short(stack, console)
     customer = stack.rio.add_customer(tags=0)
     stack.send(customer, "booked", **{"k" * 100_000: [0] * 40_000})
     answer = console.page_of(customer)
-    assert ("These are the first 300 fields." in answer.text, len(answer.content) < 200_000) == (True, True)
+    assert "These are the first 300 fields." in answer.text
+    assert len(answer.content) < 200_000
 
 
 @pytest.mark.deployed(Streams="tags")

@@ -128,7 +128,8 @@ def test_a_search_that_the_api_breaks_off_keeps_what_it_found(server, scripted, 
     first = page({"id": "1", "data": {"name": "Wanted"}}, cursor="1", more=True)
     server.api("GET", f"/integrations/{ID}/streams/assets/records", first, Reply(status=502))
     answer = scripted.get(LARGE, query_string={"q": "wanted"})
-    assert (answer.rows(), "The rest has not been searched." in answer.text) == ([["Wanted"]], True)
+    assert answer.rows() == [["Wanted"]]
+    assert "The rest has not been searched." in answer.text
     assert answer.click("Search further").status == 503
 
 

@@ -32,7 +32,8 @@ def test_a_replay_books_once_the_path_is_set(stack, console):
     question = console.get("/webhooks").click("Replay")
 
     too_early = question.click("Replay")
-    assert (too_early.status, "It still cannot be read." in too_early.text) == (422, True)
+    assert too_early.status == 422
+    assert "It still cannot be read." in too_early.text
     stack.deploy(WebhookIdPath="tenant")
     replayed = question.click("Replay")
     stack.settle()

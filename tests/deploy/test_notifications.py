@@ -106,7 +106,8 @@ def test_doctor_reports_the_answer_through_a_rotation(receiving):
         assert doctor_says()[0] == ("ok", "NotifyUrl answered the test event with 204.")
         assert run("notify", "rotate").code == 0
         answer, *_, reminder = doctor_says()
-        assert (answer[0], "still signs" in reminder[1]) == ("ok", True)
+        assert answer[0] == "ok"
+        assert "still signs" in reminder[1]
         assert run("notify", "retire", "--yes").code == 0
         assert doctor_says()[0] == ("failed", "The test event was not accepted. NotifyUrl answered 401.")
     with receiving():

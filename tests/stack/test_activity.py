@@ -34,11 +34,9 @@ def test_a_failure_is_told_once_in_our_own_words_and_so_is_its_end(stack, reply,
     stack.rio.inject(reply, when=lambda request: request.stream, times=None)
     stack.wait(2 * DAY, every=4 * HOUR)
     [failed] = [detail for name, detail in stack.events if name == FAILED]
-    assert (failed["stream"], cause in failed["cause"], "Marked" in failed["cause"]) == (
-        "assets",
-        True,
-        False,
-    )
+    assert failed["stream"] == "assets"
+    assert cause in failed["cause"]
+    assert "Marked" not in failed["cause"]
 
     stack.rio.clear_faults()
     stack.wait(2 * DAY, every=12 * HOUR)
@@ -50,7 +48,8 @@ def test_a_stream_that_fails_for_want_of_a_token_is_told_too(stack):
     customer.booked = False
     stack.rio.expire_tokens(customer)
     stack.wait(2 * HOUR, every=HOUR)
-    assert (health(stack), "invalid_grant" in stack.events[-1][1]["cause"]) == ([FAILED], True)
+    assert health(stack) == [FAILED]
+    assert "invalid_grant" in stack.events[-1][1]["cause"]
 
 
 def test_a_stream_that_was_never_granted_does_not_fail_even_in_an_outage(stack):

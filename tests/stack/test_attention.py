@@ -154,7 +154,9 @@ def test_the_console_promises_a_paused_customer_no_sync_and_offers_both_ways_out
     page.click(label)
     stack.settle()
     view = stack.show(customer)
-    assert (view["status"], view["attention"], view["paused"]) == ("active", [], label != "Resume")
+    assert view["status"] == "active"
+    assert view["attention"] == []
+    assert view["paused"] == (label != "Resume")
 
 
 @pytest.mark.parametrize(("reply", "remedy"), [(Reply(503), "at RIO"), (Reply(418), "streams try assets")])
@@ -163,7 +165,9 @@ def test_a_good_first_page_does_not_hide_a_bad_sync_from_doctor(stack, client, c
     stack.sync(customer)
     stack.rio.clear_faults()
     *_, probed, finding = customer_checks.customer(client, customer.integration_id)
-    assert (probed.result, finding.result, remedy in finding.remedy) == ("ok", "failed", True)
+    assert probed.result == "ok"
+    assert finding.result == "failed"
+    assert remedy in finding.remedy
 
 
 @pytest.mark.deployed(Streams="assets,tags,vehicle_events")
@@ -173,7 +177,8 @@ def test_a_stream_that_never_synced_hides_no_age_and_its_child_points_to_it(stac
 
     assert "incomplete" in run("list", "--stack", NAME).out
     shown = run("show", own, "--stack", NAME).out
-    assert ("streams try assets" in shown, "streams try vehicle_events" in shown) == (True, False)
+    assert "streams try assets" in shown
+    assert "streams try vehicle_events" not in shown
 
 
 def test_doctor_remarks_on_a_new_grant_and_on_skipped_records(stack, client, customer):

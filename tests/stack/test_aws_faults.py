@@ -37,7 +37,8 @@ def test_a_longer_fault_is_a_pause_that_ends_soon_after_it(stack, operation, cod
     stack.sync(customer)
     stack.wait(20, every=5)
     status = stack.show(customer, "tachograph_files")
-    assert (status["state"], "AWS" in status["last_error"]) == ("running", True)
+    assert status["state"] == "running"
+    assert "AWS" in status["last_error"]
     stack.wire.mend()
     stack.wait(30, every=10)
     stack.assert_current(customer, "tachograph_files")

@@ -308,7 +308,9 @@ def test_a_wrong_declaration_is_never_an_empty_list_and_the_errors_lines_mend_it
     stack.declare(as_advised(THINGS + lines, error_of(stack, customer)))
     stack.sync(customer)
     status = stack.show(customer, "things")
-    assert (status["state"], status["records"] >= 2, status["set_aside"]) == ("ok", True, 0)
+    assert status["state"] == "ok"
+    assert status["records"] >= 2
+    assert status["set_aside"] == 0
 
 
 @pytest.mark.deployed(Streams="drivers")

@@ -55,7 +55,9 @@ def test_try_shows_what_a_sync_would_do_and_stores_nothing(stack, customer, tmp_
     )
     before = stack.items("RecordsTable")
     ran = tried(tmp_path, customer, f'{THINGS}{CURSOR}drop = ["email", "fone"]', "things")
-    assert (ran.code, "`fone`" in ran.err, "`email`" in ran.err) == (0, True, False)
+    assert ran.code == 0
+    assert "`fone`" in ran.err
+    assert "`email`" not in ran.err
     for words in (
         "/things/list?token=c6  200, 3 records",
         "End: The last reply has no cursor.",
@@ -76,7 +78,8 @@ def test_try_fails_as_the_sync_does(stack, customer, tmp_path):
         ran = tried(tmp_path, customer, THINGS + lines, "things")
         stack.declare(THINGS + lines, Streams="things")
         stack.sync(customer)
-        assert (ran.code, stack.show(customer, "things")["last_error"] in ran.out) == (1, True)
+        assert ran.code == 1
+        assert stack.show(customer, "things")["last_error"] in ran.out
 
 
 def test_try_reads_a_few_parents_from_rio(stack, customer, tmp_path):
@@ -314,9 +317,12 @@ def test_the_list_and_doctor_name_what_nothing_declares(stack, client, customer)
         ["parts", "yes", "assets"]
     ]
     [finding] = stream_checks.declarations(client)
-    assert (finding.result, "Did you mean `drivers`?" in finding.remedy) == ("failed", True)
+    assert finding.result == "failed"
+    assert "Did you mean `drivers`?" in finding.remedy
     *_, failure = customer_checks.customer(client, customer.integration_id)
-    assert (failure.check, failure.result, "empty_on = [404]" in failure.remedy) == ("parts", "failed", True)
+    assert failure.check == "parts"
+    assert failure.result == "failed"
+    assert "empty_on = [404]" in failure.remedy
 
 
 def test_the_command_shows_and_exports_a_childs_parent(stack, customer, tmp_path):

@@ -47,7 +47,8 @@ def test_a_stream_that_kills_the_worker_fails_backs_off_and_spares_the_others(st
     assert [each["stream"] for each in stack.show(customer)["attention"]] == deadly
     for stream in deadly:
         status = stack.show(customer, stream)
-        assert (status["state"], "lack of memory" in status["last_error"]) == ("failing", True)
+        assert status["state"] == "failing"
+        assert "lack of memory" in status["last_error"]
         assert len(told(stack, "stream.failed", stream)) == 1
     assert not told(stack, "stream.failed", "assets")
 

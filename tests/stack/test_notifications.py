@@ -129,7 +129,8 @@ def test_a_dead_receiver_delays_no_sync_and_its_url_stays_out_of_the_log(stack):
     with Scripted() as gone:
         stack.deploy(NotifyUrl=f"{gone.url}/MarkedKey")
     stack.assert_current(stack.book(), "tags")
-    assert (len(stack.notifications.waiting), stack.slept < 1) == (2, True)
+    assert len(stack.notifications.waiting) == 2
+    assert stack.slept < 1
     assert "ConnectionError" in stack.invoke("notify", {"action": "test"})["problem"]
     assert "Marked" not in stack.output.getvalue()
 

@@ -243,7 +243,8 @@ def test_a_deleted_parent_takes_its_children_at_once_and_a_failing_parent_stream
 def test_a_child_is_not_ok_while_its_parents_are_unknown(stack, status, state):
     stack.rio.inject(Reply(status), lambda request: request.stream == "assets", times=None)
     fleet = booked(stack)
-    assert (fleet.status["state"], "`assets`" in fleet.status["last_error"]) == (state, True)
+    assert fleet.status["state"] == state
+    assert "`assets`" in fleet.status["last_error"]
     causes = [
         told["cause"]
         for name, told in stack.events

@@ -19,7 +19,8 @@ def test_a_paused_customer_costs_rio_a_token_a_day_raises_no_alarm_and_is_synced
     assert [request.api for request in own] == ["oauth", "oauth"]
     assert not stack.counted("StaleIntegrations")
     refused = stack.api("POST", f"/integrations/{customer.integration_id}/sync")
-    assert (refused.status, "Resume" in refused.json["detail"]) == (409, True)
+    assert refused.status == 409
+    assert "Resume" in refused.json["detail"]
     assert stack.token(customer)["access_token"] in stack.rio.issued_tokens
 
     assert stack.patch(customer, paused=False)["streams"]["assets"]["state"] == "running"
@@ -39,7 +40,8 @@ def test_a_pause_stops_a_sync_under_way_which_then_says_that_it_is_not_whole(sta
 
     status = stack.show(customer, "assets")
     assert len(stack.records(customer, "assets")) == status["records"] == stack.events[-1][1]["upserted"] == 2
-    assert (status["state"], "paused" in status["last_error"]) == ("failing", True)
+    assert status["state"] == "failing"
+    assert "paused" in status["last_error"]
     assert "stream.failed" not in stack.event_names()
     stack.patch(customer, paused=None)
     stack.settle()

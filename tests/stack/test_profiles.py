@@ -42,7 +42,8 @@ def test_the_booking_and_its_name_outlast_the_delivery(stack, customer):
     assert described(stack, customer) == ("Müller & Söhne", None, {})
     assert stack.show(customer)["booking"]["plan"] == {"seats": 3}
     [listed] = stack.api("GET", "/integrations").json["items"]
-    assert (listed["name"], "booking" in listed) == ("Müller & Söhne", False)
+    assert listed["name"] == "Müller & Söhne"
+    assert "booking" not in listed
 
 
 def test_the_usual_names_are_found_and_no_other(stack):
@@ -243,7 +244,8 @@ def test_what_is_over_a_limit_is_refused_by_name_and_changes_nothing(stack, cust
         (b"", 400, "JSON object"),
     ]:
         answer = stack.api("PATCH", path_of(customer), body)
-        assert (answer.status, named in answer.json["detail"]) == (status, True), answer.text
+        assert answer.status == status, answer.text
+        assert named in answer.json["detail"], answer.text
         assert "Marked" not in answer.text
     assert stack.show(customer) == before
     assert stack.api("PUT", path_of(stack.rio.add_customer()), {"name": "n" * 201}).status == 400

@@ -74,7 +74,9 @@ def test_a_page_of_changes_reads_only_what_it_returns_and_the_head(stack, limit,
             len(call.request["RequestItems"]["RecordsTable"]["Keys"])
             for call in stack.wire.named("BatchGetItem")
         )
-        assert (len(page["items"]), rows, page["has_more"]) == (expected, expected, number < len(pages))
+        assert len(page["items"]) == expected
+        assert rows == expected
+        assert page["has_more"] == (number < len(pages))
         assert [call.request["Limit"] for call in stack.wire.named("Query")] == [limit]
 
 

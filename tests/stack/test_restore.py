@@ -117,7 +117,8 @@ def test_one_customer_comes_alone(stack):
     assert stack.records(wanted, "drivers") == wanted.records("drivers")
     assert other.integration_id not in repr([stack.items("ControlTable"), stack.object_versions()])
     unknown = command(stack, *source, stack.rio.add_customer().integration_id)
-    assert (unknown.code, "The source has no customer" in unknown.err) == (4, True)
+    assert unknown.code == 4
+    assert "The source has no customer" in unknown.err
 
 
 def test_a_second_run_changes_no_record_and_ends_no_cursor(stack):
@@ -165,7 +166,8 @@ def test_ctrl_c_says_how_to_go_on_and_holds_up_no_sync(stack):
     stack.wire.intercept("TransactWriteItems", interrupt, lambda call: is_a_write(call) and of_records(call))
     ran = command(stack, *source)
 
-    assert (ran.code, "Run the same command again" in ran.err) == (130, True)
+    assert ran.code == 130
+    assert "Run the same command again" in ran.err
     stack.sync(customer)
     stack.assert_current(customer, *STREAMS)
 
@@ -284,7 +286,8 @@ class TestCursors:
 
         answer = changes(stack, customer, cursor)
 
-        assert (answer.status, "before a restore" in answer.json["detail"]) == (410, True)
+        assert answer.status == 410
+        assert "before a restore" in answer.json["detail"]
         replica = Replica(stack, customer, "drivers")
         replica.poll()
         customer.drift()
@@ -433,7 +436,8 @@ class TestErasure:
         stack.deploy(EraseAfterDays="0")
 
         ran = command(stack, *source)
-        assert (ran.code != 0, "would soon erase 1" in ran.err) == (True, True)
+        assert ran.code != 0
+        assert "would soon erase 1" in ran.err
         assert stack.items("RecordsTable") == []
 
     @pytest.mark.deployed(EraseAfterDays="0")
@@ -511,7 +515,8 @@ class TestRefusals:
 
         ran = command(stack, *source, wrong)
 
-        assert (ran.code, said in ran.err) == (2, True)
+        assert ran.code == 2
+        assert said in ran.err
         assert not any(map(is_a_write, stack.wire.calls))
 
     def test_without_options_it_lists_what_may_be_meant(self, stack):

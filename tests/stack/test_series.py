@@ -252,7 +252,8 @@ def test_a_reply_that_is_too_large_to_hold_is_asked_for_in_parts(stack, monkeypa
     stack.book(customer)
 
     assert held(read(stack, customer)) == shown_by_rio(customer, vehicles, OLDEST, START)
-    assert (len(asked(stack, EVENTS)) > 14, gaps(stack)) == (True, [])
+    assert len(asked(stack, EVENTS)) > 14
+    assert gaps(stack) == []
 
 
 def test_one_entry_may_be_larger_than_a_period(stack, monkeypatch):

@@ -182,7 +182,9 @@ def test_a_parent_is_named_by_its_plate_too_and_an_empty_export_says_why(stack, 
         ran = command("export", tmp_path / "day.gpx", "--id", own, "--parent", typed, *day)
         assert ((tmp_path / "day.gpx").read_text().count("<trkpt"), ran.err) == (3, "")
     several = command("coverage", own, EVENTS, "--parent", "truck")
-    assert (several.code, "2 records fit" in several.err, "KÖN-XX 20" in several.err) == (2, True, True)
+    assert several.code == 2
+    assert "2 records fit" in several.err
+    assert "KÖN-XX 20" in several.err
     empty = command("export", tmp_path / "day.gpx", "--id", own, "--parent", "KÖN", *day)
     assert all(
         words in empty.err for words in ("the export is empty", "plate or VIN", "--to is not included")
@@ -228,7 +230,8 @@ def test_export_writes_a_period_as_a_table_as_geojson_and_as_gpx(stack, booked, 
     points = [item["data"]["metadata"]["position"] for item in placed]
     for ending in ("csv", "geojson", "gpx"):
         ran = command("export", tmp_path / f"day.{ending}", "--parent", vehicles[0], "--from", YESTERDAY)
-        assert (ran.code, "5 of vehicle_events had no usable position" in ran.err) == (0, ending != "csv")
+        assert ran.code == 0
+        assert ("5 of vehicle_events had no usable position" in ran.err) == (ending != "csv")
 
     rows = csv.DictReader((tmp_path / "day.csv").read_text(encoding="utf-8-sig").splitlines())
     assert [(row["parent_id"], row["entry_time"]) for row in rows] == [
@@ -254,7 +257,9 @@ def test_export_refuses_options_that_the_stream_does_not_fit(stack, booked, clie
         "not a time": (tmp_path / "a.csv", "--from", "yesterday"),
     }.items():
         ran = command("export", *arguments)
-        assert (ran.code > 0, cause in ran.err, list(tmp_path.iterdir())) == (True, True, []), ran.err
+        assert ran.code > 0, ran.err
+        assert cause in ran.err, ran.err
+        assert list(tmp_path.iterdir()) == [], ran.err
 
 
 def test_streams_try_asks_for_a_recent_period_and_finds_a_misspelt_time(
@@ -276,7 +281,8 @@ def test_streams_try_asks_for_a_recent_period_and_finds_a_misspelt_time(
     assert [(len(each["requests"]), each["records"]) for each in tried] == [(1, 6)] * 2
 
     customer.history.without_service.add(vehicles[0])
-    assert (command(*arguments).code, "days are unavailable" in command(*arguments).out) == (0, True)
+    assert command(*arguments).code == 0
+    assert "days are unavailable" in command(*arguments).out
 
     file.write_text(f'[{EVENTS}]\nseries = {{ time = "when" }}')
     assert 'series = { time = "PATH" }' in command(*arguments).out
