@@ -101,7 +101,7 @@ def verdict(result: str, subject: str, detail: str, remedy: str | None) -> None:
 
 
 def width() -> int:
-    return shutil.get_terminal_size(fallback=(_PIPE_WIDTH, 24)).columns
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else _PIPE_WIDTH
 
 
 def confirm(question: str, yes: bool) -> None:

@@ -161,6 +161,7 @@ def test_a_name_or_reference_stays_text_on_a_terminal(server):
 
 def test_on_a_narrow_terminal_the_start_of_the_id_makes_room(server, monkeypatch):
     server.api("GET", "/integrations", page(CUSTOMERS[0]))
+    monkeypatch.setenv("COLUMNS", "40")  # A pipe has no width, whatever the shell says.
     assert ID in run("list").out
     monkeypatch.setattr("rio_partner_cli.terminal.width", lambda: 80)
     listed = run("list").out
