@@ -51,5 +51,3 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "sandbox" in item.fixturenames and not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group("sandbox"))
-    # The state machines are the longest of the rest. At the end they would leave a core idle.
-    items.sort(key=lambda item: "stateful" not in item.path.name)

@@ -1,0 +1,3 @@
+from tests.stack.conftest import client, stack
+
+__all__ = ["client", "stack"]
