@@ -10,7 +10,7 @@ from rio_partner.aws.series import SeriesWriter
 from rio_partner.clock import DAY, HOUR, MINUTE, format_time
 from rio_partner.models import batches
 from rio_partner_cli.simulator.history import Manners
-from tests.stack.test_stateful import FAULTS, run, where_it_fails
+from tests.long.test_stateful import FAULTS, run, where_it_fails
 from tests.support.history import EVENTS, STREAMS, fleet, happen, held, in_the_bucket, read
 from tests.support.stack import Stack
 from tests.support.wire import WRITES
