@@ -93,7 +93,7 @@ def _ending(stream: Stream, listing: Listing) -> str:
     if stream.series:
         return "The reply names no next page. A sync would also find out whether it is capped."
     if guess.after_refused:
-        cause = "RIO refused or ignored `after`, and the reply names no next page."
+        cause = "Asking with `after` brought no more, and the reply names no next page."
     elif guess.endless:
         cause = "Its links led on through empty pages."
     else:
