@@ -78,7 +78,8 @@ def known(client: Client, integration_id: str) -> IntegrationView | None:
 
 def choose(candidates: Sequence[Candidate], text: str, required: Fit = Fit.PART) -> str:
     """Return the id of the candidate who fits best. If that leaves doubt, list those who fit, and fail."""
-    fits = [_fit(candidate, text) for candidate in candidates]
+    query = Query(text)
+    fits = [_fit(candidate, text, query) for candidate in candidates]
     best = max(fits, default=Fit.NONE)
     if best == Fit.NONE:
         raise NobodyFits
@@ -93,13 +94,13 @@ def choose(candidates: Sequence[Candidate], text: str, required: Fit = Fit.PART)
     raise Failure(f"{len(fitting):,} customers fit{first}. Give the id of the one that you mean.")
 
 
-def _fit(candidate: Candidate, text: str) -> Fit:
+def _fit(candidate: Candidate, text: str, query: Query) -> Fit:
     name = candidate.name or ""
     if candidate.reference == text:
         return Fit.REFERENCE
     if is_same_name(name, text):
         return Fit.NAME
-    if Query(text).found_in([("name", name)]) or candidate.integration_id.startswith(text.strip().lower()):
+    if query.found_in([("name", name)]) or candidate.integration_id.startswith(text.strip().lower()):
         return Fit.PART
     return Fit.NONE
 

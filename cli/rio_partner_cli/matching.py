@@ -34,7 +34,7 @@ class Query:
         self._text = text.strip().lower()
         words = _words(text)
         self._joined = "".join(words)
-        self._plain = folded(text)
+        self._plain = _plain(self._joined)
         # Not for a plate, whose parts are found anywhere.
         self._name = [*map(_plain, words)] if len(words) > 1 and self._joined.isalpha() else []
 

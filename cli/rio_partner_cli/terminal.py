@@ -19,7 +19,6 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Column, Table
 from rich.text import Text
 
-from rio_partner_cli import terminal
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.wording import STATES, moment
 
@@ -140,9 +139,9 @@ def waiting(activity: str) -> Iterator[Callable[[str], None]]:
 
 def report(as_json: bool, value: object, text: str) -> None:
     if as_json:
-        terminal.say_json(value)
+        say_json(value)
     else:
-        terminal.say(text)
+        say(text)
 
 
 def report_value(as_json: bool, name: str, value: str) -> None:
@@ -153,7 +152,7 @@ def report_value(as_json: bool, name: str, value: str) -> None:
 def with_progress(activity: str, work: Iterable[ItemT], total: int) -> list[ItemT]:
     """Run lazy `work` to its end, under a progress bar."""
     done = []
-    with terminal.progress(activity, total) as step:
+    with progress(activity, total) as step:
         for item in work:
             done.append(item)
             step()

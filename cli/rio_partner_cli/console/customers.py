@@ -45,11 +45,11 @@ class Row(NamedTuple):
         has_ended = self.view.status in ("terminated", "erased")
         return urgency, has_ended, not self.view.name, folded(self.view.name or "")
 
-    def fits(self, text: str) -> bool:
-        if self.view.integration_id.startswith(parse_integration_id(text) or text.lower()):
+    def fits(self, id_start: str, query: Query) -> bool:
+        if self.view.integration_id.startswith(id_start):
             return True
         names = [("name", self.view.name or ""), ("reference", self.view.reference or "")]
-        return bool(Query(text).found_in(names))
+        return bool(query.found_in(names))
 
 
 @routes.get("/")
@@ -61,7 +61,8 @@ def overview() -> str:
     if group:
         found = [row for row in found if group in row.groups]
     if text:
-        found = [row for row in found if row.fits(text)]
+        id_start, query = parse_integration_id(text) or text.lower(), Query(text)
+        found = [row for row in found if row.fits(id_start, query)]
     rows, paging = page_of(found, PER_PAGE)
     connection().access(anew=True)
     return render(

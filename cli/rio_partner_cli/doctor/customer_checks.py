@@ -72,11 +72,10 @@ def _try_rio(client: Client, view: IntegrationView) -> Iterator[Finding]:
     deployed = local.deployed(client)
     enabled = [deployed[name] for name in client.stack.streams if name in deployed]
     yield _scopes(token, enabled)
-    for declared in enabled:
-        finding = first_pages(client, integration_id, declared)
+    for finding in first_pages(client, integration_id, enabled):
         yield finding
-        if declared.name in view.streams and finding.result in ("ok", "skipped"):
-            yield from _remarks(declared.name, view, granted=finding.result == "ok")
+        if finding.check in view.streams and finding.result in ("ok", "skipped"):
+            yield from _remarks(finding.check, view, granted=finding.result == "ok")
 
 
 def _scopes(token: Token, streams: list[DeclarationView]) -> Finding:

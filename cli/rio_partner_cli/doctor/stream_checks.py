@@ -22,20 +22,21 @@ def declarations(client: Client) -> Iterator[Finding]:
         yield failed("streams", f"{cause}.", remedy)
 
 
-def first_pages(client: Client, integration_id: str, deployed: DeclarationView) -> Finding:
-    """Try a stream by this machine's copy of its declaration, since the API withholds headers' values."""
+def first_pages(client: Client, integration_id: str, enabled: list[DeclarationView]) -> Iterator[Finding]:
+    """Try each stream by this machine's copy of its declaration, since the API withholds headers' values."""
     try:
-        stream = local.read(local.find_file(None)).get(deployed.name)
+        here = local.read(local.find_file(None))
     except Failure:  # The file is being edited, which says nothing about the stack.
-        stream = None
-    if deployed.parent:
-        why = "It is read for each parent"
-    elif stream is None or local.as_view(stream, enabled=True) != deployed:
-        why = f"{DECLARATIONS} here is not as deployed"
-    else:
-        return probe(Trial.as_customer(client, integration_id, PAGES_READ), stream)
-    advice = f"Run `rio-partner streams try {deployed.name} {integration_id}` in the project's folder."
-    return Finding(deployed.name, "skipped", f"{why}, so RIO is not tried.", advice)
+        here = {}
+    trial = Trial.as_customer(client, integration_id, PAGES_READ)
+    for deployed in enabled:
+        stream = here.get(deployed.name)
+        if deployed.parent:
+            yield _skipped(deployed.name, integration_id, "It is read for each parent")
+        elif stream is None or local.as_view(stream, enabled=True) != deployed:
+            yield _skipped(deployed.name, integration_id, f"{DECLARATIONS} here is not as deployed")
+        else:
+            yield probe(trial, stream)
 
 
 def probe(trial: Trial, stream: Stream) -> Finding:
@@ -48,3 +49,8 @@ def probe(trial: Trial, stream: Stream) -> Finding:
     verdict = judge(stream, listing, trial.api_base_url)
     lead = asked if listing.error else f"Read {count(len(listing.keys), 'record')}."
     return Finding(stream.name, verdict.result, f"{lead} {verdict.detail}", verdict.remedy)
+
+
+def _skipped(name: str, integration_id: str, why: str) -> Finding:
+    advice = f"Run `rio-partner streams try {name} {integration_id}` in the project's folder."
+    return Finding(name, "skipped", f"{why}, so RIO is not tried.", advice)

@@ -9,11 +9,11 @@ from rio_partner.models.batches import as_time
 from rio_partner.models.json_path import find, steps
 from rio_partner.models.stream import PLACEHOLDER, Paging, Series, Stream
 from rio_partner.rio.declarations.values import choices
-from rio_partner.rio.streams import BUILT_IN
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.simulator import Customer, Request, Shape, Simulator
 from rio_partner_cli.simulator.exchange import problem
 from rio_partner_cli.simulator.streams import EVENTS
+from rio_partner_cli.streams.local import is_own
 from rio_partner_cli.user_files import MEGABYTE, decode, read_file
 
 _MAX_BYTES = 32 * MEGABYTE
@@ -32,7 +32,7 @@ def checked(files: Mapping[str, str], declared: Mapping[str, Stream]) -> dict[st
 
 def streams_parameter(declared: Mapping[str, Stream], served: Collection[str]) -> dict[str, str]:
     """Switch on the usual streams, the history, and what the user declares or serves, with its parents."""
-    own = [name for name, each in declared.items() if each is not BUILT_IN.get(name) or name in served]
+    own = [name for name, each in declared.items() if is_own(each) or name in served]
     parents = filter(None, (declared[name].parent for name in own))
     return {"Streams": ",".join(dict.fromkeys([*DEFAULT_STREAMS, EVENTS, *own, *parents]))}
 

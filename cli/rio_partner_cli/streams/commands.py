@@ -53,7 +53,7 @@ def check(
         raise Failure("Name one file, either as the argument or with --file.")
     if (found := local.find_file(path or file)) is None:
         raise Failure("There is no layers/core/streams.toml here. Go to the project's top, or name a file.")
-    own = local.own_streams(found)
+    own = [stream for stream in local.read(found).values() if local.is_own(stream)]
     if own or as_json:
         print_declarations([local.as_view(each, enabled=False) for each in own], as_json, deployed=False)
     terminal.note(f"{found} is valid. It declares or changes {count(len(own), 'stream')}.")

@@ -42,6 +42,6 @@ def faults(deployed: Iterable[DeclarationView], enabled: list[str]) -> list[str]
     return [fault for name in enabled if (fault := fault_of(name, parents, tuple(enabled)))]
 
 
-def own_streams(file: Path) -> list[Stream]:
-    """Return the streams that the file declares or changes."""
-    return [stream for name, stream in read(file).items() if stream is not streams.BUILT_IN.get(name)]
+def is_own(stream: Stream) -> bool:
+    """Tell whether the user's file declares or changes this stream."""
+    return stream is not streams.BUILT_IN.get(stream.name)

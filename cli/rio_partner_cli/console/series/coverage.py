@@ -42,9 +42,9 @@ class Row:
     def sort_key(self) -> tuple[bool, list[str], str]:
         return self.fields is None, [_sortable(name) for name in self.names[:2]], self.parent or ""
 
-    def fits(self, text: str) -> bool:
+    def fits(self, query: Query) -> bool:
         fields = self.fields or {}
-        return bool(Query(text).found_in([("id", self.parent or ""), *fields.items()]))
+        return bool(query.found_in([("id", self.parent or ""), *fields.items()]))
 
 
 def grid(view: IntegrationView, series: DeclarationView, parent: str | None, text: str) -> str:
@@ -55,7 +55,8 @@ def grid(view: IntegrationView, series: DeclarationView, parent: str | None, tex
     if group:
         found = [row for row in found if row.count(group)]
     if text:
-        found = [row for row in found if row.fits(text)]
+        query = Query(text)
+        found = [row for row in found if row.fits(query)]
     rows, paging = page_of(found, PER_PAGE)
     days, earlier, later = _days([row.summary for row in everyone if row.summary])
     _fill_cells(view, series, rows, days)
