@@ -17,6 +17,7 @@ from rio_partner_cli.doctor.command import doctor
 from rio_partner_cli.download.command import download
 from rio_partner_cli.export.command import export
 from rio_partner_cli.failure import explain
+from rio_partner_cli.files.commands import acknowledge, delete_file, files
 from rio_partner_cli.importing.command import import_ids
 from rio_partner_cli.plain_help import keep_help_plain
 from rio_partner_cli.queues.command import redrive
@@ -96,7 +97,10 @@ _group(
         "records": records,
         "changes": changes,
         "coverage": coverage,
+        "files": files,
         "download": download,
+        "acknowledge": acknowledge,
+        "delete-file": delete_file,
         "export": export,
         "token": customers.token,
     },

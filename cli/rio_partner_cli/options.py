@@ -68,17 +68,33 @@ Start = Annotated[
         "--from",
         metavar="TIME",
         parser=filled,
-        help="Start a time series at this date or time, such as 2026-03-01 or 2026-03-01T08:00:00. "
+        help="Start at this date or time, such as 2026-03-01 or 2026-03-01T08:00:00. "
         "It is in UTC unless it has an offset.",
     ),
 ]
 End = Annotated[
     str | None,
+    typer.Option("--to", metavar="TIME", parser=filled, help="End just before this date or time."),
+]
+Owner = Annotated[
+    str | None,
     typer.Option(
-        "--to", metavar="TIME", parser=filled, help="End a time series just before this date or time."
+        metavar="WHO",
+        parser=filled,
+        help="Take only the files of this driver or vehicle. Give a name, a plate, a VIN, a card's number "
+        "or an id. One who has left the fleet is found by id.",
+    ),
+]
+FileStream = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME",
+        parser=filled,
+        help="Take the files of this stream, even if it is switched off or no longer declared.",
     ),
 ]
 
+TACHOGRAPH = "tachograph_files"
 DEFAULT_TIMEOUT = 600
 # Importing the client's own figure would slow --help.
 MAX_PARALLEL = 8

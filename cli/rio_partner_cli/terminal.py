@@ -10,10 +10,12 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import chain
 from typing import TypeVar
 
 import typer
 from rich import box
+from rich.cells import cell_len, set_cell_size
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
@@ -88,6 +90,17 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, as_note:
             column.min_width = max([column.min_width or 0, *map(len, cell.split())])
         grid.add_row(*(Text(cell, _COLOURS.get(cell, "")) for cell in cells))
     _print(grid, as_note)
+
+
+def long_table(headings: Sequence[str], rows: Callable[[], Iterable[Sequence[object]]]) -> None:
+    """Print a table of any length, a row to a line. The rows are read twice, and none is held."""
+    widths = [len(heading) for heading in headings]
+    for row in rows():
+        widths = [max(width, cell_len(_cell(value))) for width, value in zip(widths, row, strict=True)]
+    for row in chain([headings], rows()):
+        cells = (set_cell_size(_cell(value), width) for width, value in zip(widths, row, strict=True))
+        print("  ".join(cells).rstrip())
+    sys.stdout.flush()
 
 
 def verdict(result: str, subject: str, detail: str, remedy: str | None) -> None:

@@ -25,7 +25,17 @@ class Look(NamedTuple):
 
 
 _TONES: dict[tuple[Tone, str], tuple[str, ...]] = {
-    ("good", "check"): ("active", "ok", "complete", "booking", "read", "booked", "updated", "restored"),
+    ("good", "check"): (
+        "active",
+        "ok",
+        "complete",
+        "booking",
+        "read",
+        "booked",
+        "updated",
+        "restored",
+        "stored",
+    ),
     ("warn", "alert"): ("disputed", "unknown", "warning"),
     ("warn", "lock"): ("not_granted", "unavailable", "skipped"),
     ("bad", "alert"): ("attention", "failing", "unread"),
@@ -33,7 +43,7 @@ _TONES: dict[tuple[Tone, str], tuple[str, ...]] = {
     ("busy", "clock"): ("pending", "open"),
     ("busy", "turn"): ("running", "erasing"),
     ("plain", "clock"): ("never",),
-    ("plain", "dash"): ("erased",),
+    ("plain", "dash"): ("erased", "deleted"),
     ("plain", "lock"): ("hold",),
     ("plain", "pause"): ("paused",),
     ("plain", "stop"): ("terminated", "termination"),
@@ -69,12 +79,14 @@ _EVENTS = {
     "stream.failed": "{stream} began to fail. {cause}",
     "stream.recovered": "{stream} can be synced again.",
 }
+_LOST_FILES = "{stream}: {files:,} of the files from {from} to {to} can no longer be had."
 
 
 def sentence(event: EventView, title: Callable[[str], str] = str) -> str:
     """Say what the event means. The text is empty for an event of a later release."""
     stream = title(event.data.get("stream", ""))
-    return in_plain_words(_EVENTS.get(event.type, "").format_map(event.data | {"stream": stream}))
+    text = _LOST_FILES if "files" in event.data else _EVENTS.get(event.type, "")
+    return in_plain_words(text.format_map(event.data | {"stream": stream}))
 
 
 def in_plain_words(error: str) -> str:

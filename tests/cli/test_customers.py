@@ -51,7 +51,6 @@ def test_a_dispute_is_shown_and_terminate_settles_it(server):
         (integration(streams={"assets": stream("not_granted")}), ["--stream", "assets"], 1),
         (integration(streams={"assets": stream("failing")}), [], 1),
         (integration(streams={"assets": stream(), "tags": stream("running")}), ["--stream", "assets"], 0),
-        (integration(streams={"assets": stream(failed_files=1)}), [], 1),
         (integration(last_error="RIO refused."), [], 1),
         (integration("terminated", streams={"assets": stream("running")}), [], 1),
     ],

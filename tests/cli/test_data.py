@@ -65,7 +65,7 @@ def test_follow_outlasts_an_outage_and_keeps_its_cursor(server, tmp_path):
 
 def serve_files(server, names, state="ok"):
     server.api("GET", f"/integrations/{ID}", Reply(integration(streams={"tachograph_files": stream(state)})))
-    records = []
+    rows = []
     for file_id, name in names.items():
         content = f"bytes {file_id}".encode()
         server.on("GET", f"/{file_id}", Reply(content))
@@ -73,8 +73,8 @@ def serve_files(server, names, state="ok"):
         server.api(
             "GET", f"/integrations/{ID}/files/{file_id}", Reply(view | {"url": f"{server.url}/{file_id}"})
         )
-        records.append({"id": file_id, "data": {}, "file": view})
-    server.api("GET", f"{STREAMS}/tachograph_files/records", page(*records))
+        rows.append({"id": file_id, "state": "stored", **view})
+    server.api("GET", f"/integrations/{ID}/files", page(*rows))
 
 
 def files_in(folder):
@@ -102,7 +102,8 @@ def test_a_second_download_fetches_only_what_is_damaged(server, tmp_path):
         "present",
         "downloaded",
     ]
-    assert (tmp_path / "2_b").read_text() == "bytes 2"
+    damaged = hashlib.sha256(b"bytes X").hexdigest()[:12]
+    assert files_in(tmp_path) == {"1_a": "bytes 1", "2_b": "bytes 2", f"2_b.{damaged}": "bytes X"}
     assert sum(request.path == "/1" for request in server.requests) == 1
 
 
@@ -146,14 +147,6 @@ def test_with_rios_names_a_file_that_has_its_id_is_renamed_and_not_fetched_again
     assert file["result"] == "present"
     assert file["renamed_from"] == str(tmp_path / f"1_{CARD}")
     assert files_in(tmp_path) == {CARD: "bytes 1"}
-
-
-def test_a_record_without_a_file_is_reported(server, tmp_path):
-    serve_files(server, {})
-    server.api("GET", f"{STREAMS}/assets/records", page({"id": "1", "data": {}}))
-    ran = run("download", ID, tmp_path, "--stream", "assets")
-    assert ran.code == 1
-    assert "File 1: This record of assets has no file." in ran.err
 
 
 def test_with_rios_names_no_file_takes_the_place_of_another(server, tmp_path):

@@ -55,7 +55,9 @@ def test_every_command_takes_stack_and_json(command):
 )
 def test_help_shows_nothing_that_is_not_to_be_typed(command):
     shown = run(*command, "--help").out
-    assert re.search(r"Usage: [a-z -]+ \[OPTIONS\]( [A-Z]+| \[[A-Z]+\](\.\.\.)?)* *\n", shown), shown
+    assert re.search(r"Usage: [a-z -]+ \[OPTIONS\]( [A-Z_]+(\.\.\.)?| \[[A-Z]+\](\.\.\.)?)* *\n", shown), (
+        shown
+    )
     assert not re.search(r"<(bool|int|str|path|list)|\[\[|\{", shown)
 
 

@@ -46,7 +46,7 @@ def replace(path):
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", ["a.csv", "a.xlsx", "cursor"])
 def test_the_mode_stays_and_a_reader_keeps_the_whole_old_file(tmp_path, name, mode):
     (path := tmp_path / name).write_text("old")
     path.chmod(mode)

@@ -79,6 +79,7 @@ def stream(state: str = "ok", **changes: object) -> dict:
         "failed_parents": 0,
         "skipped_parents": 0,
         "failed_files": 0,
+        "lost_files": 0,
     } | changes
 
 
@@ -105,6 +106,7 @@ def integration(status: str = "active", **changes: object) -> dict:
         "progress": {},
         "unread_parents": {},
         "unread_files": {},
+        "file_orders": {},
     } | changes
     if "attention" not in changes:
         view = IntegrationView.model_validate(customer)

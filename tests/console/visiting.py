@@ -44,6 +44,8 @@ class Page:
             return self._visitor.get(urljoin(self.url, control["href"]))
         form = control.find_parent("form")
         fields = {each["name"]: each.get("value", "") for each in form.select("input")}
+        if control.has_attr("name"):
+            fields[control["name"]] = control["value"]
         assert typed.keys() <= fields.keys()
         url = urljoin(self.url, form.get("action", ""))
         if form.get("method") == "post":

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.gateway import connected
-from tests.support.stack import Stack
+from tests.support.stack import NAME, Stack
 
 
 @pytest.fixture
@@ -14,6 +14,8 @@ def stack(request):
 
 
 @pytest.fixture
-def client(stack):
+def client(stack, monkeypatch):
+    """The command reaches the same stack meanwhile."""
+    monkeypatch.setenv("RIO_PARTNER_STACK", NAME)
     with connected(stack) as client:
         yield client

@@ -38,11 +38,25 @@ def book_again_while_paused(stack, customer):
     stack.book(customer)
 
 
-def lose_a_file(stack, customer):
+def fail_a_file(stack, customer):
     lost = customer.add_file(created=stack.now - 62 * DAY)
     answer_with(stack, Reply(404), lambda request: request.path.endswith(f"/{lost}"))
     stack.deploy(Streams="tachograph_files")
     stack.wait(4 * HOUR, every=30 * MINUTE)
+
+
+def lose_a_file(stack, customer):
+    stack.deploy(Streams="tachograph_files")
+    file_id = customer.add_file(failing=True)
+    stack.sync(customer)
+    customer.remove("tachograph_files", file_id)
+    stack.sync(customer, full=True)
+
+
+def deny_what_is_required(stack, customer):
+    stack.declare("[tachograph_files]\nrequired = true", Streams="assets,tachograph_files")
+    customer.granted.remove("tachograph_files")
+    stack.wait(7 * HOUR, every=HOUR)
 
 
 def lose_a_parent(stack, customer):
@@ -98,7 +112,9 @@ def fail_once(stack, customer):
         (replace_the_fleet_at_every_sync, ["unconfirmed_deletions"], True),
         (pause_for_a_day, ["failing", "stale"], True),
         (book_again_while_paused, ["paused"], False),
-        (lose_a_file, ["failed_files"], False),
+        (fail_a_file, ["failed_files"], True),
+        (lose_a_file, ["lost_files"], False),
+        (deny_what_is_required, ["required_not_granted"], True),
         (lose_a_parent, ["failing"], False),
         (stop_the_workers, ["stale"], True),
         (hold_up_an_erasure, ["overdue"], True),

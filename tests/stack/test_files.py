@@ -62,13 +62,32 @@ def test_a_file_stamped_in_the_future_does_not_move_the_window_past_the_present(
     stack.assert_current(customer, FILES)
 
 
-def test_a_weekly_whole_listing_catches_a_file_older_than_the_window(stack):
-    customer = stack.book(file_size=10)
+@pytest.mark.parametrize("files", [3, 120])
+def test_a_file_that_first_appears_with_an_old_date_arrives_within_a_day(stack, files):
+    customer = stack.book(files=files, file_size=10)
     old = customer.add_file(created=stack.now - 300 * DAY)
     stack.wait(HOUR, every=HOUR)
     assert old not in stack.records(customer, FILES)
-    stack.wait(7 * DAY, every=7 * DAY)
+    stack.wait(23 * HOUR, every=23 * HOUR)
     stack.assert_current(customer, FILES)
+
+
+def test_looking_for_such_files_takes_one_request_a_day_while_new_ones_arrive(stack):
+    customer = stack.book(files=120, file_size=10)
+    stack.rio.requests.clear()
+    for _ in range(6):
+        customer.add_file()
+        stack.wait(12 * HOUR, every=12 * HOUR)
+    assert Counter("from" in request.query for request in listings(stack)) == {True: 6, False: 3}
+    stack.assert_current(customer, FILES)
+
+
+def test_an_old_file_that_takes_the_place_of_another_arrives_with_the_weekly_listing(stack):
+    customer = stack.book(files=120, file_size=10)
+    customer.remove(FILES, min(customer.records(FILES)))
+    old = customer.add_file(created=stack.now - 300 * DAY)
+    stack.wait(7 * DAY, every=7 * DAY)
+    assert old in stack.records(customer, FILES)
 
 
 @pytest.mark.parametrize(("arriving", "leaving"), [(3, 0), (0, 3), (3, 3)])
@@ -244,7 +263,7 @@ def test_a_file_that_takes_longer_than_a_run_does_not_block_later_pages(stack):
     )
     stack.sync(customer, full=True)
     assert last in stack.records(customer, FILES)
-    assert "did not arrive within the time limit" in stack.show(customer, FILES)["last_error"]
+    assert "did not arrive within the time limit" in stack.show(customer)["unread_files"][FILES][slow]
 
 
 def fail_for_good(stack, file_ids, fault=None):
@@ -275,11 +294,11 @@ def test_a_file_that_fails_for_good_is_tried_and_shown_while_the_stream_goes_on(
     stack.wait(HOUR, every=HOUR)
 
     view = stack.show(customer)
-    assert (view["streams"][FILES]["state"], view["streams"][FILES]["failed_files"]) == ("ok", count)
+    assert (view["streams"][FILES]["state"], view["streams"][FILES]["failed_files"]) == ("failing", count)
     assert view["unread_files"][FILES].keys() == downloads(stack).keys() == set(bad)
     assert [concern["code"] for concern in view["attention"]] == ["failed_files"]
     assert parse_time(listings(stack)[-1].query["from"]) > stack.now - 3 * DAY
-    assert not stack.counted("StaleIntegrations")
+    assert stack.counted("StaleIntegrations")
     assert not stack.wire.named("TransactWriteItems")
 
     stack.rio.clear_faults()
@@ -297,51 +316,28 @@ def test_old_files_that_fail_are_no_outage_although_no_new_one_arrives(stack):
     assert [concern["code"] for concern in stack.show(customer)["attention"]] == ["failed_files"]
 
 
-def test_a_files_first_failure_fails_the_stream_even_as_another_recovers(stack):
-    customer = stack.book(files=1, file_size=10)
-    states = []
-    for _ in range(2):
-        stack.rio.clear_faults()
-        fail_for_good(stack, [customer.add_file()])
-        for _ in range(2):
-            stack.sync(customer)
-            states.append(stack.show(customer, FILES)["state"])
-    assert states == ["failing", "ok", "failing", "ok"]
-
-
 def test_a_bad_file_with_an_id_that_is_no_text_does_not_keep_the_client_from_the_customer(stack, client):
     customer = stack.rio.add_customer(files=1, file_size=10)
     customer.put(FILES, '{"file_id": "a\\ud83d", "size": 10}')
     assert list(client.integration(stack.book(customer).integration_id).unread_files[FILES]) == ["a?"]
 
 
-def test_more_bad_files_than_are_remembered_still_all_arrive(stack):
+def test_many_failing_files_take_turns_and_all_arrive_once_they_can(stack):
     customer = stack.rio.add_customer(files=1, file_size=10)
-    fail_for_good(stack, [customer.add_file(created=stack.now - (30 + n) * DAY) for n in range(45)])
-    stack.sync(stack.book(customer))
-    assert [stack.show(customer, FILES)[name] for name in ("state", "failed_files")] == ["ok", 45]
-    stack.rio.clear_faults()
+    customer.add_file()
+    bad = {customer.add_file(created=stack.now - 60 * DAY, failing=True) for _ in range(130)}
+    stack.book(customer)
+    tried = []
+    for _ in range(2):
+        stack.rio.requests.clear()
+        stack.sync(customer)
+        tried.append(downloads(stack).keys() & bad)
+    assert [len(each) for each in tried] == [100, 100]
+    assert tried[0] | tried[1] == bad
+
+    customer.archive.failing.clear()
     stack.sync(customer)
     stack.assert_current(customer, FILES)
-
-
-def test_a_bad_file_that_rio_no_longer_lists_is_forgotten(stack):
-    customer = stack.rio.add_customer(files=1, file_size=10)
-    bad = customer.add_file(created=stack.now - 62 * DAY)
-    fail_for_good(stack, [bad])
-    stack.book(customer).remove(FILES, bad)
-    stack.sync(customer, full=True)
-    stack.assert_current(customer, FILES)
-
-
-def test_a_stream_whose_downloads_all_fail_stays_failing_and_goes_stale(stack):
-    customer = stack.book(files=1, file_size=10)
-    stack.rio.inject(Reply(403), lambda request: request.is_download, times=None)
-    for _ in range(3):
-        customer.add_file()
-        stack.wait(HOUR, every=HOUR / 2)
-    stack.wait(4 * HOUR, every=HOUR)
-    assert [concern["code"] for concern in stack.show(customer)["attention"]] == ["failing", "stale"]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rio_partner.clock import DAY, HOUR, MINUTE
+from rio_partner.clock import DAY, HOUR, MINUTE, parse_time
 from rio_partner_cli.simulator import Shape
 from tests.stack.test_worker import job_for
 from tests.support.crowd import hang
@@ -66,8 +66,11 @@ def test_old_files_that_hang_hold_up_neither_their_stream_nor_another_customers(
         stack.sync(customer, full=True)
         stack.sleep(10 * MINUTE)
     for _ in range(2):
+        began = stack.now
         stack.wait(HOUR, every=HOUR)
-        assert {stack.show(each, "tachograph_files")["state"] for each in customers} == {"ok"}
+        views = [stack.show(each, "tachograph_files") for each in customers]
+        assert [view["failed_files"] for view in views] == [12, 12, 12, 0]
+        assert all(parse_time(view["last_success_at"]) > began for view in views)
 
 
 def test_a_sync_by_hand_finds_out_at_once_that_it_is_over(stack):

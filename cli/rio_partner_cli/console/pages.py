@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from contextlib import ExitStack, suppress
 from datetime import UTC, datetime
 from itertools import islice
@@ -22,7 +22,7 @@ from rio_partner_cli.records.columns import name_of, row_of
 ItemT = TypeVar("ItemT")
 
 _LAST_PAGE = 10**9
-_KEPT_ARGUMENTS = ("q", "show", "page", "until", "parent")
+_KEPT_ARGUMENTS = ("q", "show", "page", "until", "parent", "from", "to")
 
 
 class Paging(NamedTuple):
@@ -37,7 +37,7 @@ def page_of(items: Iterable[ItemT], per_page: int) -> tuple[list[ItemT], Paging]
     """Return the page that was asked for. An iterator is read only that far, and so has no total."""
     page = min(max(1, request.args.get("page", 1, type=int)), _LAST_PAGE)
     total = None
-    if isinstance(items, list):
+    if isinstance(items, Sized):
         total = len(items)
         page = min(page, max(1, math.ceil(total / per_page)))
     before = (page - 1) * per_page

@@ -5,7 +5,7 @@ from functools import partial
 from flask import Blueprint, Response, request
 
 from rio_partner.text.json_text import EXACT
-from rio_partner_cli.console import search
+from rio_partner_cli.console import files, search
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.documents import fields_to_show, laid_out
 from rio_partner_cli.console.pages import download, parent_name, record_id, render, search_text
@@ -31,6 +31,8 @@ def table(integration_id: str, stream: str) -> str:
     text, parent = search_text(), record_id("parent") or None
     if declared and declared.series:
         return coverage.grid(view, declared, parent, text)
+    if declared and declared.file:
+        return files.page(view, stream)
     before, cursor = _place()
     read = partial(client().record_page, integration_id, stream, parent=parent)
     stretch = search.search(read, cursor, Query(text)) if text else search.next_page(read, cursor)
@@ -86,7 +88,7 @@ def record_json(integration_id: str, stream: str) -> Response:
 @routes.get("/file")
 def file(integration_id: str, stream: str) -> Response:
     """Pass a stored file on, after checking its hash. The stack's own link to it is a credential."""
-    stored = client().file(integration_id, record_id("id"), stream)
+    stored = client().file(integration_id, record_id("id"), stream, sha256=request.args.get("sha256"))
     name = plain_name(stored.file_name)
     return download(name, "application/octet-stream", lambda path: client().save(stored, path))
 
@@ -95,7 +97,10 @@ def file(integration_id: str, stream: str) -> Response:
 def csv(integration_id: str, stream: str) -> Response:
     view = client().integration(integration_id)
     name = plain_name(f"{view.integration_id[:8]}_{stream}.csv")
-    rows = rows_of(view, client().records(integration_id, stream))
+    records = client().records(integration_id, stream, parent=record_id("parent") or None)
+    if text := search_text():
+        records = filter(partial(search.match_in, Query(text)), records)
+    rows = rows_of(view, records)
     return download(name, "text/csv", lambda path: write_csv(rows, path, deployed(client()).get(stream)))
 
 

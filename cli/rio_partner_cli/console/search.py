@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from rio_partner.client import Record, RecordPage, Unavailable
-from rio_partner.models.views import FileFacts
 from rio_partner.text.json_text import EXACT
 from rio_partner_cli.matching import Query
 from rio_partner_cli.records.columns import clipped, row_of
@@ -21,7 +20,6 @@ _SEARCH_PAGE = 1000
 class Row:
     id: str
     fields: dict[str, str]
-    file: FileFacts | None
     match: tuple[str, str] | None
 
 
@@ -48,7 +46,7 @@ def search(read: Callable[..., RecordPage], cursor: str | None, query: Query) ->
                 raise
             return stretch  # What was found stays, and going on meets the fault if it lasts.
         for record in page.records:
-            if match := query.found_in(fields_in(EXACT.decode(record.text))):
+            if match := match_in(query, record):
                 stretch.rows.append(_row(record, match))
         stretch.looked_at += len(page.records)
         stretch.next_cursor = page.next_cursor
@@ -57,5 +55,10 @@ def search(read: Callable[..., RecordPage], cursor: str | None, query: Query) ->
             return stretch
 
 
+def match_in(query: Query, record: Record) -> tuple[str, str] | None:
+    """Return the first of the record's fields that fits the search."""
+    return query.found_in(fields_in(EXACT.decode(record.text)))
+
+
 def _row(record: Record, match: tuple[str, str] | None = None) -> Row:
-    return Row(record.id, row_of(record.text), record.file, match and clipped(match))
+    return Row(record.id, row_of(record.text), match and clipped(match))

@@ -11,7 +11,17 @@ from flask import Flask
 from jinja2 import StrictUndefined
 from werkzeug.serving import WSGIRequestHandler, make_server
 
-from rio_partner_cli.console import customer, customers, failures, health, orders, records, text, webhooks
+from rio_partner_cli.console import (
+    customer,
+    customers,
+    failures,
+    files,
+    health,
+    orders,
+    records,
+    text,
+    webhooks,
+)
 from rio_partner_cli.console.connection import MOST_UNREAD_COUNTED, Connection
 from rio_partner_cli.console.documents import LONGEST_SHOWN, MOST_FIELDS_SHOWN
 from rio_partner_cli.console.gate import HOST, Gate
@@ -59,7 +69,7 @@ def create_app(connection: Connection, gate: Gate) -> Flask:
     gate.guard(app)
     app.url_defaults(url_defaults)
     app.register_error_handler(Exception, failures.page_for)
-    for module in (customers, customer, orders, records, day, webhooks, health):
+    for module in (customers, customer, orders, records, files, day, webhooks, health):
         app.register_blueprint(module.routes)
     return app
 

@@ -24,6 +24,9 @@ REMEDIES = {
     "revoked": "Ask RIO whether the booking is over. It is tried daily, and a token stops the erasure.",
     "overdue": "The stack keeps trying. {health} to find the cause, and see StaleData in docs/runbook.md.",
     "failing": "Records may be missing or old. The table below says what to do.",
+    "failed_files": "They are tried at every sync, until RIO drops them. {files}, and report them to RIO.",
+    "required_not_granted": "Ask RIO for access to this API for this customer.",
+    "lost_files": "{files}, and tell the customer. Then run `rio-partner acknowledge` for them.",
     "history_at_risk": "Resume the customer, or mend what fails. What RIO drops cannot be had again.",
     "stale": "{sync}, unless a sync is running. {health} if the data stays old, since jobs may be waiting.",
     "unconfirmed_deletions": "The records differ from sync to sync. Check the stream's `key`, and tell RIO.",
@@ -34,11 +37,10 @@ REMEDIES = {
         "If an earlier booking was terminated, its erasure still takes place."
     ),
     "end_not_confirmed": "Nothing is erased until RIO answers. If you know that it is over, terminate it.",
-    "failed_files": "The other files are arriving. {files}, and report them to RIO.",
 }
 IN_THE_CONSOLE: Ways = {
     "check": "Press “Check with RIO”",
-    "files": "See which they are below",
+    "files": "See which they are on the stream's page",
     "health": "Open Health",
     "resume": "Press “Resume”",
     "settle": "Say which is right",
@@ -50,7 +52,7 @@ IN_THE_CONSOLE: Ways = {
 def with_the_command(own: str, stream: str | None = None) -> Ways:
     return {
         "check": f"Run `rio-partner doctor {own}`",
-        "files": f"See which they are with `rio-partner show {own}`",
+        "files": f"See which they are with `rio-partner files {own} --missing --stream {stream}`",
         "health": "Run `rio-partner doctor`",
         "resume": f"Run `rio-partner resume {own}`",
         "settle": f"If the booking stands, run `rio-partner add {own}`; if not, `terminate` or `erase`",
@@ -77,8 +79,13 @@ def stream_remedy(view: IntegrationView, name: str, ways: Ways) -> str:
         return "It syncs again only if the customer is booked again."
     if view.paused:
         return "Resume the customer, which starts a sync."
+    codes = {concern.code for concern in view.attention if concern.stream == name}
+    if "required_not_granted" in codes:
+        return REMEDIES["required_not_granted"]
     if lacks_grant(view.streams[name]):
         return "If you do not need this data, nothing has to be done."
+    if "failed_files" in codes and "failing" not in codes:
+        return "RIO's list is still read, and its other files are fetched."
     if error.endswith(PARENT_FIRST):
         return "It syncs by itself once its parent has."
     if RIOS_FAULT.search(error):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from rio_partner_cli import terminal
 from rio_partner_cli.customers.printing import in_state, record_count, status_text
@@ -14,29 +14,33 @@ from rio_partner_cli.wording import count
 
 if TYPE_CHECKING:
     from rio_partner.client import Client
-    from rio_partner.models.views import IntegrationView
+    from rio_partner.models.views import IntegrationDetail, IntegrationView
+
+ViewT = TypeVar("ViewT", bound="IntegrationView")
 
 POLL_SECONDS = 1.0
 
 
 def wait(
-    client: Client, view: IntegrationView, done: Callable[[IntegrationView], bool], timeout: float
-) -> IntegrationView:
+    client: Client, view: ViewT, done: Callable[[ViewT | IntegrationDetail], bool], timeout: float
+) -> ViewT | IntegrationDetail:
+    """Poll the customer until `done`, and return it as it is then."""
     deadline = time.monotonic() + timeout
+    current: ViewT | IntegrationDetail = view
     with terminal.waiting("Waiting") as show:
-        while not done(view):
+        while not done(current):
             if time.monotonic() >= deadline:
                 raise Failure(
                     f"Not finished after {timeout:g} s. The work goes on; "
                     f"follow it with `rio-partner show {view.integration_id}`.",
                     Exit.TRY_AGAIN,
                 )
-            records = count(record_count(view), "record")
-            running = ", ".join(in_state(view, "running")) or "nothing"
-            show(f"{status_text(view)}, {records}, running: {running}")
+            records = count(record_count(current), "record")
+            running = ", ".join(in_state(current, "running")) or "nothing"
+            show(f"{status_text(current)}, {records}, running: {running}")
             time.sleep(POLL_SECONDS)
-            view = client.integration(view.integration_id)
-    return view
+            current = client.integration(view.integration_id)
+    return current
 
 
 def sync_has_ended(view: IntegrationView, stream: str | None = None) -> bool:
@@ -50,7 +54,6 @@ def sync_has_ended(view: IntegrationView, stream: str | None = None) -> bool:
 def require_synced(view: IntegrationView, stream: str | None = None) -> None:
     # A stream that RIO does not grant is ordinary, unless it is the one that was asked for.
     failed = in_state(view, "failing", stream) + (in_state(view, "not_granted", stream) if stream else [])
-    failed += [name for name in in_state(view, "ok", stream) if view.streams[name].failed_files]
     if view.paused:
         cause = "the customer is paused"
     elif view.last_error:

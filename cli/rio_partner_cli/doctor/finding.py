@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 # These codes of `attention` fail a check. The others warn.
-FAULTS = ("failing", "stale", "unconfirmed_deletions", "overdue", "history_at_risk")
+FAULTS = (
+    *("failing", "stale", "unconfirmed_deletions", "overdue", "history_at_risk"),
+    *("failed_files", "lost_files", "required_not_granted"),
+)
 
 
 @dataclass(frozen=True)

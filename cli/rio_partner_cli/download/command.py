@@ -12,7 +12,10 @@ from rio_partner_cli.options import AsJson, Customer, StackName, connect_to
 def download(
     customer: Customer,
     folder: Annotated[Path, typer.Argument(metavar="FOLDER", file_okay=False)],
-    stream: Annotated[str, typer.Option(metavar="NAME")] = "tachograph_files",
+    owner: options.Owner = None,
+    start: options.Start = None,
+    end: options.End = None,
+    stream: options.FileStream = options.TACHOGRAPH,
     parallel: options.Parallel = options.MAX_PARALLEL,
     stack: StackName = None,
     as_json: AsJson = False,
@@ -21,17 +24,26 @@ def download(
     """Copy a customer's tachograph files into a folder.
 
     Each file is named with its id and then RIO's name, and is checked against its size and SHA-256. One that
-    is already there is skipped, so you can run this again to get the new ones. No file is deleted.
-    The exit code is 1 if a file fails, or if the stream has never had a complete sync.
+    is already there is skipped, so you can run this again to get the new ones. No file is deleted or
+    written over. If RIO has replaced a file, each later content has the start of its SHA-256 in its name.
+
+    The exit code is 1 if a file fails or is lost, unless that loss is acknowledged, and if RIO's list
+    cannot be read or never has been.
 
     Args:
         folder: Put the files into this folder, which is made if it is missing.
-        stream: Take the files of this stream, even if it is switched off or no longer declared.
         rio_names: Leave the id out of the names, for an analysis program that goes by the leading C_ or M_.
             Files that the folder holds with their id are renamed. A file whose name is taken by other content
             goes into a subfolder named after its id.
     """
     from rio_partner_cli.download.mirror import download_files
+    from rio_partner_cli.files.owners import read_owners
+    from rio_partner_cli.files.selection import Selection, identify_owner
 
     client, integration_id = connect_to(stack, customer, parallel=parallel)
-    download_files(client, integration_id, stream, folder, rio_names=rio_names, as_json=as_json)
+    if owner:
+        owner = identify_owner(
+            client, integration_id, stream, read_owners(client, integration_id, stream), owner
+        )
+    selection = Selection(integration_id, stream, owner, start, end)
+    download_files(client, selection, folder, rio_names=rio_names, as_json=as_json)

@@ -3,6 +3,7 @@
 import hashlib
 import re
 import unicodedata
+from pathlib import Path
 
 # Any other id is replaced by a hash that is one character longer than these can be.
 _PLAIN_ID = re.compile(r"[0-9a-z][0-9a-z-]{0,39}")
@@ -13,6 +14,7 @@ _DEVICE_OR_OPTION = re.compile(
 )
 _MOST_BYTES = 255
 _END_BYTES = 40
+_LONGEST_EXTENSION = 6
 
 
 def id_name(file_id: str) -> str:
@@ -32,6 +34,12 @@ def plain_name(rio_name: str | None, prefix: str = "") -> str:
     if len(whole) > _MOST_BYTES:  # It loses its middle, since programs go by the start and the extension.
         whole = whole[: _MOST_BYTES - _END_BYTES - 1] + b"~" + whole[-_END_BYTES:]
     return whole.decode(errors="ignore")
+
+
+def with_hash(path: Path, sha256: str) -> Path:
+    """Return the path for a further content of a file. The start and the extension of its name stay."""
+    extension = path.suffix if len(path.suffix) <= _LONGEST_EXTENSION else ""
+    return path.with_name(plain_name(f"{path.name.removesuffix(extension)}.{sha256[:12]}{extension}"))
 
 
 def as_compared(name: str) -> str:

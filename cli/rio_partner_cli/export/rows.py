@@ -126,6 +126,7 @@ class Row(NamedTuple):
     integration_reference: str | None = None
     parent_id: str | None = None
     entry_time: str | None = None
+    file_sha256: str | None = None
 
 
 def as_json_object(row: Row, stream: DeclarationView | None) -> str:
@@ -187,12 +188,14 @@ def _filled_members(row: Row) -> set[str]:
 
 
 def _last_columns(stream: DeclarationView | None, filled: set[str]) -> list[str]:
-    """Name the columns after `data`. Rows keep their parent and time once the declaration has gone."""
+    """Name the columns after `data`. Rows keep their parent, time and file once the declaration has gone."""
     names = ["integration_name", "integration_reference"]
     if "parent_id" in filled or (stream and stream.parent):
         names.append("parent_id")
     if "entry_time" in filled or (stream and stream.series):
         names.append("entry_time")
+    if "file_sha256" in filled or (stream and stream.file):
+        names.append("file_sha256")
     return names
 
 

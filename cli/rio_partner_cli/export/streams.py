@@ -90,6 +90,7 @@ def rows_of(customer: IntegrationView, records: Iterable[Record]) -> Iterator[Ro
             integration_reference=customer.reference,
             parent_id=record.parent,
             entry_time=time_text(record),
+            file_sha256=record.file.sha256 if record.file else None,
         )
 
 

@@ -52,11 +52,11 @@ def write_csv(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -
     with replacing_text(path, "utf-8-sig") as output, as_table(rows, path, stream) as (columns, table):
         writer = csv.writer(output)
         data_at = columns.index(Column("data"))
-        writer.writerow(_csv_cell(column.name) for column in columns)
+        writer.writerow(csv_cell(column.name) for column in columns)
         for cells in table:
             # JSON has an escape of its own, which keeps this column exact.
             data = _SEMICOLON_BEFORE_FORMULA.sub(r"\\u003b", str(cells[data_at]))
-            writer.writerow(data if at == data_at else _csv_cell(cell) for at, cell in enumerate(cells))
+            writer.writerow(data if at == data_at else csv_cell(cell) for at, cell in enumerate(cells))
 
 
 def write_parquet(rows: Iterable[Row], path: Path, stream: DeclarationView | None) -> None:
@@ -82,7 +82,8 @@ def write_parquet(rows: Iterable[Row], path: Path, stream: DeclarationView | Non
                 writer.write_table(pyarrow.table(arrays, schema=schema))
 
 
-def _csv_cell(value: Value | None) -> str:
+def csv_cell(value: Value | None) -> str:
+    """Return a value as the text of a cell, which no spreadsheet takes for a formula."""
     if value is None:
         return ""
     return value.text if isinstance(value, Number) else _FORMULA_START.sub("'", as_text(value))

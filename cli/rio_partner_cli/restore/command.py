@@ -22,8 +22,9 @@ def restore(
     """Bring customers, records and files from retained or restored tables into the stack.
 
     Name the source with --control-table, --records-table and --bucket. Without them, the command suggests
-    names. The source must be in the stack's account and region. Its tables are not changed, no record is
-    deleted from the stack, and a customer whom the stack has erased stays erased.
+    names. The source must be in the stack's account and region. Its tables are not changed. A customer whom
+    the stack has erased stays erased, and a file that either side has deleted ends up deleted. Nothing
+    else is deleted from the stack.
 
     After Ctrl-C or a crash, run it again. Run one restore at a time. No managed policy allows it, so use the
     credentials that deployed the stack.

@@ -87,7 +87,7 @@ class CustomerRestore:
             self._restore_activity()
         for name in self._old.streams:
             self._restore_stream(name, current)
-        if self._tally.records and self._tally.result == "unchanged":
+        if (self._tally.records or self._tally.files) and self._tally.result == "unchanged":
             self._tally.result = "restored"
         if self._job.erasure_is_due(current, self._old):
             days = self._job.retention.erase_after_days
@@ -152,7 +152,7 @@ class CustomerRestore:
             lost = SeriesCopy(*shared, oldest=format_time(kept_from)).run(before.series.keep)
         else:
             synced_since = (current.stream(name).last_success_at or 0) > (before.last_success_at or 0)
-            lost = ListCopy(*shared).run(theirs, synced_since=synced_since)
+            lost = ListCopy(*shared).run(theirs, synced_since=synced_since, hold=current.hold)
         if lost:
             tally.fail(f"The bucket lacks the content of {count(lost, 'record')} of {name}. Check --bucket.")
         head = target.head()

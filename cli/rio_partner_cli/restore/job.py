@@ -5,13 +5,16 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, TypeVar
 
 from rio_partner.clock import MINUTE
 from rio_partner.declarations.model import Stream
 from rio_partner.integrations.model import Integration, Lease
 from rio_partner.integrations.retention import Retention
+from rio_partner.lists.cleaning import cleaned_row
 from rio_partner.models.errors import LeaseLost
+from rio_partner.records.model import Row
 from rio_partner.records.store import Records
 from rio_partner.records.writer import Fence
 from rio_partner.worker.lease import end_lease
@@ -71,7 +74,7 @@ class Tally:
     integration_id: str
     result: Literal["restored", "unchanged", "erased", "failed"] = "unchanged"
     records: int = 0
-    files: int = 0  # Each is also a record.
+    files: int = 0
     kept: int = 0  # Records that differ from the source's, and stay as the stack has them.
     notes: list[str] = field(default_factory=list)
 
@@ -152,6 +155,12 @@ class CustomerLease:
                 status = current.enter_stream(name, self._now())
                 status.unannounced = True  # Should the restore break off, a worker announces what it brought.
                 status.dropped = ""  # It applies `drop` again, which a hold may put off or a deploy change.
+                status.files_expired_to = 0  # It also looks for files that are past `keep`.
+                status.file_orders |= {
+                    key: order
+                    for key, order in self._old.streams[name].file_orders.items()
+                    if order == "delete"
+                }
         self._extend(current)
 
     def _extend(self, current: Integration) -> None:
@@ -171,3 +180,38 @@ class StreamCopy:
     source: Records
     target: Records
     dropping: Stream | None  # The declaration, if it drops fields. They do not come back.
+
+    def cleaned(self, row: Row) -> Row:
+        """Return the source's row without what the stack's `drop` names. A large one is fetched for that."""
+        if self.dropping is None:
+            return row
+        text = row.text
+        if row.spilled_size:
+            text = next(self.job.source.contents(self.source.spilled_key(row.spilled_as)), b"")
+        return cleaned_row(self.dropping, row, text) if text else row
+
+    @cached_property
+    def objects_in_place(self) -> set[str]:
+        """The keys of the list's files and large records that the stack's bucket had to begin with."""
+        folders = (self.target.file_key(""), self.target.spilled_key(""))
+        return {each.key for folder in folders for each in self.target.bucket.objects(folder)}
+
+    def bring_text(self, row: Row) -> bool:
+        """See to it that the stack's bucket has a large record's text. Return whether it does."""
+        key = self.target.spilled_key(row.spilled_as)
+        return (
+            not row.spilled_size or key in self.objects_in_place or self.bring_object(key, row.spilled_size)
+        )
+
+    def bring_object(self, key: str, size: int) -> bool:
+        """Copy an object from the source, even from behind a delete marker. Return whether it had one."""
+        source, target = self.job.source, self.job.target
+        # A key is its content's digest, so any version serves.
+        found = next((each for each in source.versions(key) if each["Size"] == size), None)
+        if found and not self.job.dry_run:
+            target.s3.copy_object(
+                Bucket=target.bucket_name,
+                Key=key,
+                CopySource={"Bucket": source.bucket_name, "Key": key, "VersionId": found["VersionId"]},
+            )
+        return found is not None

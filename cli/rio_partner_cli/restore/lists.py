@@ -1,24 +1,28 @@
 """Compares a list's rows on both sides, and writes those that the stack is to get."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import compress, islice
 
+from rio_partner.archive.model import ListedFile
+from rio_partner.archive.removal import remove_files
 from rio_partner.integrations.model import Integration
-from rio_partner.lists.cleaning import cleaned_row
-from rio_partner.records.model import Row
-from rio_partner.records.state import Head
+from rio_partner.records.model import Removal, Row
+from rio_partner.records.state import Counts, Head
 from rio_partner.records.writer import Change, RecordWriter
+from rio_partner_cli.restore.files import is_of_a_file, merge_files
 from rio_partner_cli.restore.job import StreamCopy
+from rio_partner_cli.wording import count
 
 _ROWS_PER_WRITE = 95
+_COUNTED_FROM_ROWS = ("records", "skipped_records", "failing_files", "lost_files", "acknowledged_losses")
 
 
 class ListCopy(StreamCopy):
-    """Copies a list. What the source lacks or has deleted is left alone: a restore deletes nothing."""
+    """Copies a list. What the source lacks or has deleted is left alone, except for the files it removed."""
 
-    def run(self, source_head: Head, *, synced_since: bool) -> int:
-        """Copy the rows, and return how many were left out because the bucket lacks their content.
+    def run(self, source_head: Head, *, synced_since: bool, hold: bool) -> int:
+        """Copy the rows, and return how many of them have content that the bucket lacks.
 
         `synced_since` says that the stack's last complete sync is later than the source's.
         """
@@ -26,81 +30,88 @@ class ListCopy(StreamCopy):
         writer = None if self.job.dry_run else RecordWriter(self.target, self.lease.fence)
         wrote = False
         lost = 0
+        to_remove: dict[Removal, list[ListedFile]] = defaultdict(list)
         for rows in self._source_rows():
             self.lease.renew()
-            changes = self._wanted(
-                rows, synced_since=synced_since, windowed=bool(source_head.window.watermark)
+            plain = {key: self.cleaned(row) for key, row in rows.items() if not is_of_a_file(row)}
+            wanted = self._wanted(
+                plain, synced_since=synced_since, windowed=bool(source_head.window.watermark)
             )
-            found = self.job.side_by_side(self._copy_objects, [change.new for change in changes])
-            complete = list(compress(changes, found))
-            lost += len(changes) - len(complete)
-            if writer and complete:
+            found = self.job.side_by_side(self.bring_text, [change.new for change in wanted])
+            changes = list(compress(wanted, found))
+            lost += len(wanted) - len(changes)
+            self.tally.records += len(changes)
+
+            for merged in merge_files(self, filter(is_of_a_file, rows.values())):
+                changes += merged.changes
+                lost += merged.lacking
+                has_new_record = any(change.new.file and not change.quiet for change in merged.changes)
+                self.tally.records += has_new_record
+                self.tally.files += has_new_record or merged.copied
+                self.tally.kept += merged.kept
+                if merged.to_remove:
+                    to_remove[merged.to_remove[0]].append(merged.to_remove[1])
+
+            if writer and changes:
                 if not wrote:
                     self.lease.renew(self._end_cursors)
                     _begin_writing(writer, source_head)
-                writer.write(complete)
+                writer.write(changes)
                 wrote = True
-            self.tally.records += len(complete)
-            self.tally.files += sum(change.new.file is not None for change in complete)
+            if changes and self.tally.result == "unchanged":
+                self.tally.result = "restored"
+        for why, files in to_remove.items():
+            self._remove(writer, files, why, hold=hold)
         if writer:
             _recount(writer, wrote=wrote)
         return lost
 
     def _source_rows(self) -> Iterator[dict[str, Row]]:
-        for skipped in (False, True):
-            rows = self.source.scan(None, 1000, skipped=skipped)
-            while batch := dict(islice(rows, _ROWS_PER_WRITE)):
-                yield {key: self._cleaned(row) for key, row in batch.items() if not row.deleted}
-
-    def _cleaned(self, row: Row) -> Row:
-        """Return the row without what the stack's `drop` names. A large record is fetched for that."""
-        if self.dropping is None:
-            return row
-        text = row.text
-        if row.spilled_size:
-            text = next(self.job.source.contents(self.source.spilled_key(row.spilled_as)), b"")
-        return cleaned_row(self.dropping, row, text) if text else row
+        rows = self.source.rows_and_tombstones(None)
+        wanted = ((key, row) for key, row in rows if row.removed or not row.deleted)
+        while batch := dict(islice(wanted, _ROWS_PER_WRITE)):
+            for _ in batch:
+                self.step()
+            yield batch
 
     def _wanted(self, rows: dict[str, Row], *, synced_since: bool, windowed: bool) -> list[Change]:
         """Return the rows that the stack is to get, and count those that it keeps as they are."""
         stored = self.target.describe(list(rows))
         changes = []
         for key, row in rows.items():
-            self.step()
             ours = stored.get(key)
-            if ours and ours.digest == row.digest:
+            if ours and (ours.removed or (ours.digest == row.digest and self._has_its_text(ours))):
                 continue
             # A record that a later complete sync did not bring has been deleted, unless this is an archive.
-            is_archived = not row.skipped and (windowed or row.file is not None)
-            stack_knows_better = ours is not None or (synced_since and not is_archived)
+            is_archived = windowed and not row.skipped
+            stack_knows_better = ours.digest != row.digest if ours else synced_since and not is_archived
             if stack_knows_better and not self.job.overwrite:
                 self.tally.kept += 1
             else:
                 changes.append(Change(ours, row))
         return changes
 
-    def _copy_objects(self, row: Row) -> bool:
-        """Copy the row's file and its text, if that is large. Return whether the source had them."""
-        if row.file and not self._copy_object(self.target.file_key(row.file), row.file.size):
-            return False
-        if row.spilled_size:
-            return self._copy_object(self.target.spilled_key(row.spilled_as), row.spilled_size)
-        return True
+    def _has_its_text(self, row: Row) -> bool:
+        return not row.spilled_as or self.target.spilled_key(row.spilled_as) in self.objects_in_place
 
-    def _copy_object(self, key: str, size: int) -> bool:
-        source, target = self.job.source, self.job.target
-        # A key is its content's digest, so any version serves.
-        found = next((each for each in source.versions(key) if each["Size"] == size), None)
-        if found is None:
+    def _remove(
+        self, writer: RecordWriter | None, files: list[ListedFile], why: Removal, *, hold: bool
+    ) -> None:
+        """Remove files that the stack has fetched for itself, before it knew of their deletion."""
+        which = f"{count(len(files), 'file')} of {self.target.stream} that the source marks as {why}"
+        if hold:
+            self.tally.fail(f"The hold keeps {which}. Restore again once it is lifted.")
+            return
+        self.tally.notes.append(f"The stack loses {which}.")
+        if self.tally.result == "unchanged":
+            self.tally.result = "restored"
+
+        def must_stop() -> bool:
+            self.lease.renew()
             return False
-        is_in_place = source.bucket_name == target.bucket_name and found["IsLatest"]
-        if not (is_in_place or self.job.dry_run):
-            target.s3.copy_object(
-                Bucket=target.bucket_name,
-                Key=key,
-                CopySource={"Bucket": source.bucket_name, "Key": key, "VersionId": found["VersionId"]},
-            )
-        return True
+
+        if writer:
+            remove_files(writer, files, why, must_stop)
 
     def _end_cursors(self, current: Integration) -> None:
         current.restored_at = self.job.target.now()
@@ -109,8 +120,10 @@ class ListCopy(StreamCopy):
 def _begin_writing(writer: RecordWriter, source: Head) -> None:
     """Take over what the source knows of the list, and give up a sync under way, which would miscount."""
     head = writer.head
+    head.archive.months_by = None
     if not head.counts.writes:  # The rows will be as the source's declaration made them.
         head.declaration = source.declaration.model_copy()
+        head.archive.months_by = source.archive.months_by
     elif source.declaration.fingerprint and head.declaration.fingerprint not in (
         "",
         source.declaration.fingerprint,
@@ -123,10 +136,15 @@ def _begin_writing(writer: RecordWriter, source: Head) -> None:
 
 def _recount(writer: RecordWriter, *, wrote: bool) -> None:
     """Correct the counts, by which deletions go. Rows that were lost from the table are still in them."""
-    live = Counter(row.skipped for _, row in writer.records.describe_all(None) if not row.deleted)
-    records, skipped = live[False], live[True]
-    counts = writer.head.counts
-    if wrote or (records, skipped) != (counts.records, counts.skipped_records):
-        counts.records = writer.head.last_sync.records_held = records
-        counts.skipped_records = skipped
+    found = Counts()
+    for _, row in writer.records.describe_all(None):
+        if row.skipped:
+            found.skipped_records += 1
+            found.count_missing(row.missing, +1)
+        elif not row.deleted:
+            found.records += 1
+    corrected = writer.head.counts.model_copy(update=found.model_dump(include=set(_COUNTED_FROM_ROWS)))
+    if wrote or corrected != writer.head.counts:
+        writer.head.counts = corrected
+        writer.head.last_sync.records_held = corrected.records
         writer.abandon()

@@ -57,7 +57,9 @@ def prepare(client: Client, source_names: Sequence[str | None], *, dry_run: bool
             view.api,
             view.base_url,
             view.path,
-            file=File(**view.file) if view.file else None,
+            file=File(view.file["path"], view.file["size_field"], view.file["name_field"])
+            if view.file
+            else None,
             drop=tuple(view.drop),
             ignore=tuple(view.ignore),
         )

@@ -6,6 +6,12 @@
     POST /_simulator/customers/<id>/book        books it again
     POST /_simulator/customers/<id>/terminate   ends its booking
     POST /_simulator/customers/<id>/drift       changes its data a little
+    GET  /_simulator/customers/<id>/files       the tachograph files that it lists
+    POST /_simulator/customers/<id>/files       adds one; fields: days_old, failing (true or false)
+    POST /_simulator/customers/<id>/files/<file id>/fail       its download answers 500
+    POST /_simulator/customers/<id>/files/<file id>/mend       its download works again
+    POST /_simulator/customers/<id>/files/<file id>/replace    it becomes six bytes, marked as corrupted
+    POST /_simulator/customers/<id>/files/<file id>/withdraw   it leaves the archive
     GET  /_simulator/faults                     the fault settings
     POST /_simulator/faults                     sets them; fields: fault_rate (0 to 1), outage (true or false)
     DELETE /_simulator/faults                   ends every fault, injected ones too
@@ -14,6 +20,7 @@ Each request needs the simulator's `control_key` as a bearer token. Fields are o
 This text is also the answer to an unknown route.
 """
 
+import json
 import re
 import secrets
 from collections.abc import Callable, Collection
@@ -22,6 +29,7 @@ from typing import Protocol
 
 from rio_partner_cli.simulator.customer import Customer
 from rio_partner_cli.simulator.exchange import Reply, Request, json_reply, problem, whole_number
+from rio_partner_cli.simulator.fleet import DAY
 
 CONTROL_PATH = "/_simulator"
 
@@ -70,15 +78,56 @@ def serve_control(rio: Controls, request: Request) -> Reply:
             customer = _find(rio, integration_id)
             customer.drift()
             return json_reply(_describe(customer))
+        case _, ["customers", integration_id, "files", *rest]:
+            return _serve_files(_find(rio, integration_id), request, rest)
         case "GET" | "POST" | "DELETE", ["faults"]:
             if request.method == "DELETE":
                 rio.clear_faults()
                 rio.fault_rate, rio.outage = 0, False
+                for customer in rio.customers:
+                    customer.archive.failing.clear()
             if request.method == "POST":
                 _set_faults(rio, _fields(request, ("fault_rate", "outage")))
             return json_reply({"fault_rate": rio.fault_rate, "outage": rio.outage})
         case _:
-            return Reply(404, (__doc__ or "").encode(), {"Content-Type": "text/plain; charset=utf-8"})
+            return _no_such_route()
+
+
+def _serve_files(customer: Customer, request: Request, path: list[str]) -> Reply:
+    archive = customer.archive
+    match request.method, path:
+        case "GET", []:
+            return json_reply({"items": list(archive.records().values())})
+        case "POST", []:
+            fields = _fields(request, ("days_old", "failing"))
+            days = whole_number("days_old", fields.get("days_old", "0"), range(10_001))
+            is_failing = _flag(fields, "failing")
+            file_id = customer.add_file(created=request.at - days * DAY, failing=is_failing)
+            return json_reply(json.loads(archive.text(file_id)), 201)
+        case "POST", [file_id, "fail" | "mend" | "replace" | "withdraw" as action]:
+            _fields(request, ())
+            if file_id not in archive:
+                raise problem(404, "This customer lists no such file. GET its `files` to see which it does.")
+            actions: dict[str, Callable[[str], None]] = {
+                "fail": archive.failing.add,
+                "mend": archive.failing.discard,
+                "replace": customer.corrupt_file,
+                "withdraw": archive.remove,
+            }
+            actions[action](file_id)
+            return json_reply({"listed": file_id in archive, "failing": file_id in archive.failing})
+        case _:
+            return _no_such_route()
+
+
+def _no_such_route() -> Reply:
+    return Reply(404, (__doc__ or "").encode(), {"Content-Type": "text/plain; charset=utf-8"})
+
+
+def _flag(fields: dict[str, str], name: str) -> bool:
+    if fields.get(name, "false") not in ("true", "false"):
+        raise problem(400, f"{name} must be true or false.")
+    return fields.get(name) == "true"
 
 
 def _fields(request: Request, allowed: Collection[str]) -> dict[str, str]:
@@ -112,9 +161,8 @@ def _announce(change: Callable[[Customer], int | None], customer: Customer, stat
 def _set_faults(rio: Controls, fields: dict[str, str]) -> None:
     if not _RATE.fullmatch(fields.get("fault_rate", "0")):
         raise problem(400, "fault_rate must be a number from 0 to 1, such as 0.1.")
-    if fields.get("outage", "false") not in ("true", "false"):
-        raise problem(400, "outage must be true or false.")
+    outage = _flag(fields, "outage")
     if "fault_rate" in fields:
         rio.fault_rate = float(fields["fault_rate"])
     if "outage" in fields:
-        rio.outage = fields["outage"] == "true"
+        rio.outage = outage

@@ -88,7 +88,11 @@ class Customer:
             self.put(stream, self._fleet.revised(stream, record))
 
     def add_file(
-        self, created: float | None = None, name: str | None = None, content: bytes | None = None
+        self,
+        created: float | None = None,
+        name: str | None = None,
+        content: bytes | None = None,
+        failing: bool = False,
     ) -> str:
         """Archives a file, stamped now unless `created` says otherwise."""
         with self._lock:
@@ -103,7 +107,16 @@ class Customer:
                 record["file_name"] = name
             if content is not None:
                 self.archive.set_content(str(record["file_id"]), content)
+            if failing:
+                self.archive.failing.add(str(record["file_id"]))
             return self.archive.put(record)
+
+    def corrupt_file(self, file_id: str) -> None:
+        """Replace a file by six other bytes, and mark it as corrupted."""
+        with self._lock:
+            self.archive.set_content(file_id, self._random.randbytes(6))
+            record = self._fleet.revised(FILES, json.loads(self.archive.text(file_id)))
+            self.archive.put(record | {"size": 6, "is_corrupted": True})
 
     def drift(self) -> None:
         """Play a few hours of business: each list gains a record, has one edited and may lose one."""

@@ -159,9 +159,9 @@ class Simulator:
         return deliver(message, self.webhook_url)
 
     def _respond(self, request: Request) -> Reply | None:
+        request.at = self._clock()
         if f"/{request.api}" == CONTROL_PATH:
             return serve_control(self, request)
-        request.at = self._clock()
         request.stream = self._stream_at(request.path)
         if request.path == TOKEN_PATH:
             request.integration_id = dict(request.form).get("integration_id")

@@ -30,6 +30,7 @@ class Archive(Listing):
         self._entries: dict[str, _Entry] = {}
         self._sizes: dict[str, int] = {}
         self._contents: dict[str, bytes] = {}
+        self.failing: set[str] = set()  # The ids of the files whose download answers 500.
 
     def put(self, record: Record | str) -> str:
         fields = fields_of(record)
@@ -96,6 +97,8 @@ def _one_file(request: Request, archive: Archive) -> Reply:
         metadata = archive.text(file_id)
     except KeyError:
         raise problem(404, "This customer has no such file.") from None
+    if request.is_download and file_id in archive.failing:
+        raise problem(500, "This file cannot be read.")
     if request.is_download:
         return Reply(200, archive.content(file_id), {"Content-Type": BYTES})
     return page_reply([metadata], count=1, total_count=1)

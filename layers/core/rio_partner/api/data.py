@@ -1,4 +1,4 @@
-"""Opens a customer's stream for reading, as a list or as a time series. During an erasure it is empty."""
+"""Opens a customer's stream for reading, as a list, a time series or files. During an erasure it is empty."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from rio_partner.api.cursors import Cursors
+from rio_partner.api.files import FileReader
 from rio_partner.api.lists import ListReader
 from rio_partner.api.refusals import Refusal
 from rio_partner.api.series import SeriesReader
@@ -14,6 +15,7 @@ from rio_partner.aws.keys import Item, Key
 from rio_partner.aws.table import Table
 from rio_partner.clock import format_time
 from rio_partner.declarations.catalogue import Catalogue
+from rio_partner.declarations.model import Stream
 from rio_partner.declarations.writing import as_shown
 from rio_partner.integrations.model import Integration
 from rio_partner.models.errors import Misconfigured
@@ -53,7 +55,7 @@ class DataService:
         noted = integration.stream(stream).series
         series = declared or noted
         if series is None or self._holds_a_list(integration, stream):
-            return self.open_list(integration, stream)
+            return ListReader(self._records(integration, stream), partial(self._cursors, integration, stream))
 
         now = self.table.clock.now()
         kept_from = now - series.keep
@@ -69,9 +71,21 @@ class DataService:
             late=declared.late if declared else 0,
         )
 
-    def open_list(self, integration: Integration, stream: str) -> ListReader:
-        """Return the reader of the stream's records and files. A time series has none."""
-        return ListReader(self._records(integration, stream), partial(self._cursors, integration, stream))
+    def open_files(self, integration: Integration, stream: str) -> FileReader:
+        """Return the reader of the stream's files."""
+        declared = self.catalogue.declared.get(stream) or Stream(stream, "", "", "")
+        return FileReader(
+            self._records(integration, stream), declared, partial(self._cursors, integration, stream)
+        )
+
+    def check_parent(self, stream: str, parent: str | list[str] | None) -> None:
+        """Refuse a filter by parent on a stream that has none, where an empty answer would mislead."""
+        declared = self.catalogue.declared.get(stream)
+        if parent and declared and not declared.parent:
+            remedy = (
+                "`rio-partner files --owner` finds one owner's files." if declared.file else "Leave it out."
+            )
+            raise Refusal(400, f"{stream} has no `parent`, so none can be asked for. {remedy}")
 
     def open_series(self, integration: Integration, stream: str) -> SeriesReader:
         """Return the reader of a time series, and refuse a list."""

@@ -8,14 +8,16 @@ from typing import Any
 from rio_partner.api.bodies import Changes
 from rio_partner.api.cursors import Cursors
 from rio_partner.api.data import DataService
-from rio_partner.api.pages import MAX_PAGE_BYTES, join_page, weight
+from rio_partner.api.files import FileReader
+from rio_partner.api.pages import MAX_PAGE_BYTES, join_page, printable, weight
 from rio_partner.api.refusals import Refusal
+from rio_partner.aws import keys
 from rio_partner.clock import Clock
 from rio_partner.deliveries.booking import booking_json
 from rio_partner.integrations import lifecycle
 from rio_partner.integrations.attention import attention
 from rio_partner.integrations.bookings import Bookings
-from rio_partner.integrations.model import DEATHS_TO_FAIL, Integration
+from rio_partner.integrations.model import DEATHS_TO_FAIL, FileOrder, Integration
 from rio_partner.integrations.ordering import BookingEvent
 from rio_partner.integrations.profiles import Profile
 from rio_partner.integrations.schedule import Schedule
@@ -27,6 +29,9 @@ from rio_partner.text.ids import ID_ADVICE, parse_integration_id
 
 # A page ends early after this long, which it takes only while profiles catch up with their bookings.
 _PAGE_SECONDS = 10
+# Orders about files wait in the integration's item. This is room for about 2,000 with RIO's ids.
+_ORDER_CHARACTERS = 30_000
+_ON_HOLD = "This integration is on hold. `rio-partner set ID --no-hold` lifts that."
 
 
 @dataclass(frozen=True)
@@ -123,7 +128,7 @@ class IntegrationService:
 
         def erase(integration: Integration, _: Profile, now: float) -> None:
             if integration.hold:
-                raise Refusal(409, "This integration is on hold. `rio-partner set ID --no-hold` lifts that.")
+                raise Refusal(409, _ON_HOLD)
             lifecycle.order_erasure(integration, now)
 
         return self._order(typed_id, "erase", erase)
@@ -143,6 +148,28 @@ class IntegrationService:
             lifecycle.request_sync(integration, streams, now, full=request.full)
 
         return self._order(typed_id, "sync", request_sync)
+
+    def order_for_file(self, typed_id: str, files: FileReader, file_id: str, order: FileOrder) -> str:
+        """Have a worker delete a file, or acknowledge its loss."""
+        file, stream = files.find(file_id), files.stream.name
+        if order == "acknowledge" and file.state != "lost":
+            raise Refusal(409, f"The state of this file is `{file.state}`. Only a loss can be acknowledged.")
+
+        def note(integration: Integration, _: Profile, now: float) -> None:
+            if order == "delete" and integration.hold:
+                raise Refusal(409, _ON_HOLD)
+            if file.removed or integration.erasing or integration.is_forgotten:
+                return
+            if (
+                sum(len(key) for each in integration.streams.values() for key in each.file_orders)
+                > _ORDER_CHARACTERS
+            ):
+                raise Refusal(
+                    429, "Too many orders about this customer's files are waiting. Try again shortly."
+                )
+            lifecycle.order_for_file(integration, stream, keys.row(file_id), order, now)
+
+        return self._order(typed_id, f"{order} a file", note)
 
     def _refreshed(self, integration: Integration, profile: Profile) -> tuple[Integration, Profile]:
         """Return both, after reading the stored bookings again if the profile is outdated."""
@@ -174,6 +201,8 @@ class IntegrationService:
             "version": integration.stream_version(name),
             "every_seconds": self.schedule.every.get(name),
         }
+        if status.state == "ok" and status.files_problem:
+            view |= {"state": "failing", "last_error": status.files_problem}
         # Even if the lease has run out: its worker has died, and what it stored is not counted yet.
         leased = integration.lease and name in integration.lease.streams and status.deaths < DEATHS_TO_FAIL
         is_asked_for = status.asked > status.served and not status.retry_at
@@ -192,7 +221,7 @@ class IntegrationService:
         troubled = [
             name
             for name, status in integration.streams.items()
-            if name in enabled and (status.skipped_parents or status.failures or status.failed_files)
+            if name in enabled and (status.skipped_parents or status.failures)
         ]
         heads = {name: data.head(integration, name) for name in {*running, *troubled}}
         progress = {}
@@ -200,14 +229,20 @@ class IntegrationService:
             if view := _progress(heads[name]):
                 progress[name] = view.model_dump()
         parents = {}
-        files = {}
         for name in troubled:
-            last_sync = heads[name].last_sync
-            if last_sync.unread_parents:
-                parents[name] = {_printable(key): cause for key, cause in last_sync.unread_parents.items()}
-            if last_sync.unread_files:
-                files[name] = {_printable(key): file.cause for key, file in last_sync.unread_files.items()}
-        details = {"progress": progress, "unread_parents": parents, "unread_files": files}
+            if unread := heads[name].last_sync.unread_parents:
+                parents[name] = {printable(key): cause for key, cause in unread.items()}
+        statuses = integration.streams.items()
+        details = {
+            "progress": progress,
+            "unread_parents": parents,
+            "unread_files": {
+                name: data.open_files(integration, name).failing()
+                for name, each in statuses
+                if each.failed_files
+            },
+            "file_orders": {name: len(each.file_orders) for name, each in statuses if each.file_orders},
+        }
         return {name: json.dumps(value) for name, value in details.items()}
 
     def _order(
@@ -252,11 +287,6 @@ def _progress(head: Head) -> ProgressView | None:
         return None
     last_count = head.last_sync.records_held if current.since is None else 0  # A window lists only a part.
     return ProgressView(read=current.rows_seen, expected=current.position.total or last_count or None)
-
-
-def _printable(key: str) -> str:
-    """Replace half of a surrogate pair in RIO's id, for which a strict reader would refuse the answer."""
-    return key.encode(errors="replace").decode()
 
 
 def _parse_id(text: str) -> str:

@@ -1,4 +1,4 @@
-"""Serves a list's records, changes and files. RIO's records pass from the table to the page unparsed."""
+"""Serves a list's records and changes. RIO's records pass from the table to the page unparsed."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -8,9 +8,8 @@ from itertools import islice
 from typing import Any
 
 from rio_partner.api.cursors import NOT_OURS, Cursors
-from rio_partner.api.pages import MAX_PAGE_BYTES, fill_page, join_page, weight
+from rio_partner.api.pages import MAX_PAGE_BYTES, fill_page, join_page, printable, weight
 from rio_partner.api.refusals import Refusal
-from rio_partner.models.views import FileView
 from rio_partner.records.model import Row, StoredFile
 from rio_partner.records.state import Head
 from rio_partner.records.store import Records
@@ -73,13 +72,6 @@ class ListReader:
             has_more = True
         return join_page(items, cursors.issue(position), has_more)
 
-    def file(self, file_id: str) -> FileView | None:
-        """Return a link to the file that the record with this id describes, if it has arrived."""
-        row = self.store.get(file_id)
-        if row is None or row.file is None:
-            return None
-        return FileView(url=self.store.bucket.url(self.store.file_key(row.file)), **_file_facts(row.file))
-
     def _fill(
         self, rows: Iterator[tuple[str, Row]], limit: int, *, as_changes: bool
     ) -> tuple[list[str], str | None, bool]:
@@ -101,7 +93,7 @@ class ListReader:
         if as_changes:
             members["deleted"] = row.deleted
         if row.file:
-            members["file"] = _file_facts(row.file)
+            members["file"] = file_facts(row.file)
         opening = json.dumps(members)[:-1]
         if not row.spilled_size:
             data = valid_json(row.text.decode()) if row.text else "null"  # Rows of format 1 may hold NaN.
@@ -131,6 +123,7 @@ def _first_position(head: Head) -> str:
     return "0"
 
 
-def _file_facts(file: StoredFile) -> dict[str, Any]:
-    printable = None if file.name is None else file.name.encode(errors="replace").decode()
-    return {"file_name": printable, "size": file.size, "sha256": file.sha256}
+def file_facts(file: StoredFile) -> dict[str, Any]:
+    """Return the members of `FileFacts`."""
+    name = None if file.name is None else printable(file.name)
+    return {"file_name": name, "size": file.present.size, "sha256": file.present.sha256}

@@ -47,3 +47,8 @@ def join_page(items: list[str], next_cursor: str | None, has_more: bool) -> str:
     """Return the JSON of a page whose items are JSON already."""
     rest = json.dumps({"next_cursor": next_cursor, "has_more": has_more})[1:]
     return f'{{"items": [{",".join(items)}], {rest}'
+
+
+def printable(text: str) -> str:
+    """Replace half of a surrogate pair in RIO's text, for which a strict reader would refuse the answer."""
+    return text.encode(errors="replace").decode()

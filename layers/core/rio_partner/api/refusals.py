@@ -4,7 +4,9 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from rio_partner.declarations.fields import choices
+from rio_partner.series.batches import time_in_query
 
+SWAPPED = "`from` is after `to`. Swap them."
 _LONGEST_QUOTED = 60
 
 
@@ -32,6 +34,15 @@ def check_names(kind: str, names: Iterable[str], known: Collection[str]) -> None
             quoted = ascii(name[:_LONGEST_QUOTED])[1:-1]
             advice = choices(quoted, known) if known else "It takes none."
             raise Refusal(400, f"This route has no {kind} `{quoted}`. {advice}")
+
+
+def time_parameter(name: str, text: str | None) -> str | None:
+    """Return a query's date or time as RFC 3339 in UTC, or refuse it."""
+    if not text:
+        return None
+    if moment := time_in_query(text):
+        return moment
+    raise Refusal(400, f"`{name}` is not a time. Write it as 2026-03-01 or 2026-03-01T08:00:00Z.")
 
 
 def described(errors: Iterable[Mapping[str, Any]]) -> str:

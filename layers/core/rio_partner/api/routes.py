@@ -22,9 +22,10 @@ from pydantic import BaseModel
 from rio_partner.api import bodies
 from rio_partner.api.data import DataService
 from rio_partner.api.deliveries import DeliveryService
+from rio_partner.api.files import FileReader, Filters
 from rio_partner.api.integrations import IntegrationService
 from rio_partner.api.lists import ListReader
-from rio_partner.api.refusals import Refusal, check_query, described
+from rio_partner.api.refusals import Refusal, check_query, described, time_parameter
 from rio_partner.api.series import SeriesReader
 from rio_partner.models import views
 from rio_partner.models.errors import PROBLEM_TYPE, Misconfigured, NewerFormat, problem_json
@@ -41,9 +42,13 @@ Parent = Annotated[str | None, Query(description="Only the records of the parent
 Parents = Annotated[list[str] | None, Query(description="Only the parent with this id. Repeatable.")]
 Start = Annotated[str | None, Query(alias="from", description="Included. A date, or a time in RFC 3339.")]
 End = Annotated[str | None, Query(alias="to", description="Not included.")]
+Owner = Annotated[str | None, Query(description="Only the files of the vehicle or driver with this id.")]
+Sha256 = Annotated[str | None, Query(description="An earlier content of the file, in place of the present.")]
 Reply = Response[Any]
 
 STREAM = "/integrations/<integration_id>/streams/<stream>"
+FILES = "/integrations/<integration_id>/files"
+TACHOGRAPH = "tachograph_files"
 _ONE_RECORD = re.compile(r"^(/integrations/[^/]+/streams/[^/]+/records/)(.+)", re.DOTALL)
 
 router = APIGatewayRouter()
@@ -63,12 +68,19 @@ def _services() -> Services:
     return wire()
 
 
-def _stream(integration_id: str, stream: str) -> ListReader | SeriesReader:
+def _stream(integration_id: str, stream: str, parent: str | None = None) -> ListReader | SeriesReader:
+    _services().data.check_parent(stream, parent)
     return _services().data.open_stream(_services().integrations.find(integration_id), stream)
 
 
-def _series(integration_id: str, stream: str) -> SeriesReader:
-    return _services().data.open_series(_services().integrations.find(integration_id), stream)
+def _series(integration_id: str, stream: str, parent: str | list[str] | None = None) -> SeriesReader:
+    reader = _services().data.open_series(_services().integrations.find(integration_id), stream)
+    _services().data.check_parent(stream, parent)
+    return reader
+
+
+def _files(integration_id: str, stream: str) -> FileReader:
+    return _services().data.open_files(_services().integrations.find(integration_id), stream)
 
 
 def _answers(status: int, model: type[BaseModel], summary: str, details: str | None = None) -> dict[str, Any]:
@@ -174,7 +186,7 @@ def list_streams(cursor: Cursor = None, limit: Limit = 100) -> Reply:
 def list_records(
     integration_id: str, stream: str, parent: Parent = None, cursor: Cursor = None, limit: Limit = 100
 ) -> Reply:
-    return _json(_stream(integration_id, stream).records(parent, cursor, limit, skipped=False))
+    return _json(_stream(integration_id, stream, parent).records(parent, cursor, limit, skipped=False))
 
 
 @router.get(
@@ -228,7 +240,9 @@ def list_entries(
     cursor: Cursor = None,
     limit: Limit = 100,
 ) -> Reply:
-    return _json(_series(integration_id, stream).entries("entries", parent, start, end, cursor, limit))
+    return _json(
+        _series(integration_id, stream, parent).entries("entries", parent, start, end, cursor, limit)
+    )
 
 
 @router.get(
@@ -249,7 +263,7 @@ def list_batches(
     cursor: Cursor = None,
     limit: Limit = 100,
 ) -> Reply:
-    return _json(_series(integration_id, stream).batches(parent, start, end, cursor, limit))
+    return _json(_series(integration_id, stream, parent).batches(parent, start, end, cursor, limit))
 
 
 @router.get(f"{STREAM}/coverage", **_answers(200, views.Page[views.CoverageView], "List each day's state"))
@@ -262,7 +276,7 @@ def list_coverage(
     cursor: Cursor = None,
     limit: Limit = 100,
 ) -> Reply:
-    return _json(_series(integration_id, stream).coverage(parent or [], start, end, cursor, limit))
+    return _json(_series(integration_id, stream, parent).coverage(parent or [], start, end, cursor, limit))
 
 
 @router.get(
@@ -276,15 +290,51 @@ def list_covered_parents(
 
 
 @router.get(
-    "/integrations/<integration_id>/files/<file_id>", **_answers(200, views.FileView, "Get a file's URL")
+    FILES,
+    **_answers(
+        200,
+        views.Page[views.LedgerRow],
+        "List every file that RIO has listed",
+        "Rows come in no promised order, and one that changes meanwhile may come twice. A deleted file has "
+        "neither an owner nor a time, so any filter leaves it out. Send the same filters with each page.",
+    ),
 )
-def get_file(integration_id: str, file_id: str, stream: str = "tachograph_files") -> Reply:
-    integration = _services().integrations.find(integration_id)
-    key = _key(file_id)
-    file = _services().data.open_list(integration, stream).file(key)
-    if file is None:
-        raise Refusal(404, f"No file has this id. The records of {stream} list the files that have arrived.")
-    return _json(file)
+def list_files(
+    integration_id: str,
+    stream: str = TACHOGRAPH,
+    owner: Owner = None,
+    start: Start = None,
+    end: End = None,
+    missing: Annotated[bool, Query(description="Only those that are `failing` or `lost`.")] = False,
+    cursor: Cursor = None,
+    limit: Limit = 100,
+) -> Reply:
+    filters = Filters(owner, time_parameter("from", start), time_parameter("to", end), missing)
+    return _json(_files(integration_id, stream).page(filters, cursor, limit))
+
+
+@router.get(f"{FILES}/<file_id>", **_answers(200, views.FileView, "Get a file's URL"))
+def get_file(integration_id: str, file_id: str, stream: str = TACHOGRAPH, sha256: Sha256 = None) -> Reply:
+    return _json(_files(integration_id, stream).link(_key(file_id), sha256))
+
+
+@router.delete(
+    f"{FILES}/<file_id>",
+    **_answers(
+        202, views.IntegrationView, "Delete a file for good", "It is done once `file_orders` is empty."
+    ),
+)
+def delete_file(integration_id: str, file_id: str, stream: str = TACHOGRAPH) -> Reply:
+    files = _files(integration_id, stream)
+    return _json(_services().integrations.order_for_file(integration_id, files, _key(file_id), "delete"), 202)
+
+
+@router.post(f"{FILES}/<file_id>/acknowledge", **_answers(202, views.IntegrationView, "Acknowledge a loss"))
+def acknowledge_loss(integration_id: str, file_id: str, stream: str = TACHOGRAPH) -> Reply:
+    files = _files(integration_id, stream)
+    return _json(
+        _services().integrations.order_for_file(integration_id, files, _key(file_id), "acknowledge"), 202
+    )
 
 
 @router.get("/deliveries", **_answers(200, views.Page[views.DeliveryView], "List webhooks, newest first"))

@@ -8,7 +8,7 @@ from itertools import islice
 
 from rio_partner.api.cursors import NOT_OURS, Cursors
 from rio_partner.api.pages import MAX_PAGE_BYTES, fill_page, join_page, weight
-from rio_partner.api.refusals import Refusal
+from rio_partner.api.refusals import SWAPPED, Refusal, time_parameter
 from rio_partner.clock import DAY, day_of, format_time, seconds_of
 from rio_partner.models.views import DayState
 from rio_partner.records.state import Head
@@ -226,10 +226,10 @@ class SeriesReader:
         cursors = self.cursors(kind)
         position, period = cursors.open_with_period(cursor)
         first_before, _, last_before = period.partition("/")
-        first = _time_parameter("from", start) or first_before
-        last = _time_parameter("to", end) or last_before or END_OF_TIME
+        first = time_parameter("from", start) or first_before
+        last = time_parameter("to", end) or last_before or END_OF_TIME
         if first > last:
-            raise Refusal(400, "`from` is after `to`. Swap them.")
+            raise Refusal(400, SWAPPED)
         return replace(cursors, period=f"{first}/{last}"), position or "", max(first, self.oldest), last
 
     def _page(self, rows: Iterable[Row], cursors: Cursors, limit: int) -> str:
@@ -253,11 +253,3 @@ def _item(line: bytes, members: str = "") -> str:
 
 def _date(moment: float) -> str:
     return format_time(moment)[:10]
-
-
-def _time_parameter(name: str, text: str | None) -> str | None:
-    if not text:
-        return None
-    if moment := batches.time_in_query(text):
-        return moment
-    raise Refusal(400, f"`{name}` is not a time. Write it as 2026-03-01 or 2026-03-01T08:00:00Z.")

@@ -1,7 +1,7 @@
 """The data bucket: files, batches of a series, and records that are too large for the table."""
 
 from collections.abc import Callable, Iterator
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from rio_partner.aws.keys import FORMAT
 
@@ -14,6 +14,14 @@ _MAX_EMPTY_PAGES = 100
 
 class NotDeleted(Exception):
     """S3 did not list or did not delete some objects."""
+
+
+class Object(NamedTuple):
+    """An object, as the bucket lists it."""
+
+    key: str
+    size: int
+    modified_at: float
 
 
 class Bucket:
@@ -44,11 +52,13 @@ class Bucket:
             version = None
         return found["Body"].read(), version
 
-    def keys(self, prefix: str, after: str) -> Iterator[str]:
-        """Yield the keys under a prefix that sort after `after`."""
+    def objects(self, prefix: str, after: str = "") -> Iterator[Object]:
+        """Yield the objects under a prefix whose keys sort after `after`."""
         listing = self._client.get_paginator("list_objects_v2")
-        for page in listing.paginate(Bucket=self._name, Prefix=prefix, StartAfter=after or prefix):
-            yield from (each["Key"] for each in page.get("Contents", []))
+        start: Any = {"StartAfter": after} if after else {}
+        for page in listing.paginate(Bucket=self._name, Prefix=prefix, **start):
+            for each in page.get("Contents", []):
+                yield Object(each["Key"], each["Size"], each["LastModified"].timestamp())
 
     def url(self, key: str) -> str:
         """Return a link from which anybody can download the object, for `URL_LIFETIME` seconds."""

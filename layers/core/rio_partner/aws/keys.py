@@ -15,9 +15,11 @@ Records table
                                               under a parent, the key is <parent's digest>-<key's digest>
     <id>#<stream>            trace#<key>      a tombstone, for `changes`; before format 3, under record#
     <id>#<stream>            aside#<digest>   a skipped record, which lacks its key
+    <id>#<stream>            aside#<key>      a skipped record whose file is missing
     <id>#<stream>            entries#<day>    a series' batches of one day, named <date>-<parent's digest>-
     <id>#<stream>            skipped#<day>    the same for entries without a usable time or key
     <id>#<stream>            arrivals#<n>     the lines that one write added, up to entry number n
+    <id>#<stream>#<month>    <a row's key>    that row describes a file of this month, such as 2026-03
     <id>#<stream>#progress   head             counters and the checkpoint
     <id>#<stream>#progress   pages            digests of the pages of the last complete sync
     <id>#<stream>#progress   seen#<n>         digests of the keys that the sync under way has seen
@@ -120,6 +122,11 @@ def progress(integration_id: str, stream: str) -> str:
     return f"{integration_id}#{stream}#progress"
 
 
+def month(integration_id: str, stream: str, name: str) -> str:
+    """Return the partition that names the rows of one month's files."""
+    return f"{integration_id}#{stream}#{name}"
+
+
 def row(row_id: str, *, skipped: bool = False) -> str:
     """Return a record's sort key. RIO's keys may have any characters and any length, and it may not."""
     text = quote(row_id, safe="", errors="surrogatepass")
@@ -131,7 +138,11 @@ def row(row_id: str, *, skipped: bool = False) -> str:
 
 def twin(sort_key: str) -> str:
     """Turn a record's sort key into its tombstone's, or back. Only one of the two is stored."""
-    prefix = TOMBSTONE if sort_key.startswith(RECORD) else RECORD
+    return under(TOMBSTONE if sort_key.startswith(RECORD) else RECORD, sort_key)
+
+
+def under(prefix: str, sort_key: str) -> str:
+    """Return the sort key that a row's id has as a record, a skipped record or a tombstone."""
     return prefix + sort_key.partition("#")[2]
 
 

@@ -34,6 +34,7 @@ from rio_partner.models.views import (
     FileView,
     IntegrationDetail,
     IntegrationView,
+    LedgerRow,
     ParentCoverageView,
     Problem,
     Status,
@@ -242,10 +243,49 @@ class Client:
             else:
                 state[update.key] = update.position
 
-    def file(self, integration_id: str, file_id: str | int, stream: str | None = None) -> FileView:
-        """Return a file's name, size, hash and short-lived link. `stream` defaults to `tachograph_files`."""
-        path = (*_customer_path(integration_id), "files", str(file_id))
-        return parse(FileView, self._api.call("GET", *path, query={"stream": stream}))
+    def files(
+        self,
+        integration_id: str,
+        stream: str | None = None,
+        *,
+        owner: str | EllipsisType = ...,
+        start: Moment = None,
+        end: Moment = None,
+        missing: bool = False,
+    ) -> Iterator[LedgerRow]:
+        """List every file that RIO has listed, in no promised order. `stream` defaults to `tachograph_files`.
+
+        `owner` is a vehicle's or a driver's id. `missing` leaves only the files that are failing or lost.
+        """
+        query = {"stream": stream, "from": checked_time(start), "to": checked_time(end), "limit": 1000}
+        if owner is not ...:
+            if not owner:  # As for a driver who has no id at RIO, and must not get everybody's files.
+                raise bad_request(f"`owner` is {owner!r}. To list everybody's files, leave it out.")
+            query["owner"] = owner
+        if missing:
+            query["missing"] = "true"
+        return self._views(LedgerRow, (*_customer_path(integration_id), "files"), query)
+
+    def file(
+        self, integration_id: str, file_id: str | int, stream: str | None = None, *, sha256: str | None = None
+    ) -> FileView:
+        """Return a file's name, size, hash and short-lived link. `sha256` chooses an earlier content."""
+        query = {"stream": stream, "sha256": sha256}
+        return parse(FileView, self._api.call("GET", *_file_path(integration_id, file_id), query=query))
+
+    def delete_file(
+        self, integration_id: str, file_id: str | int, stream: str | None = None
+    ) -> IntegrationView:
+        """Have a file deleted for good, with its record and all its contents. No sync brings it back."""
+        reply = self._api.call("DELETE", *_file_path(integration_id, file_id), query={"stream": stream})
+        return parse(IntegrationView, reply)
+
+    def acknowledge_loss(
+        self, integration_id: str, file_id: str | int, stream: str | None = None
+    ) -> IntegrationView:
+        """Note that a lost file needs no more attention. It stays in the ledger."""
+        path = (*_file_path(integration_id, file_id), "acknowledge")
+        return parse(IntegrationView, self._api.call("POST", *path, query={"stream": stream}))
 
     def download(
         self, integration_id: str, file_id: str | int, path: str | PathLike[str], stream: str | None = None
@@ -384,6 +424,10 @@ def _checked(integration_id: str) -> str:
 
 def _customer_path(integration_id: str) -> tuple[str, str]:
     return "integrations", _checked(integration_id)
+
+
+def _file_path(integration_id: str, file_id: str | int) -> tuple[str, ...]:
+    return (*_customer_path(integration_id), "files", str(file_id))
 
 
 def _stream_path(integration_id: str, stream: str, *route: str) -> tuple[str, ...]:

@@ -51,6 +51,12 @@ class Catalogue:
         """The declaration of each stream that is a time series."""
         return {name: stream.series for name, stream in self.declared.items() if stream.series}
 
+    @property
+    def file_keeps(self) -> dict[str, float]:
+        """The seconds for which files stay, for each stream that declares `file.keep`."""
+        files = {name: stream.file for name, stream in self.declared.items()}
+        return {name: file.keep for name, file in files.items() if file and file.keep}
+
     def depth(self, name: str) -> int:
         """Return how many ancestors a stream has."""
         parent = self.declared[name].parent if name in self.declared else None

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, fields
+from functools import partial
 from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from rio_partner.clock import DAY, HOUR, MINUTE
-from rio_partner.declarations.model import PLACEHOLDER, Coordinates, File, Paging, Window
+from rio_partner.declarations.model import PLACEHOLDER, Coordinates, Paging, Window
 from rio_partner.text.json_path import is_path, names, steps
 from rio_partner.text.urls import is_private_channel
 
@@ -117,12 +118,12 @@ def _key(value: Any) -> str | tuple[str, ...]:
     return paths[0] if len(paths) == 1 else paths
 
 
-def _duration(value: Any) -> float:
+def _duration(value: Any, most_days: int = 365) -> float:
     found = _DURATION.fullmatch(value) if isinstance(value, str) else None
     if not found:
         raise Refused('is not a duration. Write a number and m, h or d, such as "30m" or "1d".')
     seconds = round(float(found[1]) * UNITS[found[2]])
-    require(MINUTE <= seconds <= 365 * DAY, 'must be from "1m" to "365d".')
+    require(MINUTE <= seconds <= most_days * DAY, f'must be from "1m" to "{most_days}d".')
     return seconds
 
 
@@ -206,8 +207,13 @@ def _limit(value: Any) -> int:
     return int(value)
 
 
-def _keep(value: Any) -> float:
-    seconds = _duration(value)
+def _flag(value: Any) -> bool:
+    require(isinstance(value, bool), "must be true or false, without quotes.")
+    return bool(value)
+
+
+def _keep(value: Any, most_days: int = 365) -> float:
+    seconds = _duration(value, most_days)
     require(seconds >= DAY, 'must be at least "1d". The m stands for minutes, so two months are "60d".')
     return seconds
 
@@ -228,6 +234,16 @@ def _series(value: Any) -> dict[str, Any] | None:
         "limit": _limit,
         "keep": _keep,
         **dict.fromkeys(("span", "late", "available"), _duration),
+    }
+    return None if value is False else read_table(value, readers)
+
+
+def _file(value: Any) -> dict[str, Any] | None:
+    """Read the keys of `file`. No File is built yet, since they may only change a built-in one."""
+    readers: dict[str, Reader] = {
+        "path": _file_path,
+        **dict.fromkeys(("size_field", "name_field", "modified_field", "owner_field"), _path),
+        "keep": partial(_keep, most_days=36_500),
     }
     return None if value is False else read_table(value, readers)
 
@@ -281,9 +297,10 @@ READERS: dict[str, Reader] = {
     "window": _inline(
         Window, parameter=_text, time_field=_path, overlap=_duration, list_whole_every=_duration
     ),
-    "file": _inline(File, path=_file_path, size_field=_path, name_field=_path, modified_field=_path),
+    "file": _file,
     "series": _series,
     "position": _inline(Coordinates, latitude=_path, longitude=_path),
     "scope": _text,
+    "required": _flag,
     "harmless": _list_of(_text),
 }

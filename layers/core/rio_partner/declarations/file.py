@@ -10,7 +10,7 @@ from typing import Any
 
 from rio_partner.clock import MINUTE
 from rio_partner.declarations.fields import READERS, Refused, build, choices, read_table, require
-from rio_partner.declarations.model import Paging, Series, Stream
+from rio_partner.declarations.model import File, Paging, Series, Stream
 from rio_partner.declarations.writing import as_table
 from rio_partner.models.errors import Misconfigured
 from rio_partner.text.json_path import WHOLE, covers
@@ -91,6 +91,8 @@ def _stream(name: str, table: Any, known: Mapping[str, Stream]) -> Stream:
     elif known and "base_url" not in given and "path" not in given:
         raise Refused(f"has no `base_url` or `path`, and is not built in. {choices(name, known)}")
 
+    if given.get("file") is not None:
+        given["file"] = _file(given["file"], base.file if base else None)
     written = given.get("series") or {}
     if given.get("series") is not None:
         inherited = base.series if base else None
@@ -102,6 +104,16 @@ def _stream(name: str, table: Any, known: Mapping[str, Stream]) -> Stream:
             stream = replace(stream, every=min(stream.every, stream.series.slowest_pace))
     _check_together(stream)
     return stream
+
+
+def _file(written: Mapping[str, Any], inherited: File | None) -> File:
+    """Build `file`. A table with a `path` describes another API's files, and so inherits nothing."""
+    if inherited and "path" not in written:
+        return replace(inherited, **written)
+    try:
+        return build(File, written)
+    except Refused as error:
+        raise Refused(error.reason, "file", *error.where) from None
 
 
 def _series(written: Mapping[str, Any], inherited: Series | None, every: float) -> Series:

@@ -29,6 +29,8 @@ class File:
     size_field: str
     name_field: str
     modified_field: str | None = None  # Without it, any change to the record may mean new bytes.
+    owner_field: str | None = None
+    keep: float | None = None  # Without it, files stay.
 
 
 @dataclass(frozen=True)
@@ -105,10 +107,11 @@ class Stream:
     empty_on: tuple[int, ...] = ()
     position: Coordinates | None = None
     series: Series | None = None
+    required: bool | None = None
 
     @property
     def tracks_deletions(self) -> bool:
-        """Whether a missing record is deleted. A window cannot show one, and a file is kept for good."""
+        """Whether a missing record is deleted. A window cannot show one, and a file outlasts its listing."""
         return self.window is None and self.file is None
 
     @property

@@ -12,7 +12,7 @@ from rio_partner.declarations.model import Stream
 from rio_partner.text.json_path import steps, written
 
 _DURATIONS = ("every", "overlap", "list_whole_every", "span", "late", "available", "keep")
-_PATHS = ("key", "time_field", "size_field", "name_field", "modified_field")
+_PATHS = ("key", "time_field", "size_field", "name_field", "modified_field", "owner_field")
 
 
 def as_table(value: Any, key: str = "") -> Any:

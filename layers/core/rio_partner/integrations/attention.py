@@ -11,6 +11,7 @@ from rio_partner.models.views import Concern
 
 _DISPUTE = "A message ended the booking, but RIO still issues tokens. Nothing is erased meanwhile."
 _BOOKED_WHILE_PAUSED = "It has booked again while paused, so nothing is synced until it is resumed."
+_REQUIRED = "It is declared as `required`, and RIO does not grant it."
 _UNCONFIRMED = "Records that RIO no longer lists are still stored, and have been since {}."
 
 
@@ -19,6 +20,8 @@ def attention(integration: Integration, schedule: Schedule, now: float) -> list[
     concerns = [
         *evident(integration, {name: integration.stream(name) for name in schedule.streams}),
         *_at_risk(integration, schedule, now),
+        *_required(integration, schedule),
+        *_losses(integration),
         *_overdue(integration, schedule, now),
     ]
     if integration.booked_while_paused and integration.may_have_tokens:
@@ -28,7 +31,7 @@ def attention(integration: Integration, schedule: Schedule, now: float) -> list[
 
 def is_stale(integration: Integration, schedule: Schedule, now: float) -> bool:
     """Tell whether the customer rings the alarm for stale data."""
-    if any(_overdue(integration, schedule, now)):
+    if any(_overdue(integration, schedule, now)) or any(_required(integration, schedule)):
         return True
     # A revoked customer has rung an alarm of its own, and nothing can be fetched for it.
     return integration.status != "revoked" and any(_at_risk(integration, schedule, now))
@@ -57,9 +60,23 @@ def evident(customer: Integration, streams: Mapping[str, StreamStatus]) -> Itera
         yield Concern(code="not_granted", message="RIO grants access to none of this customer's data.")
     else:
         for name, stream in streams.items():
-            if stream.state == "failing" or (stream.last_error and stream.state != "not_granted"):
-                code = "failed_files" if stream.state == "ok" else "failing"
-                yield Concern(code=code, stream=name, message=cause_in(stream.last_error or ""))
+            if stream.state == "failing" or (stream.state == "running" and stream.last_error):
+                yield Concern(code="failing", stream=name, message=cause_in(stream.last_error or ""))
+
+
+def _required(integration: Integration, schedule: Schedule) -> Iterator[Concern]:
+    if integration.is_syncing:
+        for name in schedule.streams:
+            if schedule.lacks_required(name, integration.stream(name)):
+                yield Concern(code="required_not_granted", stream=name, message=_REQUIRED)
+
+
+def _losses(integration: Integration) -> Iterator[Concern]:
+    if integration.may_have_tokens and not integration.erasing:
+        for name, status in integration.streams.items():
+            if status.lost_files:
+                message = f"{status.lost_files:,} of the files are lost, and cannot be had from RIO any more."
+                yield Concern(code="lost_files", stream=name, message=message)
 
 
 def _overdue(integration: Integration, schedule: Schedule, now: float) -> Iterator[Concern]:
@@ -73,7 +90,8 @@ def _overdue(integration: Integration, schedule: Schedule, now: float) -> Iterat
 
     for name, status in integration.streams.items():
         if 0 < status.upkeep_failing_since < too_old and not integration.hold:
-            message = f"Applying `keep` or `drop` has failed since {_when(status.upkeep_failing_since)}."
+            began = _when(status.upkeep_failing_since)
+            message = f"Applying `keep`, `drop` or a deletion has failed since {began}."
             yield Concern(code="overdue", stream=name, message=message)
     if integration.end_needs_proof:
         since = max(schedule.retention.erase_at(integration), integration.status_since)
@@ -100,9 +118,12 @@ def _old_data(name: str, status: StreamStatus, too_old: float) -> Iterator[Conce
 
 
 def _at_risk(integration: Integration, schedule: Schedule, now: float) -> Iterator[Concern]:
-    """Yield a concern for each series that is so far behind that RIO will drop entries, even in a pause."""
+    """Yield what RIO will drop before it is fetched, even in a pause: failing files, and a late series."""
     if integration.erasing or not integration.may_have_tokens:
         return
+    for name in schedule.streams:
+        if problem := integration.stream(name).files_problem:
+            yield Concern(code="failed_files", stream=name, message=problem)
     for name, series in schedule.series.items():
         status = integration.stream(name).series
         if name not in schedule.streams or not status or not status.behind_since:

@@ -17,7 +17,7 @@ from typing import Literal
 
 from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner.integrations.events import ERASED
-from rio_partner.integrations.model import Integration, StoredStatus
+from rio_partner.integrations.model import FileOrder, Integration, StoredStatus
 from rio_partner.integrations.ordering import BookingEvent, accept, replay
 from rio_partner.models.views import Status
 
@@ -316,6 +316,14 @@ def request_sync(integration: Integration, streams: Iterable[str], now: float, *
         if full:
             status.full_asked = status.asked
     integration.check_at = 0
+    _make_due(integration, now)
+
+
+def order_for_file(integration: Integration, stream: str, key: str, order: FileOrder, now: float) -> None:
+    """Have a worker delete a file or acknowledge its loss. Nothing takes the place of a deletion."""
+    orders = integration.enter_stream(stream, now).file_orders
+    if orders.get(key) != "delete":
+        orders[key] = order
     _make_due(integration, now)
 
 

@@ -3,7 +3,7 @@
 import hashlib
 from typing import Literal
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from rio_partner.integrations.events import Event
 from rio_partner.integrations.ordering import Ordering
@@ -11,6 +11,7 @@ from rio_partner.models.views import Status, StreamState
 from rio_partner.stored import Stored
 
 StoredStatus = Status | Literal["none"]
+FileOrder = Literal["delete", "acknowledge"]
 DEATHS_TO_FAIL = 2  # A stream has failed once this many workers in a row have died on it.
 
 
@@ -37,6 +38,7 @@ class StreamStatus(Stored):
     failed_parents: int = 0
     skipped_parents: int = 0
     failed_files: int = 0
+    lost_files: int = 0
 
     expected_since: float = 0  # Staleness is counted from this, if it is later than `last_success_at`.
     failures: int = 0  # How far it has backed off: the failed syncs in a row, or 1 if RIO is not failing.
@@ -61,9 +63,21 @@ class StreamStatus(Stored):
     excused: bool = False  # It was `not_granted`, and has since failed only in outages, so without an event.
     series: SeriesStatus | None = None  # Set before the first write, which is how expiry finds it.
 
+    # What a worker has yet to do about files, by the sort keys of their records.
+    file_orders: dict[str, FileOrder] = Field(default_factory=dict)
+    files_expired_to: int = 0  # The midnight before which `file.keep` has left nothing.
+    losses_published: int = 0  # How many lost files `stream.gap` has told of.
+
     dropped: str = ""  # The fingerprint of its `drop`.
     unclean_since: float = 0  # Since when what is stored may hold what `drop` names.
-    upkeep_failing_since: int = 0  # Since when removing old entries or dropped fields has failed.
+    upkeep_failing_since: int = 0  # Since when removing entries, files or dropped fields has failed.
+
+    @property
+    def files_problem(self) -> str | None:
+        """The stream's error while any file is failing. The rest of it is synced as usual meanwhile."""
+        if not self.failed_files:
+            return None
+        return f"{self.failed_files:,} of the files failed, and will be tried again."
 
     def cut_short(self) -> None:
         """Mark a sync that ended without an outcome. It may have stored something."""

@@ -9,7 +9,7 @@ from rio_partner.clock import DAY, HOUR, MINUTE, day_of
 from rio_partner.declarations.catalogue import Catalogue
 from rio_partner.declarations.model import Series
 from rio_partner.declarations.writing import fingerprint
-from rio_partner.integrations.model import Integration, SeriesStatus
+from rio_partner.integrations.model import FileOrder, Integration, SeriesStatus, StreamStatus
 from rio_partner.integrations.retention import Retention
 from rio_partner.runtime import setting
 
@@ -33,6 +33,8 @@ class Schedule:
     every: Mapping[str, float] = field(default_factory=dict)  # For the streams with an interval of their own.
     series: Mapping[str, Series] = field(default_factory=dict)
     drops: Mapping[str, str] = field(default_factory=dict)  # A fingerprint, for the streams that have one.
+    file_keeps: Mapping[str, float] = field(default_factory=dict)
+    required: tuple[str, ...] = ()
 
     # Due times.
 
@@ -51,7 +53,7 @@ class Schedule:
             return now
         if integration.is_syncing:
             sync_at = min(self.stream_due_at(integration, name) for name in self.streams)
-            if any(integration.stream(name).state == "failing" for name in self.streams):
+            if any(self._is_in_trouble(name, integration.stream(name)) for name in self.streams):
                 sync_at = min(now + _LOOK_AT_FAILURES_EVERY, sync_at)
             return max(now, sync_at)
         if integration.may_have_tokens:
@@ -60,6 +62,13 @@ class Schedule:
             # Looked at daily, so that a change to EraseAfterDays reaches earlier terminations.
             return max(now, min(self._termination_due_at(integration), now + DAY))
         return None
+
+    def _is_in_trouble(self, name: str, status: StreamStatus) -> bool:
+        return status.state == "failing" or status.failed_files > 0 or self.lacks_required(name, status)
+
+    def lacks_required(self, name: str, status: StreamStatus) -> bool:
+        """Tell whether a stream is `required`, and RIO does not grant it."""
+        return name in self.required and (status.state == "not_granted" or status.excused)
 
     def _termination_due_at(self, integration: Integration) -> float:
         """Return when to erase, or to ask RIO: until it refuses, and once more before the erasure."""
@@ -131,6 +140,24 @@ class Schedule:
                     midnights[name] = midnight
         return midnights
 
+    def files_to_expire(self, integration: Integration, now: float) -> dict[str, int]:
+        """Return the streams that have not had today's look for files past `keep`, each with its midnight."""
+        if integration.erasing or integration.hold:
+            return {}
+        midnights = {name: day_of(now - keep) for name, keep in self.file_keeps.items()}
+        return {
+            name: midnights[name]
+            for name, status in integration.streams.items()
+            if name in midnights and midnights[name] != status.files_expired_to
+        }
+
+    def file_orders(self, integration: Integration, name: str) -> dict[str, FileOrder]:
+        """Return the orders about files that can be carried out now. A hold keeps deletions waiting."""
+        if integration.erasing:
+            return {}
+        orders = integration.stream(name).file_orders
+        return {key: order for key, order in orders.items() if order != "delete" or not integration.hold}
+
     def record_drops(self, integration: Integration, now: float) -> None:
         """Mark the streams that hold data from before their present `drop`."""
         for name, status in integration.streams.items():
@@ -186,4 +213,6 @@ def configured_schedule(catalogue: Catalogue) -> Schedule:
         every=hurried | catalogue.intervals,
         series=catalogue.series,
         drops={name: fingerprint(each, ["drop"]) for name, each in catalogue.declared.items() if each.drop},
+        file_keeps=catalogue.file_keeps,
+        required=tuple(name for name, each in catalogue.declared.items() if each.required),
     )

@@ -71,6 +71,7 @@ class ChildListSync:
     def run(self) -> Finished | Interrupted:
         """Read every parent's list, read again those that need it, and then delete."""
         try:
+            self._mirror.take_inventory()
             while not self._progress.complete:
                 self._read_parents()
                 if self._mirror.unwritten:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from rio_partner.archive.model import ListedFile
 from rio_partner.aws import keys
 from rio_partner.declarations.model import Stream
 from rio_partner.lists.redeclare import present_digest
@@ -18,12 +19,13 @@ class Comparison:
         """With `unclean`, rows may still hold what `drop` names. Only the cleaning may take that out."""
         self._stream = stream
         self._unclean = unclean
+        self._writer = writer
         self._records = writer.records
         self._was_empty = not writer.head.counts.writes
         self._has_tombstones = writer.head.counts.deletions > 0
         self._known_pages = set() if full else set(cut(writer.stored_pages, DIGEST_BYTES))
 
-    def differences(self, entries: Mapping[str, Entry]) -> list[tuple[Entry, Change]]:
+    def differences(self, entries: Mapping[str, Entry]) -> list[Change]:
         """Return a change for each entry that is not stored as it is. They are given by their sort keys.
 
         Nothing is written twice in a sync, so a page whose digest is known from the last sync is still
@@ -33,10 +35,27 @@ class Comparison:
             return []
         stored = self._stored(list(entries))
         return [
-            (entry, Change(stored.get(key), Row.of(entry)))
+            Change(stored.get(key), Row.of(entry))
             for key, entry in entries.items()
             if not self._is_same(stored.get(key), entry)
         ]
+
+    def differing_files(self, entries: Mapping[str, Entry]) -> list[tuple[Entry, ListedFile]]:
+        """Return such entries of a stream with files, and those whose file is missing, with their rows."""
+        if not entries or page_digest(entries) in self._known_pages:
+            return []
+        sort_keys = [keys.under(keys.RECORD, key) for key in entries]
+        if self._writer.head.counts.skipped_records:
+            sort_keys += [keys.under(keys.SKIPPED, key) for key in entries]
+        stored = self._stored(sort_keys)
+        differing = []
+        for key, entry in entries.items():
+            file = ListedFile(
+                stored.get(keys.under(keys.RECORD, key)), stored.get(keys.under(keys.SKIPPED, key))
+            )
+            if not self._is_same(file.record, entry) or file.state in ("failing", "lost"):
+                differing.append((entry, file))
+        return differing
 
     def _stored(self, sort_keys: list[str]) -> dict[str, Row]:
         if self._was_empty:
@@ -48,9 +67,7 @@ class Comparison:
     def _is_same(self, old: Row | None, entry: Entry) -> bool:
         if old is None:
             return False
-        if self._stream.file and entry.id and not old.file:  # Its file is still to be fetched.
-            return False
-        if old.digest == entry.digest.hex():
+        if old.removed or old.digest == entry.digest.hex():  # A removed file is never stored again.
             return True
         return self._unclean and present_digest(self._records, self._stream, old) == entry.digest.hex()
 

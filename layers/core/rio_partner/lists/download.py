@@ -7,16 +7,16 @@ from urllib.parse import quote
 
 import requests
 
+from rio_partner.archive.facts import MAX_NAME_LENGTH
 from rio_partner.declarations.model import File
 from rio_partner.models.errors import BadReply, GarbledReply
-from rio_partner.records.model import StoredFile
+from rio_partner.records.model import Content
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.body import read_chunks, shows_its_end
 from rio_partner.rio.entry import Entry
 from rio_partner.text.json_text import whole_number
 
 MAX_FILE_BYTES = 200 * 1024 * 1024
-_MAX_NAME_LENGTH = 1000
 _NOT_THE_FILE = "RIO sent nothing, or a page of text, instead of the file."
 _ERROR_PAGE = re.compile(
     rb"<(!doctype html|html|head|body)|(<\?xml[^>]*>\s*)?<error"
@@ -35,10 +35,10 @@ def listed_size(file: File, entry: Entry) -> int | None:
 def listed_name(file: File, entry: Entry) -> str | None:
     """Return the name that a file's record gives, cut to a length that can be stored."""
     name = entry.members.get(file.name_field)
-    return None if name is None else name[:_MAX_NAME_LENGTH]
+    return None if name is None else name[:MAX_NAME_LENGTH]
 
 
-def download(api: RioApi, file: File, entry: Entry, target: IO[bytes]) -> StoredFile:
+def download(api: RioApi, file: File, entry: Entry, target: IO[bytes]) -> Content:
     """Stream the file that `entry` describes into `target`."""
     expected = listed_size(file, entry)
     if expected is not None and expected > MAX_FILE_BYTES:
@@ -46,7 +46,7 @@ def download(api: RioApi, file: File, entry: Entry, target: IO[bytes]) -> Stored
     if entry.id in (".", ".."):
         raise BadReply("The file's key cannot be part of a URL.")
 
-    def read(response: requests.Response) -> StoredFile:
+    def read(response: requests.Response) -> Content:
         _check_headers(response, sized=expected is not None)
         target.seek(0)
         target.truncate()
@@ -64,7 +64,7 @@ def download(api: RioApi, file: File, entry: Entry, target: IO[bytes]) -> Stored
         if _ERROR_PAGE.match(start) or (expected is None and _ANY_PAGE.match(start)):
             raise GarbledReply(_NOT_THE_FILE)
         target.seek(0)
-        return StoredFile(digest.hexdigest(), size, listed_name(file, entry))
+        return Content(digest.hexdigest(), size, round(api.deadline.clock.now(), 3))
 
     path = (api.file_path or "").replace("{id}", quote(entry.id or "", safe="", errors="surrogatepass"))
     return api.get(api.url + path, "application/octet-stream", read, anywhere=True)

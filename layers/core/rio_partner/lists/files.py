@@ -1,4 +1,4 @@
-"""Brings the files that a page's records describe into the bucket."""
+"""Brings the files that a page's records describe into the bucket, and notes each that does not arrive."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -7,10 +7,14 @@ from tempfile import SpooledTemporaryFile
 
 from botocore.exceptions import BotoCoreError, ClientError
 
+from rio_partner.archive.facts import facts_of, usable_time, with_month
+from rio_partner.archive.model import EARLIER_CONTENT_LOST, NO_KEY, NOT_FETCHED, ListedFile
 from rio_partner.declarations.model import File
 from rio_partner.lists.download import download, listed_name, listed_size
+from rio_partner.lists.window import created_at
 from rio_partner.models.errors import (
     AwsBusy,
+    BadReply,
     OutOfTime,
     Paused,
     RioError,
@@ -18,7 +22,7 @@ from rio_partner.models.errors import (
     TokenError,
     TooSlow,
 )
-from rio_partner.records.model import Row, StoredFile
+from rio_partner.records.model import Content, Missing, Row, StoredFile
 from rio_partner.records.store import Records
 from rio_partner.records.writer import Change, RecordWriter
 from rio_partner.rio.api import RioApi
@@ -26,6 +30,7 @@ from rio_partner.rio.entry import Entry
 from rio_partner.rio.page import EntryReader
 from rio_partner.rio.retry import MAX_REQUESTS_AT_ONCE
 
+MAX_CONTENTS = 1000  # Of one file. Its row must fit an item.
 _IN_MEMORY_BYTES = 1024 * 1024
 _FILES_PER_WRITE = 25
 _SECONDS_PER_WRITE = 5
@@ -35,13 +40,13 @@ def store_files(
     api: RioApi,
     file: File,
     writer: RecordWriter,
-    differing: Sequence[tuple[Entry, Change]],
-    note: Callable[[Entry, RioError | None], None],
+    differing: Sequence[tuple[Entry, ListedFile]],
+    note: Callable[[Entry, bool], None],
 ) -> list[Change]:
-    """Store each entry's file and then its record, and `note` whether and why that one file failed.
+    """Store each entry's file and then its record, or else note the file as missing. `note` is told which.
 
-    The last few records are returned instead, to be written with the checkpoint. What stops the whole stream
-    is raised once the files that did arrive have their records, so that none is downloaded twice.
+    The last few changes are returned instead, to be written with the checkpoint. What stops the whole stream
+    is raised once every file has a row, so that none is downloaded twice and none is forgotten.
     """
     downloads = _Downloads(api, file, writer.records)
     now = api.deadline.clock.now
@@ -49,17 +54,21 @@ def store_files(
     written_at = now()
     pool = ThreadPoolExecutor(MAX_REQUESTS_AT_ONCE)
     try:
-        started = [(entry, pool.submit(downloads.attach, entry, change)) for entry, change in differing]
-        for entry, future in started:
+        wanted = [(entry, listed) for entry, listed in differing if downloads.is_wanted(entry, listed)]
+        started = [(entry, listed, pool.submit(downloads.fetch, entry, listed)) for entry, listed in wanted]
+        for entry, listed, future in started:
             outcome = future.result()
-            if isinstance(outcome, RioError):
-                note(entry, outcome)
+            if isinstance(outcome, Content):
+                note(entry, True)
+                changes += downloads.arrived(entry, listed, outcome)
             elif outcome:
-                note(entry, None)
-                changes.append(outcome)
-                if len(changes) >= _FILES_PER_WRITE or now() - written_at >= _SECONDS_PER_WRITE:
-                    writer.write(changes)
-                    changes, written_at = [], now()
+                note(entry, False)
+                changes += downloads.missing(entry, listed, str(outcome))
+            elif not listed.skipped:
+                changes += downloads.missing(entry, listed, NOT_FETCHED)
+            if changes and (len(changes) >= _FILES_PER_WRITE or now() - written_at >= _SECONDS_PER_WRITE):
+                writer.write(changes)
+                changes, written_at = [], now()
     finally:
         # No upload may outlive the lease, or it could undo an erasure.
         pool.shutdown(cancel_futures=True)
@@ -71,29 +80,39 @@ def store_files(
 
 
 class _Downloads:
-    """The downloads of one page, which run in threads."""
+    """The downloads of one page, which run in threads, and the changes that follow from each."""
 
     def __init__(self, api: RioApi, file: File, records: Records) -> None:
         self._api = api
         self._file = file
         self._records = records
+        self._now = api.deadline.clock.now
         self.stopped_by: Exception | None = None  # The first error that was not one file's own.
 
-    def attach(self, entry: Entry, change: Change) -> Change | RioError | None:
-        """Return the change with its file stored, that file's failure, or None if the stream has stopped."""
+    def is_wanted(self, entry: Entry, listed: ListedFile) -> bool:
+        """Tell whether to fetch a file. One that is past `keep` when it is first listed is left at RIO."""
+        time = usable_time(created_at(self._api.stream.window, entry))
+        if listed.row or not time or not self._file.keep:
+            return True
+        return time >= self._now() - self._file.keep
+
+    def fetch(self, entry: Entry, listed: ListedFile) -> Content | RioError | None:
+        """Return the content once it is stored, that file's failure, or None if the stream has stopped."""
         if entry.id is None:
-            return change
-        if stored := self._unchanged_file(entry, change.old):
-            stored = replace(stored, name=listed_name(self._file, entry))
-            return Change(change.old, replace(change.new, file=stored))
+            return BadReply(NO_KEY)
+        if content := self._unchanged_content(entry, listed):
+            return content
+        if len(listed.contents) >= MAX_CONTENTS:
+            return BadReply(f"It has had {MAX_CONTENTS:,} different contents, and no more are kept.")
         if self.stopped_by:
             return None
         try:
             with SpooledTemporaryFile(_IN_MEMORY_BYTES) as body:
-                stored = download(self._api, self._file, entry, body)
-                self._records.bucket.put(self._records.file_key(stored), body, "application/octet-stream")
+                content = download(self._api, self._file, entry, body)
+                key = self._records.file_key(content.sha256)
+                self._records.bucket.put(key, body, "application/octet-stream")
         except TooSlow:  # It would not fit the next job either, and must not keep the list from going on.
-            return RioUnavailable("A file did not arrive within the time limit.")
+            return RioUnavailable("The file did not arrive within the time limit.")
         except (Paused, TokenError, OutOfTime, AwsBusy, BotoCoreError, ClientError) as error:
             if isinstance(error, Paused) and not error.retry_at:  # Other files have hung.
                 return error
@@ -101,13 +120,37 @@ class _Downloads:
             return None
         except RioError as error:
             return error
-        return Change(change.old, replace(change.new, file=stored))
+        return content
 
-    def _unchanged_file(self, entry: Entry, old: Row | None) -> StoredFile | None:
-        """Return the stored file, unless the record suggests that RIO has replaced its bytes."""
-        if not old or not old.file:
+    def arrived(self, entry: Entry, listed: ListedFile, content: Content) -> list[Change]:
+        """Return the changes for a file whose present content is in the bucket. Earlier ones are kept."""
+        old = listed.record
+        file = StoredFile(listed_name(self._file, entry), (content,)).with_earlier(old.file if old else None)
+        row = with_month(self._records, self._api.stream, replace(Row.of(entry), file=file))
+        is_same = old is not None and (old.digest, old.file) == (row.digest, row.file)
+        changes = [] if is_same else [Change(old, row)]
+
+        absent = tuple(each for each in listed.absent if each != content.sha256)
+        if not absent or not listed.missing:
+            return changes + listed.clearing()
+        # RIO serves only the present content, so the others cannot be had again.
+        missing = replace(listed.missing, cause=EARLIER_CONTENT_LOST, absent=absent, lost=True)
+        return changes + listed.noting(row, missing)
+
+    def missing(self, entry: Entry, listed: ListedFile, cause: str) -> list[Change]:
+        """Return the change that notes a file as failing, unless it is noted just so."""
+        stream, records = self._api.stream, self._records
+        first_listed_at = listed.missing.time if listed.missing else round(self._now(), 3)
+        row = Row.of(entry)
+        missing = Missing(cause, facts_of(records, stream, row).time or first_listed_at, listed.absent)
+        return listed.noting(with_month(records, stream, replace(row, missing=missing)), missing)
+
+    def _unchanged_content(self, entry: Entry, listed: ListedFile) -> Content | None:
+        """Return the stored content, unless it has gone or the record suggests that RIO has replaced it."""
+        old = listed.record
+        if not old or not old.file or old.file.present.sha256 in listed.absent:
             return None
-        if listed_size(self._file, entry) not in (None, old.file.size):
+        if listed_size(self._file, entry) not in (None, old.file.present.size):
             return None
         # RIO may correct a file under the same id and size.
         row = self._records.get(old.id)
@@ -117,4 +160,4 @@ class _Downloads:
             is_unchanged = before.members[modified] == entry.members[modified]
         else:
             is_unchanged = text == entry.text
-        return old.file if is_unchanged else None
+        return old.file.present if is_unchanged else None

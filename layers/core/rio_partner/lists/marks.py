@@ -19,6 +19,11 @@ def file_failed(digest: str | None) -> str:
     return ascii(("file failed", digest))
 
 
+def object_exists(key: str, size: int) -> str:
+    """The bucket has this object."""
+    return ascii(("object", key, size))
+
+
 def listed(row_id: str, listing: int) -> str:
     """This listing has had the record."""
     return ascii((row_id, "listed", listing))

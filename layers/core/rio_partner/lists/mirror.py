@@ -1,23 +1,26 @@
 """Makes the stored rows equal to the pages that a sync reads. Both kinds of list sync work through this."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import chain, islice
 
+from rio_partner.archive.facts import facts_of, time_path
+from rio_partner.archive.model import NO_KEY
 from rio_partner.aws import keys
 from rio_partner.declarations.remedies import with_remedy
 from rio_partner.integrations.model import StreamStatus
-from rio_partner.lists import deletion, failed_files, marks, redeclare
+from rio_partner.lists import deletion, inventory, marks, redeclare, window
 from rio_partner.lists.comparison import Comparison, page_digest, sort_key
 from rio_partner.lists.deletion import Decision, DeletionRules
 from rio_partner.lists.files import store_files
 from rio_partner.lists.seen import Seen
-from rio_partner.lists.window import created_at, next_window, window_start
-from rio_partner.models.errors import BadReply, OutOfTime, RioError
-from rio_partner.records.model import Row
-from rio_partner.records.state import SyncProgress
+from rio_partner.models.errors import BadReply, OutOfTime
+from rio_partner.records.model import Missing, Row
+from rio_partner.records.state import InventoryProgress, SyncProgress
 from rio_partner.records.writer import Change, RecordWriter
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.entry import Entry
-from rio_partner.rio.page import Page
+from rio_partner.rio.page import EntryReader, Page
 from rio_partner.rio.paging import advice, completeness, trial, walk
 from rio_partner.rio.paging.completeness import Complete, Incomplete, ListAgain, Listing
 from rio_partner.rio.paging.position import Position
@@ -26,13 +29,15 @@ CHECKPOINT_EVERY = 5
 CHANGES_PER_WRITE = 95
 # Without keys, a page that comes again cannot be told from a new one, so the end may never come.
 _PAGES_WITHOUT_A_KEY = 20
+# Once so many files have failed again in one sync, the other failing ones wait for the next.
+_FAILED_RETRIES = 100
 
 
 class Mirror:
     """One customer's stored list, while a sync changes it. It must be closed.
 
-    A sync calls `store` for each page and `judge` after each listing. Once its listings are over, it calls
-    `mark_complete` and then `finish`, which is the only step that deletes.
+    A sync calls `take_inventory`, then `store` for each page and `judge` after each listing. Once its
+    listings are over, it calls `mark_complete` and then `finish`, which is the only step that deletes.
     """
 
     def __init__(self, api: RioApi, writer: RecordWriter, status: StreamStatus) -> None:
@@ -43,13 +48,16 @@ class Mirror:
         self.unwritten: list[Change] = []  # They are stored with the next checkpoint.
 
         redeclare.note_declaration(writer.head, api.stream)
+        if status.losses_published == writer.head.counts.losses:
+            writer.head.counts.lost_period = None
         self.progress = self._resume_or_begin(status)
         self.seen = Seen(
             writer.marks(keys.SEEN, self.progress.seen_chunks),
             missed_before=writer.marks(keys.UNCONFIRMED, writer.head.last_sync.unconfirmed_chunks),
         )
         is_unclean = bool(status.unclean_since)
-        self._comparison = Comparison(writer, api.stream, full=self.progress.afresh, unclean=is_unclean)
+        compares_all = self.progress.afresh or self.progress.inventory is not None
+        self._comparison = Comparison(writer, api.stream, full=compares_all, unclean=is_unclean)
         self.rules = DeletionRules(
             api.stream, writer.records, self.progress, self.seen, writer.head.declaration.changed, is_unclean
         )
@@ -75,8 +83,28 @@ class Mirror:
             position=walk.start(head.paging, afresh=afresh),
         )
         if not afresh:
-            progress.since = window_start(self._api.stream.window, head.window, self._now())
+            progress.since = window.window_start(self._api.stream.window, head.window, self._now())
+        if self._api.stream.file and (afresh or inventory.is_due(self._api.stream, head, self._now())):
+            progress.inventory = InventoryProgress()
         return progress
+
+    def take_inventory(self) -> None:
+        """If it is due, note each file that the bucket lacks as failing, so that it is fetched again."""
+        progress, stream = self.progress, self._api.stream
+        if progress.inventory is None:
+            return
+        for changes in inventory.steps(self._writer, stream, progress.inventory, self.seen, self._now()):
+            self.unwritten += changes
+            if len(self.unwritten) >= CHANGES_PER_WRITE or self.save_is_due:
+                self.save()
+            if self._api.deadline.passed:
+                self._steps += 1  # Only now, since progress is otherwise taken to show that RIO answers.
+                raise OutOfTime
+        progress.inventory = None
+        if self.unwritten:
+            self.save()
+        self._writer.head.archive.inventory_at = progress.started_at
+        self._writer.head.archive.months_by = time_path(stream)
 
     def first_position(self) -> Position:
         """Return where a listing begins."""
@@ -108,19 +136,19 @@ class Mirror:
             if not self.seen.has(key):
                 fresh.setdefault(key, entry)  # The first copy of a record counts.
 
-        differing = self._comparison.differences(fresh)
         if api.stream.file:
+            differing = self._comparison.differing_files(fresh)
             changes = store_files(api, api.stream.file, self._writer, differing, self._note_file)
             # `_note_file` has counted the failed downloads as seen. They must not be taken for stored.
             fresh = {key: entry for key, entry in fresh.items() if not self.seen.has(key)}
         else:
-            changes = [change for _, change in differing]
+            changes = self._comparison.differences(fresh)
         self.unwritten += changes
 
         self._note_seen(fresh)
-        for entry in fresh.values():
-            self.progress.newest = max(self.progress.newest, created_at(api.stream.window, entry))
-        if self.rules.may_have_old_ids:
+        for entry in entries:
+            self.progress.newest = max(self.progress.newest, window.created_at(api.stream.window, entry))
+        if self.rules.may_have_old_ids or (api.stream.file and self.progress.afresh):
             self.seen.add(*(self._content_mark(entry) for entry in fresh.values() if entry.id))
         return fresh, changes
 
@@ -129,13 +157,15 @@ class Mirror:
             return marks.file_stored(entry.digest.hex())
         return marks.stored(entry.parent, entry.digest.hex())
 
-    def _note_file(self, entry: Entry, error: RioError | None) -> None:
+    def _note_file(self, entry: Entry, arrived: bool) -> None:
         """Count a download. One that failed waits for the next sync, even if this page is read again."""
         self._steps += 1
-        if error:
-            failed_files.note(self.progress.files, self._api.stream, entry, error)
+        if not arrived:
             self._note_seen({sort_key(entry): entry})
             self.seen.add(marks.file_failed(entry.digest.hex()))
+            if entry.id:
+                self.progress.files_failed += 1
+        self.seen.add(keys.row(entry.row_id, skipped=True))
 
     def _note_seen(self, entries: dict[str, Entry]) -> None:
         self._steps += 1
@@ -174,11 +204,13 @@ class Mirror:
 
     @property
     def misses_rows(self) -> bool:
-        """Whether any record is missing, or any skipped record."""
+        """Whether any record is missing, or any skipped record other than that of a lost file."""
         if self.records_missing > 0:
             return True
-        is_whole_list = self.progress.since is None
-        return is_whole_list and self._writer.head.counts.skipped_records > self.progress.skipped_seen
+        counts, progress = self._writer.head.counts, self.progress
+        if progress.since is not None:
+            return False
+        return counts.skipped_records - counts.lost_files > progress.skipped_seen + progress.files_failed
 
     @property
     def records_last_time(self) -> int:
@@ -194,13 +226,46 @@ class Mirror:
         """End a complete sync: try earlier failed files again, delete what is missing, store the outcome."""
         # Without a window, the listing has had those files, or has shown that RIO has dropped them.
         if self.progress.since is not None:
-            remembered = failed_files.to_try_again(self._api.stream, self._writer.head, self._now())
-            self._store_entries(self._api.for_known_failures(), remembered)
-            if self.unwritten:
-                self.save()
+            self._retry_failing_files()
+            self._look_outside_the_window()
         if self.misses_rows or self.rules.may_have_old_ids:
             self._delete_missing(decide)
         self._store_outcome()
+
+    def _retry_failing_files(self) -> None:
+        """Try the failing files that lie outside the window, by the records that were kept of them."""
+        if self._writer.head.counts.failing_files <= self.progress.files_failed:
+            return
+        api, entries = self._api.for_known_failures(), self._failing_files()
+        give_up_at = self.progress.files_failed + _FAILED_RETRIES
+        while batch := list(islice(entries, _FAILED_RETRIES)):
+            # Another comes first each time, or a few that hang would use up the patience for the rest.
+            first = hash(self._now()) % len(batch)
+            self._store_entries(api, batch[first:] + batch[:first])
+            if self.unwritten:
+                self.save()
+            if self.progress.files_failed >= give_up_at:
+                self._writer.head.archive.retried_to = keys.row(batch[-1].row_id, skipped=True)
+                return
+
+    def _failing_files(self) -> Iterator[Entry]:
+        """Yield those that this sync has not tried, beginning where the last sync gave up."""
+        reader, after = EntryReader(self._api.stream), self._writer.head.archive.retried_to
+        rows = self.records.scan(after, _FAILED_RETRIES, skipped=True)
+        if after:
+            rows = chain(rows, self.records.scan(None, _FAILED_RETRIES, skipped=True))
+        for key, row in rows:
+            if row.missing and not row.missing.lost and not self.seen.has(key):
+                entry = reader.read_again((self.records.text(row) or b"{}").decode())
+                if entry.id == row.id:  # Otherwise it has no key, or one that another record has taken.
+                    yield entry
+
+    def _look_outside_the_window(self) -> None:
+        """Once a day, find out whether the whole list must be read. If so, the next sync does that."""
+        if window.count_is_due(self._writer.head.window, self._now()):
+            if window.needs_whole_listing(self._api, self._writer.head):
+                self._writer.head.window.listed_whole_at = 0
+            self._writer.head.window.counted_at = self.progress.started_at
 
     def _delete_missing(self, decide: Callable[[str, Row], Decision]) -> None:
         if self.rules.may_have_old_ids:  # Only a row's text shows whether it now has another id.
@@ -226,16 +291,21 @@ class Mirror:
             self.unwritten.append(Change(row, row.as_deleted()))
         elif decision.action == "defer":
             self.seen.defer(key)
+        elif decision.action == "lose":
+            self.unwritten.append(Change(row, self._as_lost(key)))
         if decision.is_leftover:
             self.progress.leftovers = True
 
+    def _as_lost(self, key: str) -> Row:
+        row = self.records.get_many([key])[key]  # With its text.
+        time = facts_of(self.records, self._api.stream, row).time or self._now()
+        missing = row.missing or Missing(NO_KEY, time)
+        return replace(row, missing=replace(missing, time=time, lost=True))
+
     def _store_outcome(self) -> None:
         progress, before, head = self.progress, self._writer.head, self._writer.draft()
-        progress.files.fail_the_stream = failed_files.fail_the_stream(progress, before)
-        head.last_sync.unread_files = progress.files.unread
-        head.last_sync.files_failed = progress.files.failed
         head.last_sync.unread_parents = progress.parents.unread
-        head.window = next_window(before, progress)
+        head.window = window.next_window(before, progress)
 
         head.paging.was_open_ended = progress.open_ended
         head.paging.after_page_size = 0

@@ -1,5 +1,7 @@
 """What follows when a list's declaration is no longer the one that its records were stored under."""
 
+from dataclasses import replace
+
 from rio_partner.declarations.catalogue import BUILT_IN
 from rio_partner.declarations.model import Stream
 from rio_partner.declarations.writing import fingerprint
@@ -19,13 +21,18 @@ def note_declaration(head: Head, stream: Stream) -> None:
     """Enter the declaration in `head`. If it has changed, forget whatever rested on the old one."""
     before = head.declaration.fingerprint
     if not before and stream.name in BUILT_IN:  # Before format 3 there were no others.
-        before = fingerprint(BUILT_IN[stream.name], _KEYS)
-    head.declaration.fingerprint = fingerprint(stream, _KEYS)
+        before = _fingerprint(BUILT_IN[stream.name])
+    head.declaration.fingerprint = _fingerprint(stream)
     if head.declaration.fingerprint != before:
         head.declaration.changed = True
         head.checkpoint = None
-        head.last_sync.unread_files = {}
         head.paging.forget_what_was_proved()
+
+
+def _fingerprint(stream: Stream) -> str:
+    if stream.file:  # The owner is read from the stored record, so its path decides nothing in a sync.
+        stream = replace(stream, file=replace(stream.file, owner_field=None))
+    return fingerprint(stream, _KEYS)
 
 
 def present_digest(records: Records, stream: Stream, row: Row) -> str | None:

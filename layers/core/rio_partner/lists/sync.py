@@ -23,6 +23,7 @@ class ListSync:
     def run(self) -> Finished | Interrupted:
         """Make up to three listings, and then delete."""
         try:
+            self._mirror.take_inventory()
             while not self._progress.complete:
                 self._read_listing()
                 self._judge_listing()

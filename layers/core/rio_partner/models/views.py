@@ -15,6 +15,7 @@ MAX_METADATA_BYTES = 8192
 Status = Literal["pending", "active", "rejected", "revoked", "terminated", "erased"]
 StreamState = Literal["never", "running", "ok", "failing", "not_granted"]
 DayState = Literal["unavailable", "lost", "complete", "open"]
+FileState = Literal["stored", "failing", "lost", "deleted"]
 DeliveryStatus = Literal["read", "unread"]
 ItemT = TypeVar("ItemT")
 
@@ -36,7 +37,10 @@ class StreamView(BaseModel):
     every_seconds: int | None = Field(description="The stream's own `every`, if it has one.")
     failed_parents: int = Field(description="Parents whose list the last sync could not read.")
     skipped_parents: int = Field(description="Parents that lack a value which the requests need.")
-    failed_files: int = Field(description="Files that the last sync could not download.")
+    failed_files: int = Field(
+        description="Files that are `failing`. The stream is `failing` while there are any."
+    )
+    lost_files: int = Field(description="Files that are `lost`, and whose loss nobody has acknowledged.")
 
 
 class DeclarationView(BaseModel):
@@ -63,6 +67,7 @@ class DeclarationView(BaseModel):
     position: dict[str, str] | None = None
     scope: str | None = None
     harmless: list[str] = []
+    required: bool = False
 
 
 class Concern(BaseModel):
@@ -118,7 +123,10 @@ class IntegrationDetail(IntegrationView):
         description="For each stream, the ids of up to 20 failed or skipped parents, with the cause."
     )
     unread_files: dict[str, dict[str, str]] = Field(
-        description="For each stream, the ids of up to 40 failed files, with the cause."
+        description="For each stream, the ids of up to 40 failing files, with the cause."
+    )
+    file_orders: dict[str, int] = Field(
+        description="For each stream, how many deletions and acknowledgements of files are still to be done."
     )
 
 
@@ -137,6 +145,31 @@ class FileFacts(BaseModel):
 
 class FileView(FileFacts):
     url: str = Field(description="Valid for five minutes.")
+
+
+class ContentView(BaseModel):
+    size: int
+    sha256: str
+    stored_at: datetime | None
+
+
+class LedgerRow(BaseModel):
+    """A file that RIO has listed. Of a deleted one, only `id` and `state` are left."""
+
+    id: str
+    state: FileState
+    file_name: str | None = Field(None, description="RIO's name for the file. Not safe to use as a path.")
+    owner: str | None = Field(None, description="The id of its vehicle or driver, by `file.owner_field`.")
+    time: datetime | None = Field(
+        None, description="By `window.time_field`, or else when it was first stored."
+    )
+    size: int | None = Field(None, description="Of the present content, like the next two. Null without one.")
+    sha256: str | None = None
+    stored_at: datetime | None = None
+    earlier: list[ContentView] = Field([], description="The contents that RIO has replaced, oldest first.")
+    flags: list[str] = Field([], description="`corrupted` or `invalid`, if RIO marks it so.")
+    problem: str | None = Field(None, description="Why it is `failing` or `lost`.")
+    acknowledged: bool = Field(False, description="An operator has acknowledged its loss.")
 
 
 class RecordView(BaseModel):

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
+from rio_partner.records.model import Missing
 from rio_partner.rio.paging.position import PagingMemory, Position
 from rio_partner.stored import Stored
 
@@ -47,29 +48,11 @@ class ParentTally(Stored):
             self.unread[parent_id[:200]] = reason
 
 
-class FailedFile(Stored):
-    """A file that could not be downloaded."""
+class InventoryProgress(Stored):
+    """How far the comparison of the bucket with the rows has got."""
 
-    cause: str
-    text: str = ""  # Its record, so that it can be tried again without being listed.
-
-
-class FailedFiles(Stored):
-    """The downloads that have failed in one sync."""
-
-    failed: int = 0
-    error: str = ""
-    unread: dict[str, FailedFile] = {}  # The first few, by id.
-    latest: list[float] = []  # The times of the newest few.
-    holds_window_at: float | None = None  # The time of the oldest that only a listing would find again.
-    fail_the_stream: bool = False
-
-    @property
-    def problem(self) -> str | None:
-        """The stream's error, if any file has failed."""
-        if not self.failed:
-            return None
-        return f"{self.failed} of the files failed, and will be tried again. {self.error}"
+    listed_to: str | None = ""  # An object's key, or None once all are listed.
+    checked_to: str | None = None  # A row's sort key.
 
 
 class SyncProgress(Stored):
@@ -98,7 +81,8 @@ class SyncProgress(Stored):
     swept_to: str | None = None  # The deletions have got to this sort key.
 
     newest: float = 0  # The time of the newest record that is stored.
-    files: FailedFiles = FailedFiles()
+    inventory: InventoryProgress | None = None  # Set until it is done, which is before the first listing.
+    files_failed: int = 0  # Those among `records_seen` whose file could not be downloaded.
 
     @property
     def rows_seen(self) -> int:
@@ -117,6 +101,31 @@ class Counts(Stored):
     deletions: int = 0
     orphaned_objects: list[str] = []  # Names of objects in the bucket to which no row refers.
 
+    # In a stream with files. Each failing or lost one is a skipped record too.
+    failing_files: int = 0
+    lost_files: int = 0
+    acknowledged_losses: int = 0
+    losses: int = 0  # How often a file has become lost.
+    lost_period: tuple[float, float] | None = None  # The times of those that `stream.gap` has yet to tell of.
+    months: tuple[str, ...] = ()  # Those that have, or have had, a partition.
+
+    def count_missing(self, missing: Missing | None, step: int) -> None:
+        """Count a missing file in, or with a `step` of -1 out."""
+        if missing is None:
+            return
+        if missing.lost:
+            self.lost_files += step
+        else:
+            self.failing_files += step
+        if missing.acknowledged:
+            self.acknowledged_losses += step
+
+    def count_loss(self, time: float) -> None:
+        """Note that the file of this time has become lost."""
+        first, last = self.lost_period or (time, time)
+        self.lost_period = (min(first, time), max(last, time))
+        self.losses += 1
+
 
 class LastSync(Stored):
     """What the last complete sync left behind."""
@@ -125,8 +134,7 @@ class LastSync(Stored):
     unconfirmed: int = 0  # Missing records whose deletion it deferred.
     unconfirmed_chunks: int = 0  # How many items hold their marks.
     unread_parents: dict[str, str] = {}
-    unread_files: dict[str, FailedFile] = {}
-    files_failed: int = 0
+    unread_files: dict[str, dict[str, str]] = {}  # Format 3's failed files. The cleaning gives them rows.
 
 
 class WindowState(Stored):
@@ -134,6 +142,16 @@ class WindowState(Stored):
 
     watermark: float = 0
     listed_whole_at: float = 0
+    counted_at: float = 0  # When RIO's total was last looked at.
+    surplus: int | None = None  # How many more rows than that total there were after the last whole listing.
+
+
+class Archive(Stored):
+    """What a stream with files remembers beside its counts."""
+
+    inventory_at: float = 0  # When the bucket was last compared with the rows.
+    months_by: str | None = None  # The path by whose time every row has its month. See archive/facts.py.
+    retried_to: str | None = None  # The failing files after this sort key are tried first.
 
 
 class Declaration(Stored):
@@ -160,9 +178,10 @@ class Head(Stored):
     holds_series: bool = False  # The writes were of entries, not of records.
     paging: PagingMemory = Field(default_factory=PagingMemory)
     window: WindowState = Field(default_factory=WindowState)
+    archive: Archive = Field(default_factory=Archive)
     declaration: Declaration = Field(default_factory=Declaration)
     cleaning: Cleaning = Field(default_factory=Cleaning)
 
 
 # The fields of these groups are stored side by side, in one flat document.
-HEAD_GROUPS = ("counts", "last_sync", "paging", "window", "declaration", "cleaning")
+HEAD_GROUPS = ("counts", "last_sync", "paging", "window", "archive", "declaration", "cleaning")

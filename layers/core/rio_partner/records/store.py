@@ -10,15 +10,21 @@ from rio_partner.aws import keys
 from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.keys import Item
 from rio_partner.aws.table import Table
-from rio_partner.records.model import Row, StoredFile
+from rio_partner.records.model import Content, Missing, Row, StoredFile
 from rio_partner.records.state import HEAD_GROUPS, Head
 from rio_partner.rio.entry import children_of
 
 _ROWS_PER_READ = 100
-_WITHOUT_TEXT: Item = {
-    "ProjectionExpression": "pk, sk, id, digest, spilled_size, spilled_as, #parent, #file, #format",
-    "ExpressionAttributeNames": {"#parent": "parent", "#file": "file", "#format": "format"},
-}
+_DESCRIBING = ("digest", "spilled_size", "spilled_as", "parent", "file", "missing", "removed", "month")
+
+
+def _only(*names: str) -> Item:
+    """Return the options that read only these attributes. Many names are reserved words of DynamoDB's."""
+    placeholders = {f"#{name}": name for name in names}
+    return {"ProjectionExpression": ", ".join(placeholders), "ExpressionAttributeNames": placeholders}
+
+
+_WITHOUT_TEXT = _only("pk", "sk", "format", "id", *_DESCRIBING)
 
 
 class Records:
@@ -79,6 +85,22 @@ class Records:
         items = self.table.partition(self.rows_key, prefix, after, before=keys.TOMBSTONE, **options)
         return ((item["sk"]["S"], _row(item)) for item in items)
 
+    def rows_and_tombstones(self, after: str | None) -> Iterator[tuple[str, Row]]:
+        """Yield every row after a sort key, and then every tombstone."""
+        return ((item["sk"]["S"], _row(item)) for item in self.table.partition(self.rows_key, "", after))
+
+    def keys_in(self, month: str, after: str | None) -> Iterator[str]:
+        """Yield the sort keys of the rows that describe one month's files."""
+        return (
+            keys.checked(item)["sk"]["S"] for item in self.table.partition(self.month_key(month), "", after)
+        )
+
+    def all_contents(self) -> Iterator[Content]:
+        """Yield each content of each file. It reads the whole stream, but little of each row."""
+        for item in self.table.partition(self.rows_key, keys.RECORD, **_only("file", "format")):
+            if "file" in keys.checked(item):
+                yield from _file(item["file"]["S"]).contents
+
     def text(self, row: Row) -> bytes | None:
         """Return a row's text, or None if it is deleted or its object has been replaced meanwhile."""
         if row.spilled_size:
@@ -122,15 +144,17 @@ class Records:
         """Return where in the bucket a large record lies."""
         return keys.record_object(self.integration_id, self.stream, name or "")
 
-    def file_key(self, file: StoredFile) -> str:
-        """Return where in the bucket a file lies."""
-        return keys.file_object(self.integration_id, self.stream, file.sha256)
+    def file_key(self, sha256: str) -> str:
+        """Return where in the bucket a file's content lies, or with "" the prefix of all."""
+        return keys.file_object(self.integration_id, self.stream, sha256)
+
+    def month_key(self, month: str) -> str:
+        """Return the partition that names the rows of one month's files."""
+        return keys.month(self.integration_id, self.stream, month)
 
     def to_item(self, row: Row, seq: int | None) -> Item:
         """Return the item that stores a row as change number `seq`."""
-        key = keys.row(row.id, skipped=row.skipped)
-        if row.deleted:
-            key = keys.twin(key)
+        key = keys.twin(row.key) if row.deleted else row.key
         item = keys.to_wire((self.rows_key, key))
         # Ids and names are JSON, since they may hold half of a surrogate pair, which DynamoDB refuses.
         item["id"] = {"S": json.dumps(row.id)}
@@ -144,7 +168,13 @@ class Records:
         if row.parent:
             item["parent"] = {"S": json.dumps(row.parent)}
         if row.file:
-            item["file"] = {"S": json.dumps(asdict(row.file))}
+            item["file"] = {"S": _file_text(row.file)}
+        if row.missing:
+            item["missing"] = {"S": json.dumps(asdict(row.missing))}
+        if row.removed:
+            item["removed"] = {"S": row.removed}
+        if row.month:
+            item["month"] = {"S": row.month}
         if seq:
             item["seq"] = {"N": str(seq)}
         return item
@@ -162,11 +192,32 @@ def _row(item: Item) -> Row:
         digest=item.get("digest", {}).get("S"),
         text=item["text"]["S"].encode() if "text" in item else None,
         spilled_size=spilled_size,
-        file=StoredFile(**json.loads(item["file"]["S"])) if "file" in item else None,
+        file=_file(item["file"]["S"]) if "file" in item else None,
         skipped=item["sk"]["S"].startswith(keys.SKIPPED),
         parent=json.loads(item["parent"]["S"]) if "parent" in item else None,
         spilled_as=spilled_as,
+        seq=int(item["seq"]["N"]) if "seq" in item else None,
+        missing=_missing(item["missing"]["S"]) if "missing" in item else None,
+        removed=item.get("removed", {}).get("S"),
+        month=item.get("month", {}).get("S"),
     )
+
+
+def _file_text(file: StoredFile) -> str:
+    """Write a file as every format has: its name beside its present content. Format 4 adds `earlier`."""
+    *earlier, present = map(asdict, file.contents)
+    return json.dumps({"name": file.name, **present, "earlier": earlier}, separators=(",", ":"))
+
+
+def _file(text: str) -> StoredFile:
+    present = json.loads(text)
+    name, earlier = present.pop("name"), present.pop("earlier", [])
+    return StoredFile(name, tuple(Content(**each) for each in [*earlier, present]))
+
+
+def _missing(text: str) -> Missing:
+    members = json.loads(text)
+    return Missing(**members | {"absent": tuple(members["absent"])})
 
 
 def head_attributes(head: Head) -> Item:
@@ -188,6 +239,10 @@ def head_from_item(item: Item | None) -> Head:
     doc = json.loads(item["doc"]["S"])
     if int(item["format"]["N"]) < 3:
         _upgrade_to_format_3(doc)
+    if {"files", "failed_files"} & doc.get("checkpoint", {}).keys():
+        del doc["checkpoint"]  # Before format 4 a failed file got no row, so this sync must list it again.
+    if doc.get("unread_files"):
+        doc.setdefault("unclean_after", "")
     # Each group is given the whole document, and takes its own fields from it.
     return Head.model_validate(doc | dict.fromkeys(HEAD_GROUPS, doc))
 
@@ -203,9 +258,3 @@ def _upgrade_to_format_3(doc: dict[str, Any]) -> None:
     checkpoint["position"] = {**old, "guess": old}
     if "offset" in old:
         checkpoint["position"] |= {"at": str(old["offset"]), "overlap": old.get("last_id")}
-    if checkpoint.get("failed_files"):
-        checkpoint["files"] = {
-            "failed": checkpoint["failed_files"],
-            "error": checkpoint["file_error"],
-            "holds_window_at": checkpoint.get("failed_since", 0),
-        }

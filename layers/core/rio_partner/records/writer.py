@@ -19,6 +19,7 @@ MAX_INLINE_BYTES = 32 * 1024
 MAX_ACTIONS = 98
 MAX_TRANSACTION_BYTES = 3_000_000
 _MAX_CHUNK_BYTES = 20_000 * MARK_BYTES
+_FILE = "file:"  # Among the orphaned objects, a file's content has this before its SHA-256.
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Change:
 
     old: Row | None
     new: Row
+    quiet: bool = False  # Nothing that `changes` shows is different, so the record keeps its number.
 
     @property
     def is_addition(self) -> bool:
@@ -97,6 +99,21 @@ class RecordWriter:
     def write(self, changes: Sequence[Change], draft: Head | None = None) -> None:
         """Store `changes`, and leave the checkpoint where it is."""
         self._commit(changes, [], draft or self.head)
+
+    def remove_contents(self, changes: Sequence[Change], hashes: Iterable[str]) -> None:
+        """Store a few `changes` in one transaction, and then delete every version of these contents.
+
+        That transaction notes the contents as orphaned, so the next writer finishes if this one dies.
+        """
+        names = {_FILE + sha256 for sha256 in hashes}
+        self._orphaned |= names
+        self._transact(changes, self.head)
+        self._delete_objects(names)
+
+    def forget_deleted_objects(self) -> None:
+        """Write the head again if it names objects that have gone, so that no hash of a file stays behind."""
+        if self.head.counts.orphaned_objects:
+            self._transact([], self.head)
 
     def checkpoint(self, changes: Sequence[Change], marks: bytes, progress: SyncProgress) -> None:
         """Store `changes`, then `marks`, and move the checkpoint to `progress` last."""
@@ -153,7 +170,10 @@ class RecordWriter:
         counts = self.head.counts.model_copy()
         counts.settled = counts.seq
         counts.orphaned_objects = sorted(self._orphaned)
-        actions = [action for change in changes for action in self._count(change, counts)]
+        actions = []
+        for change in changes:
+            actions += self._count(change, counts)
+            actions += self._refile(change, counts)
         actions += [part for part in parts if not isinstance(part, Change)]
         if changes:
             counts.writes += 1
@@ -177,9 +197,12 @@ class RecordWriter:
 
         if row.skipped:  # It is not in the feed of changes, so it needs no number and no tombstone.
             counts.skipped_records += growth
+            _count_missing_file(change, counts)
             if row.deleted:
-                return [self._deleting(keys.row(row.id, skipped=True))]
+                return [self._deleting(row.key)]
             return [self._table.putting(self.records.to_item(row, seq=None))]
+        if change.quiet:
+            return [self._table.putting(self.records.to_item(row, row.seq))]
 
         counts.records += growth
         counts.seq += 1
@@ -191,6 +214,20 @@ class RecordWriter:
             actions.append(self._deleting(keys.twin(item["sk"]["S"])))
         return actions
 
+    def _refile(self, change: Change, counts: Counts) -> list[Item]:
+        """Return the actions that name a file's row under its month, and no longer under another."""
+        key, month = change.new.key, change.new.month
+        month_before = change.old.month if change.old else None
+        if month == month_before:
+            return []
+        actions = []
+        if month_before:
+            actions.append(self._table.deleting((self.records.month_key(month_before), key)))
+        if month:
+            actions.append(self._table.putting(keys.to_wire((self.records.month_key(month), key))))
+            counts.months = tuple(sorted({*counts.months, month}))
+        return actions
+
     def _spill(self, changes: Sequence[Change]) -> list[Change]:
         """Put the large records into the bucket, and return the changes with rows that refer to them."""
         names = {_object_name(change.new) for change in changes if _is_large(change.new)}
@@ -199,7 +236,7 @@ class RecordWriter:
         # Each counts as orphaned first, in case its row never follows.
         self._orphaned |= names
         self._transact([], self.head)
-        return [Change(change.old, self._spilled(change.new)) for change in changes]
+        return [replace(change, new=self._spilled(change.new)) for change in changes]
 
     def _spilled(self, row: Row) -> Row:
         if not _is_large(row):
@@ -209,8 +246,13 @@ class RecordWriter:
         return replace(row, text=None, spilled_size=len(text), spilled_as=name)
 
     def _delete_objects(self, names: Iterable[str]) -> None:
+        bucket = self.records.bucket
         for name in names:
-            self.records.bucket.delete(self.records.spilled_key(name))
+            if name.startswith(_FILE):
+                while bucket.purge_some(self.records.file_key(name.removeprefix(_FILE))):
+                    pass
+            else:
+                bucket.delete(self.records.spilled_key(name))
             self._orphaned.discard(name)
 
     def _chunks(self, kind: str, first: int, marks: bytes) -> list[Item]:
@@ -225,6 +267,16 @@ class RecordWriter:
 
     def _putting(self, sort_key: str, attributes: Item) -> Item:
         return self._table.putting(keys.to_wire((self.records.progress_key, sort_key)) | attributes)
+
+
+def _count_missing_file(change: Change, counts: Counts) -> None:
+    before = change.old.missing if change.old else None
+    after = change.new.missing
+    counts.count_missing(before, -1)
+    counts.count_missing(after, +1)
+    was_lost = before is not None and before.lost
+    if after and after.lost and not after.acknowledged and not was_lost:
+        counts.count_loss(after.time)
 
 
 def _objects_of(rows: Iterable[Row | None]) -> set[str]:
@@ -265,4 +317,8 @@ def _needs(part: Change | Item) -> tuple[int, int]:
     row = part.new
     # Twelve bytes are the most that a character takes once it is escaped in an id.
     size = len(row.text or b"") + 12 * len(row.id + (row.parent or "")) + 1000
-    return 2 if part.moves else 1, size
+    if row.file:
+        size += 200 * len(row.file.contents)
+    months = {row.month} ^ {part.old.month if part.old else None}
+    actions = 2 if part.moves else 1
+    return actions + len(months - {None}), size

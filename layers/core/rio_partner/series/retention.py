@@ -23,7 +23,7 @@ def clean_series(
 ) -> None:
     """Apply the `drop` that was declared at `since` to the batches after a key, and delete old versions."""
     store = writer.store
-    for key in store.bucket.keys(store.folder, after):
+    for key, *_ in store.bucket.objects(store.folder, after):
         lines = batches.unpack(store.bucket.read(key) or b"")
         cleaned = cleaned_lines(stream, lines)
         if cleaned != lines:

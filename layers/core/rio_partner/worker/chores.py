@@ -1,4 +1,4 @@
-"""What every job does first, whatever the customer's status: announce, expire and clean.
+"""What every job does first, whatever the customer's status: announce, expire, delete files and clean.
 
 None of it needs a token, so it reaches paused and ended customers too.
 """
@@ -9,9 +9,11 @@ from functools import partial
 
 from botocore.exceptions import BotoCoreError, ClientError
 
+from rio_partner.archive.ledger import find_files
+from rio_partner.archive.removal import expire_files, remove_files
 from rio_partner.aws.bucket import NotDeleted
 from rio_partner.declarations.model import Stream
-from rio_partner.integrations.model import Integration
+from rio_partner.integrations.model import FileOrder, Integration
 from rio_partner.integrations.schedule import Schedule
 from rio_partner.lists.cleaning import clean_list
 from rio_partner.models.errors import AwsBusy, LeaseLost, NewerFormat
@@ -43,6 +45,11 @@ class Chores:
         chores: list[Chore] = []
         for name in self.schedule.to_announce(integration):
             chores.append((name, partial(self._announce, name)))
+        for name in integration.streams:
+            if orders := self.schedule.file_orders(integration, name):
+                chores.append((name, partial(self._carry_out, name, orders)))
+        for name, midnight in self.schedule.files_to_expire(integration, self.now()).items():
+            chores.append((name, partial(self._expire_files, name, midnight)))
         for name, before in self.schedule.to_expire(integration, self.now()).items():
             chores.append((name, partial(self._expire, name, before)))
         for name in self.schedule.to_clean(integration):
@@ -91,6 +98,41 @@ class Chores:
 
         return change
 
+    def _carry_out(self, name: str, orders: dict[str, FileOrder]) -> IntegrationChange:
+        """Acknowledge the losses and delete the files that an operator has named."""
+        writer = RecordWriter(self.records(name), self.lease.fence)
+        acknowledged = [key for key, order in orders.items() if order == "acknowledge"]
+        writer.write(
+            [each for file in find_files(writer.records, acknowledged) for each in file.acknowledging()]
+        )
+        to_delete = [key for key, order in orders.items() if order == "delete"]
+        deleted = remove_files(writer, find_files(writer.records, to_delete), "deleted", self._must_stop)
+
+        def change(current: Integration) -> None:
+            status = current.streams[name]
+            status.upkeep_failing_since = 0
+            for key in [*acknowledged, *to_delete[:deleted]]:
+                if status.file_orders.get(key) == orders[key]:  # Unless a deletion has been ordered since.
+                    del status.file_orders[key]
+            record_head(current, name, writer.head, self.now(), announce=True)
+
+        return change
+
+    def _expire_files(self, name: str, midnight: int) -> IntegrationChange:
+        """Remove the files that are past `keep`."""
+        writer = RecordWriter(self.records(name), self.lease.fence)
+        before = self.now() - self.schedule.file_keeps[name]
+        done = expire_files(writer, self.declared[name], before, self._must_stop)
+
+        def change(current: Integration) -> None:
+            status = current.streams[name]
+            status.upkeep_failing_since = 0
+            if done:
+                status.files_expired_to = midnight
+            record_head(current, name, writer.head, self.now(), announce=True)
+
+        return change
+
     def _clean(self, name: str, since: float) -> IntegrationChange:
         """Take what a new `drop` names out of what is stored."""
         stream = self.declared.get(name) or Stream(name, "", "", "")  # One that has gone drops nothing.
@@ -123,9 +165,10 @@ class Chores:
         return list_writer.head
 
     def _note_failure(self, name: str, current: Integration) -> None:
-        status = current.streams[name]
-        if status.unclean_since or name in self.schedule.to_expire(current, self.now()):
-            status.upkeep_failing_since = status.upkeep_failing_since or round(self.now())
+        status, now = current.streams[name], self.now()
+        expiring = {*self.schedule.to_expire(current, now), *self.schedule.files_to_expire(current, now)}
+        if status.unclean_since or status.file_orders or name in expiring:
+            status.upkeep_failing_since = status.upkeep_failing_since or round(now)
 
     def _must_stop(self) -> bool:
         return self.now() > self.stop_at

@@ -16,6 +16,7 @@ from rio_partner.clock import Deadline
 from rio_partner.deliveries.model import Message
 from rio_partner.integrations.inbox import Inbox
 from rio_partner.integrations.model import Integration
+from rio_partner.records.store import Records
 from rio_partner.text.charset import decode
 
 _BATCH = 200
@@ -45,7 +46,9 @@ class Eraser:
         integration_id = integration.integration_id
         # Streams that have since been switched off are among these.
         for stream in integration.streams:
-            for partition in (keys.rows(integration_id, stream), keys.progress(integration_id, stream)):
+            records = Records(self.records, self.bucket, integration_id, stream)
+            months = map(records.month_key, records.head().counts.months)
+            for partition in (*months, records.rows_key, records.progress_key):  # The head goes last.
                 yield from _clear(self.records, partition)
         yield from _clear(self.control, integration_id, keys.EVENT, _EVENTS_A_SECOND)
         while self.bucket.purge_some(keys.objects(integration_id)):

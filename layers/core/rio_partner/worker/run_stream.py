@@ -112,10 +112,18 @@ class StreamRun:
 
         if isinstance(writer, SeriesWriter):
             return self._attempt(SeriesSync(api, writer, self.status, self.interval, parents, parents_error))
-        with closing(Mirror(api, writer, self.status)) as mirror:
-            if parents:
+        if parents:
+            with closing(Mirror(api, writer, self.status)) as mirror:
                 return self._attempt(ChildListSync(api, mirror, parents, parents_error))
-            return self._attempt(ListSync(api, mirror))
+        outcome = self._sync_list(writer)
+        was_windowed = outcome.completed is not None and outcome.completed.since is not None
+        if was_windowed and not writer.head.window.listed_whole_at and not api.deadline.passed:
+            return self._sync_list(writer)  # RIO's total has shown that there is more than the window had.
+        return outcome
+
+    def _sync_list(self, writer: RecordWriter) -> Outcome:
+        with closing(Mirror(self.api, writer, self.status)) as mirror:
+            return self._attempt(ListSync(self.api, mirror))
 
     def _attempt(self, sync: StreamSync) -> Outcome:
         result = sync.run()
@@ -160,4 +168,5 @@ class StreamRun:
         return self._outcome(failure)
 
     def _outcome(self, failure: Failure | None) -> Outcome:
-        return Outcome(self.records.stream, self.status.asked, failure=failure)
+        required = bool(self.api.stream.required)
+        return Outcome(self.records.stream, self.status.asked, failure=failure, required=required)

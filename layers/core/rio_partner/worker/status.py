@@ -15,7 +15,6 @@ LONGEST_PAUSE = 5 * MINUTE
 PROBATION = 4
 
 _CHANGED = "stream.changed"
-_A_FEW_FILES = 8
 # Longer than data may be stale, so that someone is told before a stream that has worked falls silent.
 _NOT_GRANTED_AFTER = 6 * HOUR
 _PAUSES_WHILE_RUNNING = 5
@@ -37,6 +36,7 @@ class Outcome:
     unsure: bool = False  # A write got no clear answer, so the table may hold more than `head` says.
     seconds_lost: float = 0  # On requests that failed.
     parents_waiting: bool = False  # It stopped at parents that fail, and others have yet to be tried.
+    required: bool = False  # As the stream is declared.
 
     @property
     def problem(self) -> str | None:
@@ -45,8 +45,6 @@ class Outcome:
             if self.failure.kind == "out_of_time" and self.made_progress:
                 return None
             return self.failure.message
-        if self.completed and self.completed.files.fail_the_stream:
-            return self.completed.files.problem
         if self.completed and self.completed.parents.failed:
             return self.completed.parents.problem
         return None
@@ -83,6 +81,8 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
         status.pauses = 0
     if outcome.completed:
         _note_completed(status, outcome.completed)
+    if outcome.completed and outcome.head:
+        status.failed_files = outcome.head.counts.failing_files
 
     if kind == "aws_busy":
         _pause(status, now)
@@ -94,9 +94,13 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
     # An outage says nothing about a grant, so it does not make a stream that lacks one a stream that failed.
     in_outage = failure is not None and failure.is_outage and not outcome.made_progress
     status.excused = lacked_grant and in_outage and status.state != "not_granted"
-    if status.state == "ok":
+    if status.state == "ok" and status.files_problem:
+        _publish_failure(integration, outcome.stream, status.files_problem, now)
+    elif status.state == "ok":
         _publish_recovery(integration, outcome.stream, now)
-    elif status.state == "failing" and not status.excused:
+    elif (status.state == "failing" and not status.excused) or (
+        status.state == "not_granted" and outcome.required
+    ):
         _publish_failure(integration, outcome.stream, outcome.cause, now)
 
     if outcome.head:
@@ -109,8 +113,6 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
 def _note_completed(status: StreamStatus, completed: SyncProgress) -> None:
     status.failed_parents = completed.parents.failed
     status.skipped_parents = completed.parents.skipped
-    status.failed_files = completed.files.failed
-    status.last_error = status.last_error or completed.files.problem
     if 0 < completed.parents.failed < completed.parents.read:  # So most of its data is current.
         status.expected_since = round(completed.started_at)
     status.served = max(status.served, completed.serves)
@@ -159,9 +161,9 @@ def _fail(status: StreamStatus, outcome: Outcome, now: float) -> None:
 
 
 def _backs_off_further(outcome: Outcome) -> bool:
-    """Tell whether RIO is failing. A long list with a pause or a few bad files in it does not show that."""
+    """Tell whether RIO is failing. A long list with a pause in it does not show that."""
     if outcome.completed:
-        return outcome.completed.files.failed > _A_FEW_FILES
+        return False
     kind = outcome.failure.kind if outcome.failure else None
     if kind == "breaker_open" or outcome.parents_waiting:
         return False
@@ -206,8 +208,12 @@ def record_head(integration: Integration, stream: str, head: Head, now: float, *
     The head is written with the records, so it tells what was committed, whatever ended the job.
     """
     status = integration.streams[stream]
-    status.records = head.counts.records
-    status.skipped_records = head.counts.skipped_records
+    counts = head.counts
+    status.records = counts.records
+    status.skipped_records = counts.skipped_records - counts.failing_files - counts.lost_files
+    # Only a complete sync raises this, since one that is under way has files that it has yet to try.
+    status.failed_files = min(status.failed_files, counts.failing_files + len(head.last_sync.unread_files))
+    status.lost_files = counts.lost_files - counts.acknowledged_losses
     status.unconfirmed_deletions = head.last_sync.unconfirmed
     if not status.unconfirmed_deletions:
         status.unconfirmed_since = 0
@@ -216,7 +222,8 @@ def record_head(integration: Integration, stream: str, head: Head, now: float, *
 
     if announce:
         _publish_changes(integration, stream, head, now)
-    status.unannounced = head.counts.seq != status.announced[0]
+        _publish_losses(integration, stream, head, now)
+    status.unannounced = (counts.seq, counts.losses) != (status.announced[0], status.losses_published)
 
     if status.series and head.series is not None:
         state = SeriesState.of(head)
@@ -245,6 +252,17 @@ def _publish_changes(integration: Integration, stream: str, head: Head, now: flo
     integration.publish(
         _CHANGED, now, stream=stream, upserted=changes - deleted, deleted=deleted, records=counts.records
     )
+
+
+def _publish_losses(integration: Integration, stream: str, head: Head, now: float) -> None:
+    """Publish one gap for all the files that were lost since the last, with the period that they span."""
+    status, counts = integration.streams[stream], head.counts
+    files = counts.losses - status.losses_published
+    status.losses_published = counts.losses
+    if files > 0 and counts.lost_period:
+        first, last = counts.lost_period
+        period = {"from": format_time(first), "to": format_time(int(last) + 1)}
+        integration.publish("stream.gap", now, stream=stream, files=files, **period)
 
 
 def _publish_next_gap(
