@@ -894,7 +894,7 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       <<: *alarm
-      AlarmDescription: A stream, a booking or an erasure has made no progress for hours, or RIO is about to drop history. Run `rio-partner list --attention`.
+      AlarmDescription: A stream, a booking or an erasure has made no progress for hours, history or a file is at risk, or a required stream is denied. Run `rio-partner list --attention`.
       MetricName: StaleIntegrations
       Period: 3600
 

@@ -11,6 +11,7 @@ from benchmarks.report import Findings, WrongResult, scoreboard
 from benchmarks.sections import (
     cold_start,
     cost,
+    files,
     memory,
     parents,
     scheduler,
@@ -24,6 +25,7 @@ SECTIONS = {
     "sync": sync,
     "parents": parents,
     "series": series,
+    "files": files,
     "cold-start": cold_start,
     "memory": memory,
     "scheduler": scheduler,

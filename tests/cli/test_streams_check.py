@@ -65,6 +65,9 @@ def test_the_file_reads_the_same_however_it_was_saved(tmp_path, content):
         (EVENTS + "series = { limit = 0 }", "`series.limit` must be a whole number"),
         (EVENTS + 'series = { end = "from" }', "`series.end` is the same as `start`"),
         (EVENTS + 'series = { keep = "2m" }', "The m stands for minutes"),
+        ('[tachograph_files]\nfile = { keep = "23h" }', '`file.keep` must be at least "1d"'),
+        ('[tags]\nfile = { keep = "730d" }', "`file.path` is missing"),
+        ('[tags]\nrequired = "yes"', "`required` must be true or false"),
         (
             EVENTS + 'series = { late = "8d" }',
             '`series.late` is longer than `series.available`, which is "7d"',

@@ -242,3 +242,20 @@ def test_the_token_secrets_of_a_deleted_stack_go_and_this_stacks_stay(sandbox, c
     left = secrets.get_paginator("list_secrets").paginate().search("SecretList[].Name")
     own = [name for name in left if customer.integration_id in name]
     assert [name.startswith(sandbox.outputs["TokenSecretPrefix"]) for name in own] == [True]
+
+
+def test_an_operator_deletes_a_file_and_a_reader_cannot(sandbox, holders, as_operator):
+    customer = added(sandbox, files=2)
+    own, (deleted, kept) = customer.integration_id, customer.records("tachograph_files")
+    with patch.dict(os.environ, holders["Reader"]):
+        assert run("delete-file", own, deleted, "--yes").code == 3
+    assert run("delete-file", own, deleted, "--yes", "--wait").code == 0
+    assert run("sync", own, "--full", "--wait").code == 0
+
+    with patch.dict(os.environ, holders["Reader"]):
+        assert {row["id"]: row["state"] for row in run("files", own, "--json").json()} == {
+            deleted: "deleted",
+            kept: "stored",
+        }
+    listing = sandbox.client("s3").list_object_versions(Bucket=sandbox.outputs["DataBucketName"], Prefix=own)
+    assert len(listing["Versions"] + listing.get("DeleteMarkers", [])) == 1

@@ -107,3 +107,21 @@ def test_every_fault_can_be_ended_at_once(rio, http):
 
     assert http.delete(f"{rio.control_url}/faults").json() == {"fault_rate": 0, "outage": False}
     assert http.get(f"{rio.api_base_url}/tags/tags").status_code == 401
+
+
+def test_one_file_can_be_added_failed_replaced_and_withdrawn(rio, http, customer, partner):
+    url = f"{rio.control_url}/customers/{customer.integration_id}/files"
+    added = http.post(url, data={"days_old": 40, "failing": "true"}).json()
+    file_id = added["file_id"]
+    assert added == min(http.get(url).json()["items"], key=lambda file: file["time_created"])
+    statuses = [partner.download(file_id).status_code]
+    for action in ("mend", "fail", "mend", "replace"):
+        http.post(f"{url}/{file_id}/{action}")
+        statuses.append(partner.download(file_id).status_code)
+    assert statuses == [500, 200, 500, 200, 200]
+    assert len(partner.download(file_id).content) == 6
+    assert customer.records("tachograph_files")[str(file_id)]["is_corrupted"]
+
+    http.post(f"{url}/{file_id}/withdraw")
+    assert partner.download(file_id).status_code == 404
+    assert http.post(f"{url}/{file_id}/fail").status_code == 404
