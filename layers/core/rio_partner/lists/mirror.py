@@ -1,26 +1,23 @@
 """Makes the stored rows equal to the pages that a sync reads. Both kinds of list sync work through this."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from itertools import chain, islice
+from collections.abc import Callable
 
-from rio_partner.archive.facts import facts_of, time_path
-from rio_partner.archive.model import NO_KEY
+from rio_partner.archive.facts import time_path
 from rio_partner.aws import keys
 from rio_partner.declarations.remedies import with_remedy
 from rio_partner.integrations.model import StreamStatus
-from rio_partner.lists import deletion, inventory, marks, redeclare, window
+from rio_partner.lists import deletion, inventory, marks, missing_files, redeclare, window
 from rio_partner.lists.comparison import Comparison, page_digest, sort_key
 from rio_partner.lists.deletion import Decision, DeletionRules
 from rio_partner.lists.files import store_files
 from rio_partner.lists.seen import Seen
 from rio_partner.models.errors import BadReply, OutOfTime
-from rio_partner.records.model import Missing, Row
+from rio_partner.records.model import Row
 from rio_partner.records.state import InventoryProgress, SyncProgress
 from rio_partner.records.writer import Change, RecordWriter
 from rio_partner.rio.api import RioApi
 from rio_partner.rio.entry import Entry
-from rio_partner.rio.page import EntryReader, Page
+from rio_partner.rio.page import Page
 from rio_partner.rio.paging import advice, completeness, trial, walk
 from rio_partner.rio.paging.completeness import Complete, Incomplete, ListAgain, Listing
 from rio_partner.rio.paging.position import Position
@@ -29,8 +26,6 @@ CHECKPOINT_EVERY = 5
 CHANGES_PER_WRITE = 95
 # Without keys, a page that comes again cannot be told from a new one, so the end may never come.
 _PAGES_WITHOUT_A_KEY = 20
-# Once so many files have failed again in one sync, the other failing ones wait for the next.
-_FAILED_RETRIES = 100
 
 
 class Mirror:
@@ -227,7 +222,7 @@ class Mirror:
         # Without a window, the listing has had those files, or has shown that RIO has dropped them.
         if self.progress.since is not None:
             self._retry_failing_files()
-            self._look_outside_the_window()
+            window.look_outside(self._api, self._writer.head, self.progress.started_at)
         if self.misses_rows or self.rules.may_have_old_ids:
             self._delete_missing(decide)
         self._store_outcome()
@@ -236,9 +231,9 @@ class Mirror:
         """Try the failing files that lie outside the window, by the records that were kept of them."""
         if self._writer.head.counts.failing_files <= self.progress.files_failed:
             return
-        api, entries = self._api.for_known_failures(), self._failing_files()
-        give_up_at = self.progress.files_failed + _FAILED_RETRIES
-        while batch := list(islice(entries, _FAILED_RETRIES)):
+        api, after = self._api.for_known_failures(), self._writer.head.archive.retried_to
+        give_up_at = self.progress.files_failed + missing_files.FAILED_RETRIES
+        for batch in missing_files.to_try_again(self.records, api.stream, after, self.seen):
             # Another comes first each time, or a few that hang would use up the patience for the rest.
             first = hash(self._now()) % len(batch)
             self._store_entries(api, batch[first:] + batch[:first])
@@ -247,25 +242,6 @@ class Mirror:
             if self.progress.files_failed >= give_up_at:
                 self._writer.head.archive.retried_to = keys.row(batch[-1].row_id, skipped=True)
                 return
-
-    def _failing_files(self) -> Iterator[Entry]:
-        """Yield those that this sync has not tried, beginning where the last sync gave up."""
-        reader, after = EntryReader(self._api.stream), self._writer.head.archive.retried_to
-        rows = self.records.scan(after, _FAILED_RETRIES, skipped=True)
-        if after:
-            rows = chain(rows, self.records.scan(None, _FAILED_RETRIES, skipped=True))
-        for key, row in rows:
-            if row.missing and not row.missing.lost and not self.seen.has(key):
-                entry = reader.read_again((self.records.text(row) or b"{}").decode())
-                if entry.id == row.id:  # Otherwise it has no key, or one that another record has taken.
-                    yield entry
-
-    def _look_outside_the_window(self) -> None:
-        """Once a day, find out whether the whole list must be read. If so, the next sync does that."""
-        if window.count_is_due(self._writer.head.window, self._now()):
-            if window.needs_whole_listing(self._api, self._writer.head):
-                self._writer.head.window.listed_whole_at = 0
-            self._writer.head.window.counted_at = self.progress.started_at
 
     def _delete_missing(self, decide: Callable[[str, Row], Decision]) -> None:
         if self.rules.may_have_old_ids:  # Only a row's text shows whether it now has another id.
@@ -292,15 +268,10 @@ class Mirror:
         elif decision.action == "defer":
             self.seen.defer(key)
         elif decision.action == "lose":
-            self.unwritten.append(Change(row, self._as_lost(key)))
+            lost = missing_files.as_lost(self.records, self._api.stream, key, self._now())
+            self.unwritten.append(Change(row, lost))
         if decision.is_leftover:
             self.progress.leftovers = True
-
-    def _as_lost(self, key: str) -> Row:
-        row = self.records.get_many([key])[key]  # With its text.
-        time = facts_of(self.records, self._api.stream, row).time or self._now()
-        missing = row.missing or Missing(NO_KEY, time)
-        return replace(row, missing=replace(missing, time=time, lost=True))
 
     def _store_outcome(self) -> None:
         progress, before, head = self.progress, self._writer.head, self._writer.draft()

@@ -26,12 +26,15 @@ def within(api: RioApi, since: float | None) -> RioApi:
     return api.scoped(api.path, {**api.query, window.parameter: format_time(since)}, api.file_path, None)
 
 
-def count_is_due(state: WindowState, now: float) -> bool:
-    """Tell whether it is time to look for records outside the window."""
-    return now - state.counted_at >= _COUNT_EVERY
+def look_outside(api: RioApi, head: Head, now: float) -> None:
+    """Once a day, find out whether the whole list must be read, and if so make that due in `head`."""
+    if now - head.window.counted_at >= _COUNT_EVERY:
+        if _needs_whole_listing(api, head):
+            head.window.listed_whole_at = 0
+        head.window.counted_at = now
 
 
-def needs_whole_listing(api: RioApi, head: Head) -> bool:
+def _needs_whole_listing(api: RioApi, head: Head) -> bool:
     """Tell by at most one request whether the list may have changed outside the window, which was just read.
 
     While RIO only adds records that the window shows, its total and the number of rows grow alike.

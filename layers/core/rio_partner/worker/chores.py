@@ -102,9 +102,8 @@ class Chores:
         """Acknowledge the losses and delete the files that an operator has named."""
         writer = RecordWriter(self.records(name), self.lease.fence)
         acknowledged = [key for key, order in orders.items() if order == "acknowledge"]
-        writer.write(
-            [each for file in find_files(writer.records, acknowledged) for each in file.acknowledging()]
-        )
+        for file in find_files(writer.records, acknowledged):
+            writer.write(file.acknowledging())
         to_delete = [key for key, order in orders.items() if order == "delete"]
         deleted = remove_files(writer, find_files(writer.records, to_delete), "deleted", self._must_stop)
 
