@@ -21,6 +21,13 @@ def filled(text: str) -> str:
     return text
 
 
+def filled_path(text: str) -> Path:
+    """Refuse an empty path, which would mean the current folder."""
+    if not text:
+        raise typer.BadParameter("It is empty. Give a path.")
+    return Path(text)
+
+
 def customer(text: str) -> str:
     if not text.strip():
         raise Failure("Which customer? Give its id, its reference, or a part of its name.")

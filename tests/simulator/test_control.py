@@ -125,3 +125,12 @@ def test_one_file_can_be_added_failed_replaced_and_withdrawn(rio, http, customer
     http.post(f"{url}/{file_id}/withdraw")
     assert partner.download(file_id).status_code == 404
     assert http.post(f"{url}/{file_id}/fail").status_code == 404
+
+
+def test_the_archive_can_be_denied_and_granted(rio, http, customer, partner):
+    statuses = []
+    for action in ("deny", "grant"):
+        http.post(f"{rio.control_url}/customers/{customer.integration_id}/files/{action}")
+        partner.renew()
+        statuses.append(partner.get("tachograph_files").status_code)
+    assert statuses == [403, 200]

@@ -9,6 +9,7 @@ from tests.support.archive import (
     codes,
     delete,
     hashes_in_the_bucket,
+    key_of,
     ledger,
     link,
     lose_object,
@@ -164,7 +165,7 @@ def test_without_a_time_of_its_own_a_file_is_kept_from_when_it_was_stored(stack,
 
 def test_keep_removes_an_old_object_that_no_row_names(stack, customer):
     stack.declare(KEEP.replace("30d", "3000d"))
-    key = f"{customer.integration_id}/files/{FILES}/{sha256(b'orphan')}"
+    key = key_of(customer, b"orphan")
     stack.aws.s3.put_object(Bucket="data-bucket", Key=key, Body=b"orphan")
     stack.patch(customer, paused=True)
     stack.wait(DAY, every=DAY)
@@ -173,6 +174,43 @@ def test_keep_removes_an_old_object_that_no_row_names(stack, customer):
     stack.now = stack.aws.s3.head_object(Bucket="data-bucket", Key=key)["LastModified"].timestamp()
     stack.wait(3001 * DAY, every=3001 * DAY)
     assert key not in stack.object_versions()
+
+
+def test_a_large_record_goes_from_the_bucket_too(stack):
+    customer = stack.rio.add_customer(files=1)
+    [(file_id, record)] = customer.records(FILES).items()
+    customer.put(FILES, record | {"note": "x" * 40_000})
+    delete(stack, stack.book(customer), file_id)
+    stack.settle()
+    assert stack.object_versions() == []
+
+
+def test_so_do_bytes_that_a_pause_kept_from_getting_their_row(stack):
+    customer = stack.rio.add_customer(files=0)
+    file_id = customer.add_file(failing=True)
+    stack.book(customer).archive.failing.clear()
+
+    def then_pause(call, send):
+        reply = send(call.request)
+        with stack.wire.released():
+            stack.patch(customer, paused=True)
+        return reply
+
+    stack.wire.intercept("PutObject", then_pause)
+    stack.sync(customer)
+    assert len(stack.object_versions()) == 1
+    delete(stack, customer, file_id)
+    stack.settle()
+    assert stack.object_versions() == []
+
+
+def test_on_hold_a_new_key_takes_no_file_that_is_past_keep(stack, customer):
+    file_id = customer.add_file(stack.now - 20 * DAY)
+    stack.sync(customer, full=True)
+    stack.patch(customer, hold=True)
+    stack.declare(KEEP.replace("30d", "10d") + '\nkey = ["file_id", "size"]')
+    stack.sync(customer)
+    assert states(stack, customer)[file_id] == "stored"
 
 
 def test_a_hold_refuses_a_deletion_and_keeps_what_was_due_waiting(stack, customer):
@@ -231,13 +269,17 @@ def test_an_erasure_leaves_nothing_of_the_ledger(stack, customer):
     assert (stack.items("RecordsTable"), stack.object_versions()) == ([], [])
 
 
-def test_the_command_asks_first_and_names_each_id_that_it_could_not_delete(stack, client, customer):
+def test_the_command_shows_the_files_and_deletes_all_or_none(stack, client, customer):
     own = customer.integration_id
-    assert run("delete-file", own, customer.doomed).code == 2
-    assert run("delete-file", own, "404", "--yes").code == 4
-    ran = run("delete-file", own, "404", customer.doomed, "--yes")
-    assert ran.code == 1
-    assert "File 404: No file" in ran.err
+    declined = run("delete-file", own, customer.doomed, typed="n\n")
+    assert declined.code == 1
+    assert "C_Mustermann.DDD" in declined.err
+    mistyped = run("delete-file", own, customer.doomed, "404", "--yes")
+    assert mistyped.code == 4
+    assert "because of 404" in mistyped.err
+    assert client.integration(own).file_orders == {}
+
+    assert run("delete-file", own, customer.doomed, "--yes").code == 0
     assert client.integration(own).file_orders == {FILES: 1}
     stack.settle()
     assert client.integration(own).file_orders == {}
@@ -310,11 +352,15 @@ def test_a_restore_adds_the_contents_that_a_new_stack_never_saw(stack, customer)
     assert hashes_in_the_bucket(stack) == {*hashes, sha256(b"other")}
 
 
+@pytest.mark.parametrize("damage", ["deleted", "cut short"])
 @pytest.mark.parametrize("noticed", [False, True])
-def test_a_restore_brings_a_deleted_object_back_from_its_old_version(stack, customer, noticed):
+def test_a_restore_brings_an_object_back_from_its_old_version(stack, customer, noticed, damage):
     source = [*back_up(stack)[:2], "--bucket=data-bucket"]
     customer.remove(FILES, customer.other)
-    lose_object(stack, customer, b"other")
+    if damage == "deleted":
+        lose_object(stack, customer, b"other")
+    else:
+        stack.aws.s3.put_object(Bucket="data-bucket", Key=key_of(customer, b"other"), Body=b"ot")
     if noticed:
         stack.sync(customer, full=True)
     tally = restore(stack, source)[customer.integration_id]
@@ -333,3 +379,35 @@ def test_a_file_that_the_sources_bucket_lacks_is_on_record_until_the_right_bucke
         assert [*states(stack, customer).values()] == ["failing", "failing"]
     restore(stack, source)
     assert [*states(stack, customer).values()] == ["stored", "stored"]
+
+
+def test_a_new_stack_gets_from_an_old_version_what_the_source_knew_as_lost(stack, customer):
+    customer.remove(FILES, customer.other)
+    lose_object(stack, customer, b"other")
+    stack.sync(customer, full=True)
+    source = lose(stack)
+    old_version = {"Bucket": "old-databucket", "Key": key_of(customer, b"other")}
+    stack.aws.s3.put_object(**old_version, Body=b"other")
+    stack.aws.s3.delete_object(**old_version)
+    restore(stack, source)
+    assert states(stack, customer, missing="true") == {}
+    assert stack.file_bytes(customer, customer.other) == b"other"
+
+
+def test_a_content_that_a_restore_could_not_bring_stays_lost(stack, customer):
+    source = lose(stack)
+    stack.create_bucket("wrong-databucket")
+    restore(stack, [*source[:2], "--bucket=wrong-databucket"], code=1)
+    for _ in range(2):
+        stack.sync(customer, full=True)
+        assert states(stack, customer) == {customer.doomed: "lost", customer.other: "stored"}
+
+
+def test_an_older_record_that_overwrites_ours_ends_the_loss_of_its_content(stack, customer):
+    source = back_up(stack)
+    replace_file(stack, customer, customer.other, b"later")
+    lose_object(stack, customer, b"other")
+    stack.sync(customer, full=True)
+    assert states(stack, customer)[customer.other] == "lost"
+    restore(stack, source, "--overwrite", "--yes")
+    assert states(stack, customer, missing="true") == {}

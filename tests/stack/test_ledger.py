@@ -170,3 +170,22 @@ def test_a_file_of_an_earlier_format_is_in_the_ledger_and_gets_its_time_of_stori
     stack.wait(DAY, every=DAY)
     assert ledger(stack, customer, **month)[stored["file_id"]]["stored_at"]
     assert stack.read(customer, FILES, "changes", cursor)[0] == []
+
+
+def test_the_answer_says_what_keep_and_an_outage_may_hide(stack, customer, tmp_path):
+    own = customer.integration_id
+    stack.declare(f'[{FILES}]\nfile = {{ keep = "30d" }}')
+    stack.rio.outage = True
+    stack.sync(customer)
+    ran = run("files", own, *MARCH)
+    assert "Files are kept for 30d" in ran.err
+    for each in (ran, run("download", own, tmp_path)):
+        assert "newer files may be missing" in each.err
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [["files", "--from", "2026-03-01", "--to", "2026-03-01"], ["files", "--csv", ""], ["download", ""]],
+)
+def test_an_empty_period_or_path_is_refused(customer, arguments):
+    assert run(arguments[0], customer.integration_id, *arguments[1:]).code == 2

@@ -7,9 +7,20 @@ import pytest
 from rio_partner.clock import DAY, HOUR, format_time
 from rio_partner_cli.simulator import Reply, Shape
 from tests.cli.running import run
-from tests.support.archive import FILES, codes, ledger, link, lose_object, replace_file, sha256, states
+from tests.support.archive import (
+    FILES,
+    codes,
+    delete,
+    ledger,
+    link,
+    lose_object,
+    replace_file,
+    sha256,
+    states,
+)
 from tests.support.declaring import ONE_PAGE
 from tests.support.formats import as_format_3
+from tests.support.restoring import lose, restore
 from tests.support.wire import of_records
 
 pytestmark = pytest.mark.deployed(Streams=FILES)
@@ -196,6 +207,14 @@ def test_every_content_is_kept_and_served_and_download_writes_over_none(stack, c
             f"{file_id}_C_1.{sha256(bad)[:12]}.DDD": bad,
         }
 
+    (tmp_path / "old" / f"{file_id}_C_1.{sha256(bad)[:12]}.DDD").write_bytes(b"the user's")
+    run("download", own, tmp_path / "old")
+    assert {path.read_bytes() for path in (tmp_path / "old").iterdir()} == {
+        b"the good one",
+        bad,
+        b"the user's",
+    }
+
     replace_file(stack, customer, file_id, b"the good one")
     stack.sync(customer)
     row = ledger(stack, customer)[file_id]
@@ -262,13 +281,67 @@ def test_a_required_stream_that_rio_denies_sends_an_event_and_rings(stack, clien
     assert codes(stack, customer) == []
 
 
-def test_a_failed_file_that_format_3_kept_in_the_head_gets_its_row(stack):
+@pytest.mark.parametrize("then", ["nothing", "a hold", "a restore"])
+def test_a_failed_file_that_format_3_kept_in_the_head_gets_its_row(stack, then):
     customer = stack.book(files=1, file_size=10)
     text = json.dumps({"file_id": 7, "file_name": "old.DDD", "time_created": "2026-03-02T08:00:00Z"})
+    failed = {"7": {"cause": "RIO answered 500.", "text": text}, "8": {"cause": "RIO answered 404."}}
     [head] = [item for item in stack.items("RecordsTable") if item["sk"]["S"] == "head"]
-    doc = json.loads(head["doc"]["S"]) | {"unread_files": {"7": {"cause": "RIO answered 500.", "text": text}}}
-    head |= {"doc": {"S": json.dumps(doc)}, "format": {"N": "3"}}
+    head |= {
+        "doc": {"S": json.dumps(json.loads(head["doc"]["S"]) | {"unread_files": failed})},
+        "format": {"N": "3"},
+    }
     stack.aws.dynamodb.put_item(TableName="RecordsTable", Item=head)
-    as_format_3(stack, customer)
-    stack.sync(customer, full=True)
+    as_format_3(stack, customer, streams={FILES: {"state": "ok", "failed_files": 2}})
+    if then == "a hold":
+        stack.patch(customer, hold=True)
+    elif then == "a restore":
+        restore(stack, lose(stack))
+    stack.wait(DAY, every=DAY)
+    assert states(stack, customer, missing="true") == {"7": "lost", "8": "lost"}
     assert states(stack, customer, **{"from": "2026-03-01", "to": "2026-04-01"}) == {"7": "lost"}
+
+
+def test_an_acknowledged_loss_does_not_hide_a_further_one(stack):
+    customer = stack.rio.add_customer(files=1, file_size=10)
+    file_id = customer.add_file(content=b"good")
+    replace_file(stack, stack.book(customer), file_id, b"never arrives")
+    customer.archive.failing.add(file_id)
+    stack.sync(customer)
+    customer.remove(FILES, file_id)
+    stack.sync(customer, full=True)
+    stack.api("POST", f"/integrations/{customer.integration_id}/files/{file_id}/acknowledge")
+    lose_object(stack, customer, b"good")
+    stack.sync(customer, full=True)
+    assert codes(stack, customer) == ["lost_files"]
+    assert stream_events(stack).count("stream.gap") == 2
+
+
+def test_a_deleted_file_without_a_key_does_not_hide_that_another_is_lost(stack):
+    customer = stack.rio.add_customer(files=1, file_size=10)
+    customer.put(FILES, {"file_name": "no key.DDD", "time_created": format_time(stack.now)})
+    [keyless] = states(stack, stack.book(customer), missing="true")
+    delete(stack, customer, keyless)
+    bad = customer.add_file(failing=True)
+    stack.sync(customer)
+    customer.remove(FILES, bad)
+    stack.wait(DAY, every=DAY)
+    assert states(stack, customer, missing="true") == {bad: "lost"}
+
+
+def test_a_file_stored_after_an_inventory_is_not_taken_for_gone_after_a_kill(stack):
+    customer = stack.book(files=3, file_size=10)
+    new = [customer.add_file(name=f"{number:02}", content=bytes([number])) for number in range(30)]
+
+    def slowly(call, send):  # Long enough for a checkpoint.
+        stack.sleep(6)
+        return send(call.request)
+
+    stack.wire.intercept("Query", slowly, lambda call: f"#{FILES}'" in repr(call.request))
+    stack.wire.kill(
+        "TransactWriteItems", after_it_lands=True, when=lambda call: f"record#{new[0]}" in repr(call.request)
+    )
+    stack.sync(customer, full=True)
+    customer.remove(FILES, new[20])
+    stack.wait(HOUR, every=600)
+    assert states(stack, customer)[new[20]] == "stored"

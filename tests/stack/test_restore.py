@@ -9,6 +9,7 @@ from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner_cli.simulator import Reply, Shape
 from tests.stack import test_stored_formats
 from tests.stack.test_erasure import STREAMS, assert_only_id_and_dates, erase, everything, full_customer
+from tests.support.archive import states
 from tests.support.declaring import ONE_PAGE, PARTS, THINGS, serve_things
 from tests.support.restoring import back_up, command, empty, lose, restore, start_anew
 from tests.support.stack import Replica
@@ -223,7 +224,7 @@ def test_rows_and_objects_lost_from_a_running_stack_come_back_from_its_own_bucke
     assert holdings(stack, customer) == before
 
 
-def test_a_record_whose_content_is_missing_is_reported_and_not_listed(stack):
+def test_a_record_whose_content_is_missing_is_reported_and_failing(stack):
     customer = stack.book(files=2)
     source = lose(stack)
     lost = stack.aws.s3.list_object_versions(Bucket="old-databucket")["Versions"][0]
@@ -233,7 +234,7 @@ def test_a_record_whose_content_is_missing_is_reported_and_not_listed(stack):
 
     assert (tally.result, tally.files) == ("failed", 1)
     assert "lacks the content of 1 record of tachograph_files" in tally.notes[0]
-    assert len(holdings(stack, customer)["files"]) == 1
+    assert sorted(states(stack, customer).values()) == ["failing", "stored"]
 
 
 def test_a_records_table_from_an_earlier_moment_is_reported(stack):

@@ -43,9 +43,12 @@ def hashes_in_the_bucket(stack):
     return {key.rpartition("/")[2] for key in stack.object_versions() if "/files/" in key}
 
 
+def key_of(customer, content):
+    return f"{customer.integration_id}/files/{FILES}/{sha256(content)}"
+
+
 def lose_object(stack, customer, content):
-    key = f"{customer.integration_id}/files/{FILES}/{sha256(content)}"
-    stack.aws.s3.delete_object(Bucket="data-bucket", Key=key)
+    stack.aws.s3.delete_object(Bucket="data-bucket", Key=key_of(customer, content))
 
 
 def replace_file(stack, customer, file_id, content):

@@ -6,15 +6,15 @@ from datetime import timedelta
 
 from flask import Blueprint, Response, request
 
-from rio_partner.models.views import IntegrationView
+from rio_partner.models.views import IntegrationView, LedgerRow
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import download, now, page_of, render, search_text
 from rio_partner_cli.console.search import PER_PAGE
 from rio_partner_cli.download.file_names import plain_name
 from rio_partner_cli.files.ledger import Ledger
 from rio_partner_cli.files.owners import Owners, read_owners
-from rio_partner_cli.files.selection import Selection, how_current, why_incomplete
-from rio_partner_cli.matching import Query
+from rio_partner_cli.files.selection import Selection, how_current, how_far_back, why_incomplete
+from rio_partner_cli.matching import Field, Query
 
 routes = Blueprint("files", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
 
@@ -38,12 +38,12 @@ class _Asked:
             rows = (row for row in rows if (row.owner or "").lower() in self.fitting)
         elif self.text and not self.fitting:
             query = Query(self.text)
-            rows = (
-                row
-                for row in rows
-                if self.text in (row.id, row.owner) or query.found_in([("file_name", row.file_name or "")])
-            )
+            rows = (row for row in rows if self.text in (row.id, row.owner) or query.found_in(_searched(row)))
         return Ledger(rows, self.owners)
+
+
+def _searched(row: LedgerRow) -> list[Field]:
+    return [("file_name", row.file_name or ""), ("owner", row.owner or "")]
 
 
 def page(view: IntegrationView, stream: str) -> str:
@@ -66,7 +66,7 @@ def page(view: IntegrationView, stream: str) -> str:
         lines=lines,
         paging=paging,
         incomplete=why_incomplete(view, stream),
-        currency=how_current(view, stream),
+        currency=f"{how_current(view, stream)} {how_far_back(client(), stream)}",
     )
 
 

@@ -24,9 +24,12 @@ REMEDIES = {
     "revoked": "Ask RIO whether the booking is over. It is tried daily, and a token stops the erasure.",
     "overdue": "The stack keeps trying. {health} to find the cause, and see StaleData in docs/runbook.md.",
     "failing": "Records may be missing or old. The table below says what to do.",
-    "failed_files": "They are tried at every sync, until RIO drops them. {files}, and report them to RIO.",
+    "failed_files": "{files}, and tell RIO before it drops them. Only a sync tries them, so end any pause.",
     "required_not_granted": "Ask RIO for access to this API for this customer.",
-    "lost_files": "{files}, and tell the customer. Then run `rio-partner acknowledge` for them.",
+    "lost_files": (
+        "{files}. `rio-partner restore` brings back what has left the bucket in the last 35 days. "
+        "For the rest, tell the customer and run `rio-partner acknowledge`."
+    ),
     "history_at_risk": "Resume the customer, or mend what fails. What RIO drops cannot be had again.",
     "stale": "{sync}, unless a sync is running. {health} if the data stays old, since jobs may be waiting.",
     "unconfirmed_deletions": "The records differ from sync to sync. Check the stream's `key`, and tell RIO.",

@@ -11,7 +11,7 @@ from rio_partner_cli.options import AsJson, Customer, StackName, connect_to
 
 def download(
     customer: Customer,
-    folder: Annotated[Path, typer.Argument(metavar="FOLDER", file_okay=False)],
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", parser=options.filled_path)],
     owner: options.Owner = None,
     start: options.Start = None,
     end: options.End = None,
@@ -27,8 +27,8 @@ def download(
     is already there is skipped, so you can run this again to get the new ones. No file is deleted or
     written over. If RIO has replaced a file, each later content has the start of its SHA-256 in its name.
 
-    The exit code is 1 if a file fails or is lost, unless that loss is acknowledged, and if RIO's list
-    cannot be read or never has been.
+    The exit code is 1 if a file fails or is lost, unless that loss is acknowledged, if RIO denies its
+    list, or if that has never been read to its end.
 
     Args:
         folder: Put the files into this folder, which is made if it is missing.

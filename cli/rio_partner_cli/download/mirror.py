@@ -47,14 +47,22 @@ def download_files(
 
     _report(files, folder, as_json)
     if not files:
-        nothing = "No file fits the filters." if selection.is_filtered else "The stack holds no file."
-        terminal.note(f"{nothing} {how_current(customer, selection.stream)}")
+        terminal.note("No file fits the filters." if selection.is_filtered else "The stack holds no file.")
+    terminal.note(how_current(customer, selection.stream))
+    if flagged := sum(bool(row.flags) for row in rows.values()):
+        terminal.warn(
+            f"RIO marks {count(flagged, 'file')} as corrupted or invalid. `rio-partner files` shows which."
+        )
     if acknowledged := sum(row.acknowledged for row in rows.values()):
         terminal.warn(f"Lost, and acknowledged as such: {count(acknowledged, 'file')}.")
     faults = []
     if missing := [file for file in files if file.problem and not _is_accepted(file, rows[file.file_id])]:
         faults.append(f"{count(len(missing), 'file')} failed.")
         faults += [f"File {file.file_id}: {file.problem}" for file in missing[:_FAULTS_SHOWN]]
+        faults.append(
+            f"`rio-partner sync {selection.integration_id} --full` checks the bucket and asks RIO again. "
+            "`rio-partner acknowledge` settles a loss."
+        )
     if incomplete := why_incomplete(customer, selection.stream):
         faults.append(incomplete)
     if faults:
@@ -90,7 +98,7 @@ class _Folder:
         if row.state == "failing":
             mirrored.result, mirrored.problem = (
                 "failed",
-                f"The stack is still trying to fetch it. {row.problem}",
+                f"It has not reached the stack. {row.problem}",
             )
         elif row.state == "lost" and mirrored.result != "failed":
             mirrored.result, mirrored.problem = "lost", f"It is lost. {row.problem}"
@@ -98,6 +106,7 @@ class _Folder:
 
     def _fetch(self, row: LedgerRow, sha256: str, path: Path, mirrored: Mirrored) -> bool:
         path.parent.mkdir(exist_ok=True)
+        _move_aside(path, mirrored)
         try:
             link = self.client.file(
                 self.selection.integration_id, row.id, self.selection.stream, sha256=sha256
@@ -122,13 +131,18 @@ class _Folder:
             )
         held = _hash_of(home)
         if held and held not in hashes:  # It may be a content that the stack has never had.
-            mirrored.moved_aside = str(home.replace(with_hash(home, held)))
+            _move_aside(home, mirrored)
             held = None
         if held is None and _hash_of(with_id) in hashes:
             home.parent.mkdir(exist_ok=True)
             mirrored.renamed_from = str(with_id)
             held = _hash_of(with_id.replace(home))
         return home, held
+
+
+def _move_aside(path: Path, mirrored: Mirrored) -> None:
+    if sha256 := _hash_of(path):
+        mirrored.moved_aside = str(path.replace(with_hash(path, sha256)))
 
 
 def _hash_of(path: Path) -> str | None:
@@ -169,7 +183,7 @@ def _report(files: list[Mirrored], folder: Path, as_json: bool) -> None:
     if replaced := [file for file in files if file.earlier and file.path]:
         terminal.warn(
             f"RIO has replaced {count(len(replaced), 'file')}, and the folder keeps every content. "
-            f"For example, {replaced[0].path} has replaced {replaced[0].earlier[-1]}."
+            f"For example, {replaced[0].earlier[-1]} is an earlier one, and {replaced[0].path} the latest."
         )
     if moved := [file.moved_aside for file in files if file.moved_aside]:
         terminal.warn(

@@ -30,7 +30,9 @@ class Line(LedgerRow):
         if self.problem:
             remarks.append(self.problem)
         if self.state == "lost":
-            remarks.append("The loss is acknowledged." if self.acknowledged else "RIO no longer has it.")
+            remarks.append(
+                "The loss is acknowledged." if self.acknowledged else "RIO can no longer supply that."
+            )
         if self.earlier:
             remarks.append(f"It has {count(len(self.earlier), 'earlier content')}.")
         return " ".join(remarks)

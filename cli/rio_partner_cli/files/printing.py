@@ -8,7 +8,7 @@ from rio_partner_cli import terminal
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.files.ledger import Ledger, Line
 from rio_partner_cli.files.owners import Owners
-from rio_partner_cli.files.selection import Selection, how_current, why_incomplete
+from rio_partner_cli.files.selection import Selection, how_current, how_far_back, why_incomplete
 from rio_partner_cli.wording import count
 
 _HEADINGS = ("Id", "Name", "Owner", "Time", "Size", "SHA-256", "Stored", "State", "Remarks")
@@ -36,9 +36,12 @@ def show_ledger(
     if selection.owner:
         name = terminal.one_line(owners.name_of(selection.owner) or "somebody who has left the fleet")
         terminal.note(f"The owner is {name} ({selection.owner}).")
-    nothing = "No file fits." if selection.is_filtered else "There are no files."
-    terminal.note(f"{ledger.summary if len(ledger) else nothing} {how_current(customer, stream)}")
-    faults = [f"Missing: {count(ledger.missing, 'file')}."] if ledger.missing else []
+    nothing = "No file is missing." if selection.missing else "No file was found."
+    summary = ledger.summary if len(ledger) else nothing
+    terminal.note(f"{summary} {how_current(customer, stream)} {how_far_back(client, stream)}".strip())
+    faults = []
+    if ledger.missing:
+        faults.append(f"The stack lacks {count(ledger.missing, 'file')}. docs/files.md says what to do.")
     if incomplete := why_incomplete(customer, stream):
         faults.append(incomplete)
     if faults:

@@ -11,6 +11,7 @@ from rio_partner_cli.customers.printing import status_text
 from rio_partner_cli.customers.remedies import SYNCABLE, lacks_grant
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.files.owners import Owners
+from rio_partner_cli.streams.local import deployed
 from rio_partner_cli.wording import moment
 
 _SHOWN = 20
@@ -56,8 +57,8 @@ def identify_owner(client: Client, integration_id: str, stream: str, owners: Own
     [owner] = fitting
     if owner not in owners.names and not next(client.files(integration_id, stream, owner=owner), None):
         raise Failure(
-            "No driver or vehicle of the fleet fits --owner, and no file belongs to that id. "
-            "One who has left is found only by id, "
+            "No driver or vehicle of the fleet fits --owner, and no file in the ledger has that owner. "
+            "One who has left is found only by the whole id, "
             f"which `rio-partner files {integration_id}` shows in place of the name.",
             Exit.NOT_FOUND,
         )
@@ -85,10 +86,22 @@ def how_current(customer: IntegrationView, stream: str) -> str:
     if customer.is_erased:
         return "This customer's data has been erased."
     if state is None:
-        return f"{stream} is switched off in the stack's Streams, so new files are not fetched."
+        return f"{stream} is switched off in the stack's Streams, so no file is fetched."
     if state.last_success_at is None:
         return "RIO's list has never been read to its end."
     as_of = f"RIO's list was last read on {moment(state.last_success_at)}."
     if customer.paused or customer.status not in SYNCABLE:
-        return f"{as_of} The customer is {status_text(customer)}, so new files are not fetched."
+        return f"{as_of} The customer is {status_text(customer)}, so no file is fetched."
+    if customer.last_error or any(
+        each.stream == stream and each.code == "failing" for each in customer.attention
+    ):
+        return f"{as_of} Syncs have failed since, so newer files may be missing."
     return as_of
+
+
+def how_far_back(client: Client, stream: str) -> str:
+    """Say that `file.keep` cuts the ledger off, if it does. An expired period would otherwise look whole."""
+    declared = deployed(client).get(stream)
+    if declared and declared.file and "keep" in declared.file:
+        return f"Files are kept for {declared.file['keep']}, and older ones are not in the ledger."
+    return ""

@@ -47,54 +47,53 @@ def _merge(copy: StreamCopy, theirs: ListedFile, ours: ListedFile) -> Merged:
             return Merged(to_remove=(theirs.removed, ours))
         return Merged([Change(ours.record, theirs.record)])
 
-    merged = _merge_contents(copy, theirs, ours)
-    # What the source knew to be missing is missing still, unless the stack has the file and knows better.
-    if theirs.skipped and not ours.row and not merged.lacking:
-        skipped = copy.cleaned(theirs.skipped)
-        if copy.bring_text(skipped):
-            merged.changes = [each for each in merged.changes if not each.new.skipped]
-            merged.changes.append(Change(None, skipped))
-        else:
-            merged.lacking = True
-    return merged
+    their_note = copy.cleaned(theirs.skipped) if theirs.skipped else None
+    if their_note and not copy.bring_text(their_note):
+        return Merged(lacking=True)
+    if theirs.record and theirs.record.file:
+        return _merge_stored_file(copy, copy.cleaned(theirs.record), their_note, ours)
+    # The source never had it. If the stack knows of it at all, it knows better.
+    return Merged([Change(None, their_note)] if their_note and not ours.row else [])
 
 
-def _merge_contents(copy: StreamCopy, theirs: ListedFile, ours: ListedFile) -> Merged:
-    if not theirs.record or not theirs.record.file:
-        return Merged()
-    record, held = copy.cleaned(theirs.record), ours.record
-    merged = Merged(kept=held is not None and held.digest != record.digest and not copy.job.overwrite)
-    if held and held.deleted and merged.kept:
+def _merge_stored_file(copy: StreamCopy, theirs: Row, their_note: Row | None, ours: ListedFile) -> Merged:
+    """Give the file the contents of both sides, under the record that is to stand."""
+    held = ours.record
+    differs = held is not None and held.digest != theirs.digest
+    merged = Merged(kept=differs and not copy.job.overwrite)
+    record, other = theirs, held
+    if held and (merged.kept or (held.file and not differs)):
+        record, other = held, theirs
+    if not record.file:  # The stack has replaced this id by another, or no longer keeps files for it.
         return merged
-    file = record.file or theirs.record.file
-    if held and held.file and (merged.kept or held.digest == record.digest):
-        record, file = held, held.file.with_earlier(file)
-    elif held:
-        file = file.with_earlier(held.file)
     if not copy.bring_text(record):
         return Merged(lacking=True)
+    file = _with_times_of_storing(copy, record.file.with_earlier(other.file if other else None))
+    if held is None or replace(record, file=file) != held:
+        merged.changes.append(Change(held, replace(record, file=file), quiet=record is held))
 
-    absent = []
+    absent = set()
     for content in file.contents:
         key = copy.target.file_key(content.sha256)
-        if key not in copy.objects_in_place:
+        if (key, content.size) not in copy.objects_in_place:
             if copy.bring_object(key, content.size):
                 merged.copied = True
             else:
-                absent.append(content.sha256)
-    merged.lacking = any(
-        each.sha256 in absent and each.sha256 not in theirs.absent for each in theirs.contents
-    )
+                absent.add(content.sha256)
+    source = ListedFile(theirs, their_note)
+    merged.lacking = any(each.sha256 in absent - set(source.absent) for each in source.contents)
 
-    is_in_the_stack = record is held
-    record = replace(record, file=_with_times_of_storing(copy, file))
-    has_nothing = merged.lacking and len(absent) == len(file.contents)
-    if record != held and not has_nothing:
-        merged.changes.append(Change(held, record, quiet=is_in_the_stack))
-    if absent or ours.skipped:
-        text = record.text or copy.target.text(record)
+    # What the source has noted of the file, such as a loss, counts where the stack has nothing to go by.
+    note = ours.skipped
+    if note is None and (absent or not ours.row):
+        note = their_note
+    if note or absent:
+        in_full = replace(record, text=record.text or copy.target.text(record))
         time = file.first_stored_at or copy.job.target.now()
-        merged.changes += ours.after_looking(replace(record, text=text), absent, time)
+        for change in ListedFile(held, note).after_looking(in_full, absent, time):
+            note = None if change.new.deleted else change.new
+        if note != ours.skipped:
+            merged.changes += [Change(ours.skipped, note)] if note else ours.clearing()
     return merged
 
 

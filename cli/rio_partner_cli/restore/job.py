@@ -191,17 +191,21 @@ class StreamCopy:
         return cleaned_row(self.dropping, row, text) if text else row
 
     @cached_property
-    def objects_in_place(self) -> set[str]:
-        """The keys of the list's files and large records that the stack's bucket had to begin with."""
+    def objects_in_place(self) -> set[tuple[str, int]]:
+        """The keys and sizes of the list's files and large records that the stack's bucket had at first."""
         folders = (self.target.file_key(""), self.target.spilled_key(""))
-        return {each.key for folder in folders for each in self.target.bucket.objects(folder)}
+        return {(each.key, each.size) for folder in folders for each in self.target.bucket.objects(folder)}
+
+    def has_text(self, row: Row) -> bool:
+        """Tell whether the row holds its text, or the stack's bucket does."""
+        key = self.target.spilled_key(row.spilled_as)
+        return not row.spilled_size or (key, row.spilled_size) in self.objects_in_place
 
     def bring_text(self, row: Row) -> bool:
         """See to it that the stack's bucket has a large record's text. Return whether it does."""
-        key = self.target.spilled_key(row.spilled_as)
-        return (
-            not row.spilled_size or key in self.objects_in_place or self.bring_object(key, row.spilled_size)
-        )
+        if self.has_text(row):
+            return True
+        return self.bring_object(self.target.spilled_key(row.spilled_as), row.spilled_size or 0)
 
     def bring_object(self, key: str, size: int) -> bool:
         """Copy an object from the source, even from behind a delete marker. Return whether it had one."""

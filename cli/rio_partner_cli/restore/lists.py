@@ -47,7 +47,7 @@ class ListCopy(StreamCopy):
                 lost += merged.lacking
                 has_new_record = any(change.new.file and not change.quiet for change in merged.changes)
                 self.tally.records += has_new_record
-                self.tally.files += has_new_record or merged.copied
+                self.tally.files += (has_new_record or merged.copied) and not merged.lacking
                 self.tally.kept += merged.kept
                 if merged.to_remove:
                     to_remove[merged.to_remove[0]].append(merged.to_remove[1])
@@ -63,6 +63,9 @@ class ListCopy(StreamCopy):
         for why, files in to_remove.items():
             self._remove(writer, files, why, hold=hold)
         if writer:
+            if failed_files := source_head.last_sync.unread_files:  # Of format 3. A worker gives them rows.
+                writer.head.last_sync.unread_files = failed_files
+                writer.write([])
             _recount(writer, wrote=wrote)
         return lost
 
@@ -80,7 +83,7 @@ class ListCopy(StreamCopy):
         changes = []
         for key, row in rows.items():
             ours = stored.get(key)
-            if ours and (ours.removed or (ours.digest == row.digest and self._has_its_text(ours))):
+            if ours and (ours.removed or (ours.digest == row.digest and self.has_text(ours))):
                 continue
             # A record that a later complete sync did not bring has been deleted, unless this is an archive.
             is_archived = windowed and not row.skipped
@@ -90,9 +93,6 @@ class ListCopy(StreamCopy):
             else:
                 changes.append(Change(ours, row))
         return changes
-
-    def _has_its_text(self, row: Row) -> bool:
-        return not row.spilled_as or self.target.spilled_key(row.spilled_as) in self.objects_in_place
 
     def _remove(
         self, writer: RecordWriter | None, files: list[ListedFile], why: Removal, *, hold: bool

@@ -12,6 +12,7 @@
     POST /_simulator/customers/<id>/files/<file id>/mend       its download works again
     POST /_simulator/customers/<id>/files/<file id>/replace    it becomes six bytes, marked as corrupted
     POST /_simulator/customers/<id>/files/<file id>/withdraw   it leaves the archive
+    POST /_simulator/customers/<id>/files/deny  its whole archive answers 403, until /files/grant
     GET  /_simulator/faults                     the fault settings
     POST /_simulator/faults                     sets them; fields: fault_rate (0 to 1), outage (true or false)
     DELETE /_simulator/faults                   ends every fault, injected ones too
@@ -30,6 +31,7 @@ from typing import Protocol
 from rio_partner_cli.simulator.customer import Customer
 from rio_partner_cli.simulator.exchange import Reply, Request, json_reply, problem, whole_number
 from rio_partner_cli.simulator.fleet import DAY
+from rio_partner_cli.simulator.streams import FILES
 
 CONTROL_PATH = "/_simulator"
 
@@ -104,6 +106,10 @@ def _serve_files(customer: Customer, request: Request, path: list[str]) -> Reply
             is_failing = _flag(fields, "failing")
             file_id = customer.add_file(created=request.at - days * DAY, failing=is_failing)
             return json_reply(json.loads(archive.text(file_id)), 201)
+        case "POST", ["deny" | "grant" as action]:
+            _fields(request, ())
+            customer.granted = customer.granted | {FILES} if action == "grant" else customer.granted - {FILES}
+            return json_reply({"granted": FILES in customer.granted})
         case "POST", [file_id, "fail" | "mend" | "replace" | "withdraw" as action]:
             _fields(request, ())
             if file_id not in archive:

@@ -8,7 +8,7 @@ from itertools import islice
 from rio_partner.api.cursors import Cursors
 from rio_partner.api.lists import file_facts
 from rio_partner.api.pages import fill_page, join_page, printable
-from rio_partner.api.refusals import SWAPPED, Refusal
+from rio_partner.api.refusals import Refusal
 from rio_partner.archive import ledger
 from rio_partner.archive.facts import END_OF_TIME, facts_of
 from rio_partner.archive.model import ListedFile
@@ -53,8 +53,10 @@ class FileReader:
         cursors = self.cursors(f"files {filters!a}")
         start = parse_time(filters.start or "") or 0
         end = (parse_time(filters.end) or 0) if filters.end else END_OF_TIME
-        if filters.end and start > end:
-            raise Refusal(400, SWAPPED)
+        if filters.end and start >= end:
+            raise Refusal(
+                400, "The period is empty. `from` must be earlier than `to`, which is not included."
+            )
 
         def is_asked_for(row: LedgerRow) -> bool:
             if filters.owner and (row.owner or "").lower() != filters.owner.lower():
@@ -73,16 +75,17 @@ class FileReader:
         items, last, has_more = fill_page(rows(), limit, LedgerRow.model_dump_json, lambda: now() > stop_at)
         return join_page(items, cursors.issue(last) if has_more and last else None, has_more)
 
-    def find(self, file_id: str) -> ListedFile:
-        """Return a file that the ledger has, or refuse the request."""
+    def find(self, file_id: str) -> tuple[ListedFile, LedgerRow]:
+        """Return a file with its row in the ledger, or refuse the request."""
         [file] = ledger.find_files(self.store, [keys.row(file_id)])
-        if self._row(file) is None:
+        row = self._row(file)
+        if row is None:
             raise Refusal(404, f"No file of {self.stream.name} has this id. `rio-partner files` lists them.")
-        return file
+        return file, row
 
     def link(self, file_id: str, sha256: str | None) -> FileView:
         """Return a link to a file's present content, or to the one with this SHA-256."""
-        file = self.find(file_id)
+        file, _ = self.find(file_id)
         if not file.record or not file.record.file:
             raise Refusal(404, f"The state of this file is `{file.state}`. {file.problem or ''}".strip())
         wanted = sha256.lower() if sha256 else file.record.file.present.sha256

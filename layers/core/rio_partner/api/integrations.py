@@ -151,7 +151,7 @@ class IntegrationService:
 
     def order_for_file(self, typed_id: str, files: FileReader, file_id: str, order: FileOrder) -> str:
         """Have a worker delete a file, or acknowledge its loss."""
-        file, stream = files.find(file_id), files.stream.name
+        file, _ = files.find(file_id)
         if order == "acknowledge" and file.state != "lost":
             raise Refusal(409, f"The state of this file is `{file.state}`. Only a loss can be acknowledged.")
 
@@ -167,7 +167,7 @@ class IntegrationService:
                 raise Refusal(
                     429, "Too many orders about this customer's files are waiting. Try again shortly."
                 )
-            lifecycle.order_for_file(integration, stream, keys.row(file_id), order, now)
+            lifecycle.order_for_file(integration, files.stream.name, keys.row(file_id), order, now)
 
         return self._order(typed_id, f"{order} a file", note)
 

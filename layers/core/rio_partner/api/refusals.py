@@ -6,7 +6,6 @@ from typing import Any
 from rio_partner.declarations.fields import choices
 from rio_partner.series.batches import time_in_query
 
-SWAPPED = "`from` is after `to`. Swap them."
 _LONGEST_QUOTED = 60
 
 

@@ -318,6 +318,14 @@ def get_file(integration_id: str, file_id: str, stream: str = TACHOGRAPH, sha256
     return _json(_files(integration_id, stream).link(_key(file_id), sha256))
 
 
+@router.get(
+    f"{FILES}/<file_id>/ledger", **_answers(200, views.LedgerRow, "Show one file's row in the ledger")
+)
+def get_ledger_row(integration_id: str, file_id: str, stream: str = TACHOGRAPH) -> Reply:
+    _, row = _files(integration_id, stream).find(_key(file_id))
+    return _json(row)
+
+
 @router.delete(
     f"{FILES}/<file_id>",
     **_answers(

@@ -8,7 +8,7 @@ from itertools import islice
 
 from rio_partner.api.cursors import NOT_OURS, Cursors
 from rio_partner.api.pages import MAX_PAGE_BYTES, fill_page, join_page, weight
-from rio_partner.api.refusals import SWAPPED, Refusal, time_parameter
+from rio_partner.api.refusals import Refusal, time_parameter
 from rio_partner.clock import DAY, day_of, format_time, seconds_of
 from rio_partner.models.views import DayState
 from rio_partner.records.state import Head
@@ -229,7 +229,7 @@ class SeriesReader:
         first = time_parameter("from", start) or first_before
         last = time_parameter("to", end) or last_before or END_OF_TIME
         if first > last:
-            raise Refusal(400, SWAPPED)
+            raise Refusal(400, "`from` is after `to`. Swap them.")
         return replace(cursors, period=f"{first}/{last}"), position or "", max(first, self.oldest), last
 
     def _page(self, rows: Iterable[Row], cursors: Cursors, limit: int) -> str:

@@ -85,13 +85,15 @@ class ListedFile:
     def after_looking(self, record: Row, absent: Collection[str], time: float) -> list[Change]:
         """Return the changes that follow from finding `record`'s contents in the bucket, but for `absent`."""
         hashes = tuple(sorted(absent))
-        if self.skipped and self.missing and self.skipped.digest != record.digest:
-            return self._amending(replace(self.missing, absent=hashes))  # A newer content is missing too.
-        if record.file and not hashes:
+        has_lost_more = not set(hashes) <= set(self.absent)
+        digests = (record.digest, self.record and self.record.digest)
+        awaits_newer_content = self.skipped is not None and self.skipped.digest not in digests
+        if record.file and not hashes and not awaits_newer_content:
             return self.clearing()
-        if self.missing and set(hashes) <= set(self.absent):  # Nothing more has gone, so its state stands.
+        if self.missing and not has_lost_more:  # Its state stands, and so does an acknowledgement.
             return self._amending(replace(self.missing, absent=hashes))
-        return self.noting(record, Missing(NOT_IN_THE_BUCKET if hashes else NOT_FETCHED, time, hashes))
+        missing = Missing(NOT_IN_THE_BUCKET if hashes else NOT_FETCHED, time, hashes)
+        return self._amending(missing) if self.skipped else self.noting(record, missing)
 
     def _amending(self, missing: Missing) -> list[Change]:
         if not self.skipped or missing == self.missing:

@@ -23,15 +23,20 @@ def remove_files(
     writer: RecordWriter, files: Sequence[ListedFile], why: Removal, must_stop: Callable[[], bool]
 ) -> int:
     """Remove files in their order, at least one, and return how many have been dealt with."""
-    holders = _count_holders(writer.records, {each.sha256 for file in files for each in file.contents})
+    records = writer.records
+    holders = _count_holders(records, {each.sha256 for file in files for each in file.contents})
     done = 0
     for file in files:
         done += 1
         if row := file.row:
             hashes = [content.sha256 for content in file.contents]
             holders.subtract(hashes)
+            objects = [records.file_key(each) for each in hashes if not holders[each]]
+            for each in (file.record, file.skipped):
+                if each and each.spilled_as:
+                    objects.append(records.spilled_key(each.spilled_as))
             mark = Change(file.record, Row(row.id, parent=row.parent, removed=why))
-            writer.remove_contents([mark, *file.clearing()], [each for each in hashes if not holders[each]])
+            writer.purge([mark, *file.clearing()], objects)
             if must_stop():
                 break
     writer.forget_deleted_objects()
@@ -45,8 +50,7 @@ def expire_files(writer: RecordWriter, stream: Stream, before: float, must_stop:
         remove_files(writer, files, "expired", must_stop)
         if must_stop():
             return False
-    _remove_orphans(writer, before, must_stop)
-    writer.forget_deleted_objects()
+    remove_orphans(writer, (0, before), must_stop)
     return True
 
 
@@ -61,15 +65,20 @@ def _files_before(writer: RecordWriter, stream: Stream, before: float) -> Iterat
                 yield file
 
 
-def _remove_orphans(writer: RecordWriter, before: float, must_stop: Callable[[], bool]) -> None:
-    """Remove the objects from before `before` that no row names, as a worker that died may have left."""
+def remove_orphans(writer: RecordWriter, period: tuple[float, float], must_stop: Callable[[], bool]) -> None:
+    """Remove the objects of a period that no row names, as a sync leaves them that is cut short.
+
+    The period is the proof that they may go. Any other may belong to a row that a restore is to bring back.
+    """
+    start, end = period
     folder = writer.records.file_key("")
     objects = takewhile(lambda _: not must_stop(), writer.records.bucket.objects(folder))
-    old = {each.key.removeprefix(folder) for each in objects if each.modified_at < before}
-    for sha256 in old - _count_holders(writer.records, old).keys():
-        writer.remove_contents([], [sha256])
+    hashes = {each.key.removeprefix(folder) for each in objects if start <= each.modified_at < end}
+    for sha256 in hashes - _count_holders(writer.records, hashes).keys():
+        writer.purge([], [writer.records.file_key(sha256)])
         if must_stop():
-            return
+            break
+    writer.forget_deleted_objects()
 
 
 def _count_holders(records: Records, hashes: Collection[str]) -> Counter[str]:

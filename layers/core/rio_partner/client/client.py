@@ -266,6 +266,11 @@ class Client:
             query["missing"] = "true"
         return self._views(LedgerRow, (*_customer_path(integration_id), "files"), query)
 
+    def ledger_row(self, integration_id: str, file_id: str | int, stream: str | None = None) -> LedgerRow:
+        """Return one file as `files` lists it, whatever its state."""
+        path = (*_file_path(integration_id, file_id), "ledger")
+        return parse(LedgerRow, self._api.call("GET", *path, query={"stream": stream}))
+
     def file(
         self, integration_id: str, file_id: str | int, stream: str | None = None, *, sha256: str | None = None
     ) -> FileView:

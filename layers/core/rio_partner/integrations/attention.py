@@ -75,7 +75,9 @@ def _losses(integration: Integration) -> Iterator[Concern]:
     if integration.may_have_tokens and not integration.erasing:
         for name, status in integration.streams.items():
             if status.lost_files:
-                message = f"{status.lost_files:,} of the files are lost, and cannot be had from RIO any more."
+                message = (
+                    f"The stack lacks {status.lost_files:,} of the files, which RIO can no longer supply."
+                )
                 yield Concern(code="lost_files", stream=name, message=message)
 
 

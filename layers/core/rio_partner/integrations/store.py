@@ -197,4 +197,5 @@ def _from_item(item: Item) -> Integration:
             integration.clients = ""
         for status in integration.streams.values():  # A sync may have left a cleaning unfinished.
             status.unclean_since = integration.status_since
+            status.unannounced |= status.failed_files > 0  # They have no rows yet.
     return integration

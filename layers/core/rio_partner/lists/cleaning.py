@@ -3,12 +3,9 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from rio_partner.archive.facts import with_month
-from rio_partner.archive.ledger import find_files
-from rio_partner.aws import keys
 from rio_partner.declarations.model import Stream
 from rio_partner.lists.download import listed_name
-from rio_partner.records.model import Missing, Row
+from rio_partner.records.model import Row
 from rio_partner.records.writer import MAX_ACTIONS, MAX_TRANSACTION_BYTES, Change, RecordWriter
 from rio_partner.rio.page import EntryReader
 
@@ -21,8 +18,6 @@ def clean_list(
     The same walk moves the tombstones that format 2 left among the rows.
     """
     writer.head.cleaning.unclean_since = since
-    if writer.head.last_sync.unread_files:
-        _give_rows_to_failed_files(writer, stream)
     changes: list[Change] = []
     tombstones: list[str] = []
     size = 0
@@ -41,23 +36,6 @@ def clean_list(
         if stops:
             return
     _write(writer, changes, tombstones, unclean_after=None)
-
-
-def _give_rows_to_failed_files(writer: RecordWriter, stream: Stream) -> None:
-    """Move the records of failed files from the head, where format 3 kept them, into the ledger."""
-    records, reader = writer.records, EntryReader(stream)
-    changes = []
-    for file_id, failed in writer.head.last_sync.unread_files.items():
-        row = replace(Row.of(reader.read_again(failed.get("text") or "{}")), id=file_id)
-        [file] = find_files(records, [keys.row(file_id)])
-        has_arrived = file.record is not None and file.record.digest == row.digest
-        # Without its text, the next sync lists the file again.
-        if failed.get("text") and not (has_arrived or file.skipped or file.removed):
-            missing = Missing(failed["cause"], records.table.clock.now())
-            changes += file.noting(with_month(records, stream, replace(row, missing=missing)), missing)
-    head = writer.draft()
-    head.last_sync.unread_files = {}
-    writer.write(changes, head)
 
 
 def _write(

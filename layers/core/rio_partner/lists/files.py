@@ -9,7 +9,7 @@ from botocore.exceptions import BotoCoreError, ClientError
 
 from rio_partner.archive.facts import facts_of, usable_time, with_month
 from rio_partner.archive.model import EARLIER_CONTENT_LOST, NO_KEY, NOT_FETCHED, ListedFile
-from rio_partner.declarations.model import File
+from rio_partner.declarations.model import File, Stream
 from rio_partner.lists.download import download, listed_name, listed_size
 from rio_partner.lists.window import created_at
 from rio_partner.models.errors import (
@@ -52,9 +52,14 @@ def store_files(
     now = api.deadline.clock.now
     changes: list[Change] = []
     written_at = now()
+    # A file that is past `keep` when it is first listed is left at RIO.
+    wanted = [
+        (entry, listed)
+        for entry, listed in differing
+        if listed.row or not is_past_keep(api.stream, entry, now())
+    ]
     pool = ThreadPoolExecutor(MAX_REQUESTS_AT_ONCE)
     try:
-        wanted = [(entry, listed) for entry, listed in differing if downloads.is_wanted(entry, listed)]
         started = [(entry, listed, pool.submit(downloads.fetch, entry, listed)) for entry, listed in wanted]
         for entry, listed, future in started:
             outcome = future.result()
@@ -79,6 +84,14 @@ def store_files(
     return changes
 
 
+def is_past_keep(stream: Stream, entry: Entry, now: float) -> bool:
+    """Tell whether the time that a record gives for its file is longer ago than `file.keep`."""
+    if not stream.file or not stream.file.keep:
+        return False
+    time = usable_time(created_at(stream.window, entry))
+    return time is not None and time < now - stream.file.keep
+
+
 class _Downloads:
     """The downloads of one page, which run in threads, and the changes that follow from each."""
 
@@ -88,13 +101,6 @@ class _Downloads:
         self._records = records
         self._now = api.deadline.clock.now
         self.stopped_by: Exception | None = None  # The first error that was not one file's own.
-
-    def is_wanted(self, entry: Entry, listed: ListedFile) -> bool:
-        """Tell whether to fetch a file. One that is past `keep` when it is first listed is left at RIO."""
-        time = usable_time(created_at(self._api.stream.window, entry))
-        if listed.row or not time or not self._file.keep:
-            return True
-        return time >= self._now() - self._file.keep
 
     def fetch(self, entry: Entry, listed: ListedFile) -> Content | RioError | None:
         """Return the content once it is stored, that file's failure, or None if the stream has stopped."""

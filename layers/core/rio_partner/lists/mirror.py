@@ -9,7 +9,7 @@ from rio_partner.integrations.model import StreamStatus
 from rio_partner.lists import deletion, inventory, marks, missing_files, redeclare, window
 from rio_partner.lists.comparison import Comparison, page_digest, sort_key
 from rio_partner.lists.deletion import Decision, DeletionRules
-from rio_partner.lists.files import store_files
+from rio_partner.lists.files import is_past_keep, store_files
 from rio_partner.lists.seen import Seen
 from rio_partner.models.errors import BadReply, OutOfTime
 from rio_partner.records.model import Row
@@ -96,7 +96,8 @@ class Mirror:
                 self._steps += 1  # Only now, since progress is otherwise taken to show that RIO answers.
                 raise OutOfTime
         progress.inventory = None
-        if self.unwritten:
+        # A checkpoint from the middle of it must not outlast it, or files stored later would seem to be gone.
+        if self.unwritten or self._writer.head.checkpoint:
             self.save()
         self._writer.head.archive.inventory_at = progress.started_at
         self._writer.head.archive.months_by = time_path(stream)
@@ -144,7 +145,10 @@ class Mirror:
         for entry in entries:
             self.progress.newest = max(self.progress.newest, window.created_at(api.stream.window, entry))
         if self.rules.may_have_old_ids or (api.stream.file and self.progress.afresh):
-            self.seen.add(*(self._content_mark(entry) for entry in fresh.values() if entry.id))
+            stored = [
+                each for each in fresh.values() if each.id and not is_past_keep(api.stream, each, self._now())
+            ]
+            self.seen.add(*map(self._content_mark, stored))
         return fresh, changes
 
     def _content_mark(self, entry: Entry) -> str:
@@ -158,8 +162,7 @@ class Mirror:
         if not arrived:
             self._note_seen({sort_key(entry): entry})
             self.seen.add(marks.file_failed(entry.digest.hex()))
-            if entry.id:
-                self.progress.files_failed += 1
+            self.progress.files_failed += 1
         self.seen.add(keys.row(entry.row_id, skipped=True))
 
     def _note_seen(self, entries: dict[str, Entry]) -> None:
@@ -205,7 +208,9 @@ class Mirror:
         counts, progress = self._writer.head.counts, self.progress
         if progress.since is not None:
             return False
-        return counts.skipped_records - counts.lost_files > progress.skipped_seen + progress.files_failed
+        if self._api.stream.file:  # There, a record without a key counts as a failed file.
+            return counts.skipped_records - counts.lost_files > progress.files_failed
+        return counts.skipped_records > progress.skipped_seen
 
     @property
     def records_last_time(self) -> int:

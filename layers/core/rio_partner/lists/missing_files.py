@@ -4,12 +4,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from rio_partner.archive.facts import facts_of
+from rio_partner.archive.facts import facts_of, with_month
+from rio_partner.archive.ledger import find_files
 from rio_partner.archive.model import NO_KEY
+from rio_partner.aws import keys
 from rio_partner.declarations.model import Stream
 from rio_partner.lists.seen import Seen
 from rio_partner.records.model import Missing, Row
 from rio_partner.records.store import Records
+from rio_partner.records.writer import RecordWriter
 from rio_partner.rio.entry import Entry
 from rio_partner.rio.page import EntryReader
 
@@ -45,3 +48,19 @@ def as_lost(records: Records, stream: Stream, key: str, now: float) -> Row:
     time = facts_of(records, stream, row).time or now
     missing = row.missing or Missing(NO_KEY, time)  # Before format 4, a record without a key got no note.
     return replace(row, missing=replace(missing, time=time, lost=True))
+
+
+def give_rows_to_failed_files(writer: RecordWriter, stream: Stream) -> None:
+    """Move the records of failed files from the head, where format 3 kept them, into the ledger."""
+    records, reader = writer.records, EntryReader(stream)
+    changes = []
+    for file_id, failed in writer.head.last_sync.unread_files.items():
+        row = replace(Row.of(reader.read_again(failed.get("text") or "{}")), id=file_id)
+        [file] = find_files(records, [keys.row(file_id)])
+        has_arrived = file.record is not None and file.record.digest == row.digest
+        if not (has_arrived or file.skipped or file.removed):
+            missing = Missing(failed["cause"], records.table.clock.now())
+            changes += file.noting(with_month(records, stream, replace(row, missing=missing)), missing)
+    head = writer.draft()
+    head.last_sync.unread_files = {}
+    writer.write(changes, head)

@@ -82,7 +82,7 @@ class SyncProgress(Stored):
 
     newest: float = 0  # The time of the newest record that is stored.
     inventory: InventoryProgress | None = None  # Set until it is done, which is before the first listing.
-    files_failed: int = 0  # Those among `records_seen` whose file could not be downloaded.
+    files_failed: int = 0  # Those among the rows seen whose file could not be downloaded.
 
     @property
     def rows_seen(self) -> int:
@@ -134,7 +134,7 @@ class LastSync(Stored):
     unconfirmed: int = 0  # Missing records whose deletion it deferred.
     unconfirmed_chunks: int = 0  # How many items hold their marks.
     unread_parents: dict[str, str] = {}
-    unread_files: dict[str, dict[str, str]] = {}  # Format 3's failed files. The cleaning gives them rows.
+    unread_files: dict[str, dict[str, str]] = {}  # Format 3's failed files. A chore gives them rows.
 
 
 class WindowState(Stored):

@@ -241,8 +241,6 @@ def head_from_item(item: Item | None) -> Head:
         _upgrade_to_format_3(doc)
     if {"files", "failed_files"} & doc.get("checkpoint", {}).keys():
         del doc["checkpoint"]  # Before format 4 a failed file got no row, so this sync must list it again.
-    if doc.get("unread_files"):
-        doc.setdefault("unclean_after", "")
     # Each group is given the whole document, and takes its own fields from it.
     return Head.model_validate(doc | dict.fromkeys(HEAD_GROUPS, doc))
 

@@ -19,7 +19,7 @@ MAX_INLINE_BYTES = 32 * 1024
 MAX_ACTIONS = 98
 MAX_TRANSACTION_BYTES = 3_000_000
 _MAX_CHUNK_BYTES = 20_000 * MARK_BYTES
-_FILE = "file:"  # Among the orphaned objects, a file's content has this before its SHA-256.
+_PURGE = "purge:"  # Before the key of an orphaned object whose old versions must go too.
 
 
 @dataclass(frozen=True)
@@ -100,12 +100,12 @@ class RecordWriter:
         """Store `changes`, and leave the checkpoint where it is."""
         self._commit(changes, [], draft or self.head)
 
-    def remove_contents(self, changes: Sequence[Change], hashes: Iterable[str]) -> None:
-        """Store a few `changes` in one transaction, and then delete every version of these contents.
+    def purge(self, changes: Sequence[Change], object_keys: Iterable[str]) -> None:
+        """Store a few `changes` in one transaction, and then delete every version of these objects.
 
-        That transaction notes the contents as orphaned, so the next writer finishes if this one dies.
+        That transaction notes the objects as orphaned, so the next writer finishes if this one dies.
         """
-        names = {_FILE + sha256 for sha256 in hashes}
+        names = {_PURGE + key for key in object_keys}
         self._orphaned |= names
         self._transact(changes, self.head)
         self._delete_objects(names)
@@ -248,8 +248,8 @@ class RecordWriter:
     def _delete_objects(self, names: Iterable[str]) -> None:
         bucket = self.records.bucket
         for name in names:
-            if name.startswith(_FILE):
-                while bucket.purge_some(self.records.file_key(name.removeprefix(_FILE))):
+            if name.startswith(_PURGE):
+                while bucket.purge_some(name.removeprefix(_PURGE)):
                     pass
             else:
                 bucket.delete(self.records.spilled_key(name))

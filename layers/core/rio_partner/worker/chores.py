@@ -3,6 +3,7 @@
 None of it needs a token, so it reaches paused and ended customers too.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -10,12 +11,13 @@ from functools import partial
 from botocore.exceptions import BotoCoreError, ClientError
 
 from rio_partner.archive.ledger import find_files
-from rio_partner.archive.removal import expire_files, remove_files
+from rio_partner.archive.removal import expire_files, remove_files, remove_orphans
 from rio_partner.aws.bucket import NotDeleted
 from rio_partner.declarations.model import Stream
 from rio_partner.integrations.model import FileOrder, Integration
 from rio_partner.integrations.schedule import Schedule
 from rio_partner.lists.cleaning import clean_list
+from rio_partner.lists.missing_files import give_rows_to_failed_files
 from rio_partner.models.errors import AwsBusy, LeaseLost, NewerFormat
 from rio_partner.records.state import Head
 from rio_partner.records.store import Records
@@ -47,7 +49,7 @@ class Chores:
             chores.append((name, partial(self._announce, name)))
         for name in integration.streams:
             if orders := self.schedule.file_orders(integration, name):
-                chores.append((name, partial(self._carry_out, name, orders)))
+                chores.append((name, partial(self._carry_out, integration, name, orders)))
         for name, midnight in self.schedule.files_to_expire(integration, self.now()).items():
             chores.append((name, partial(self._expire_files, name, midnight)))
         for name, before in self.schedule.to_expire(integration, self.now()).items():
@@ -82,6 +84,10 @@ class Chores:
     def _announce(self, name: str) -> IntegrationChange:
         """Publish what an earlier job stored, and could not publish."""
         head = self.records(name).head()
+        if head.last_sync.unread_files:
+            writer = RecordWriter(self.records(name), self.lease.fence)
+            give_rows_to_failed_files(writer, self._stream(name))
+            head = writer.head
         return lambda current: record_head(current, name, head, self.now(), announce=True)
 
     def _expire(self, name: str, before: int) -> IntegrationChange:
@@ -98,7 +104,9 @@ class Chores:
 
         return change
 
-    def _carry_out(self, name: str, orders: dict[str, FileOrder]) -> IntegrationChange:
+    def _carry_out(
+        self, integration: Integration, name: str, orders: dict[str, FileOrder]
+    ) -> IntegrationChange:
         """Acknowledge the losses and delete the files that an operator has named."""
         writer = RecordWriter(self.records(name), self.lease.fence)
         acknowledged = [key for key, order in orders.items() if order == "acknowledge"]
@@ -106,6 +114,10 @@ class Chores:
             writer.write(file.acknowledging())
         to_delete = [key for key, order in orders.items() if order == "delete"]
         deleted = remove_files(writer, find_files(writer.records, to_delete), "deleted", self._must_stop)
+        status = integration.stream(name)
+        if to_delete and status.state != "ok":  # A sync that was cut short may have uploaded one of them.
+            since = max(status.last_success_at or 0, integration.booked_at or 0)
+            remove_orphans(writer, (since, math.inf), self._must_stop)
 
         def change(current: Integration) -> None:
             status = current.streams[name]
@@ -134,8 +146,7 @@ class Chores:
 
     def _clean(self, name: str, since: float) -> IntegrationChange:
         """Take what a new `drop` names out of what is stored."""
-        stream = self.declared.get(name) or Stream(name, "", "", "")  # One that has gone drops nothing.
-        head = self._go_on_cleaning(stream, since)
+        head = self._go_on_cleaning(self._stream(name), since)
 
         def change(current: Integration) -> None:
             status = current.streams[name]
@@ -168,6 +179,9 @@ class Chores:
         expiring = {*self.schedule.to_expire(current, now), *self.schedule.files_to_expire(current, now)}
         if status.unclean_since or status.file_orders or name in expiring:
             status.upkeep_failing_since = status.upkeep_failing_since or round(now)
+
+    def _stream(self, name: str) -> Stream:
+        return self.declared.get(name) or Stream(name, "", "", "")  # One that has gone drops nothing.
 
     def _must_stop(self) -> bool:
         return self.now() > self.stop_at

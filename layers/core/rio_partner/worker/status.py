@@ -224,6 +224,7 @@ def record_head(integration: Integration, stream: str, head: Head, now: float, *
         _publish_changes(integration, stream, head, now)
         _publish_losses(integration, stream, head, now)
     status.unannounced = (counts.seq, counts.losses) != (status.announced[0], status.losses_published)
+    status.unannounced |= bool(head.last_sync.unread_files)
 
     if status.series and head.series is not None:
         state = SeriesState.of(head)
