@@ -110,10 +110,13 @@ class Day:
         cycle = self._triggers.sync_when_due(customer)
         usage = sum((self.usage(name, invocation) for name, invocation in cycle.invocations), Usage())
 
-        if any(map(_lists_whole_archive, stack.rio.requests[asked_before:])):
+        pages_outside_the_window = sum(map(_lists_whole_archive, stack.rio.requests[asked_before:]))
+        if pages_outside_the_window > 1:
             return Sync(_WHOLE_LISTING, cycle, usage)
         if change:
             return Sync("One new file" if change == "file" else "One edited record", cycle, usage)
+        if pages_outside_the_window:
+            return Sync("Unchanged, with the daily look at RIO's total", cycle, usage)
         wrote = any(call.operation == "TransactWriteItems" for call in cycle.calls)
         return Sync("Unchanged, but the window moved" if wrote else "Unchanged", cycle, usage)
 

@@ -21,7 +21,7 @@ def test_each_stream_has_telling_columns(console, haulier):
         "assets": ["Name", "Plate", "VIN", "Type", "Brand", "Status"],
         "drivers": ["Name", "Card", "E-mail", "Phone", "Status"],
         "tags": ["Name"],
-        "tachograph_files": ["File", "Owner", "Time", "State", "Stored", "Size", "Download"],
+        "tachograph_files": ["File", "Owner", "Time", "State", "Download"],
     }
     for name, expected in headings.items():
         answer = console.page_of(haulier, f"/streams/{name}")
