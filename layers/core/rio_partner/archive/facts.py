@@ -76,10 +76,9 @@ def with_time_of_storing(records: Records, row: Row) -> Row:
         return row
     contents = []
     for content in row.file.contents:
-        found = (
-            None
-            if content.stored_at
-            else next(records.bucket.objects(records.file_key(content.sha256)), None)
-        )
-        contents.append(replace(content, stored_at=found.modified_at) if found else content)
+        if content.stored_at is None:
+            found = next(records.bucket.objects(records.file_key(content.sha256)), None)
+            contents.append(replace(content, stored_at=found.modified_at if found else None))
+        else:
+            contents.append(content)
     return replace(row, file=replace(row.file, contents=tuple(contents)))

@@ -66,7 +66,7 @@ def _files_before(writer: RecordWriter, stream: Stream, before: float) -> Iterat
 
 
 def remove_orphans(writer: RecordWriter, period: tuple[float, float], must_stop: Callable[[], bool]) -> None:
-    """Remove the objects of a period that no row names, as a sync leaves them that is cut short.
+    """Remove the objects of a period that no row names, which a sync leaves if it is cut short.
 
     The period is the proof that they may go. Any other may belong to a row that a restore is to bring back.
     """

@@ -11,6 +11,7 @@ from rio_partner.models.views import Concern
 
 _DISPUTE = "A message ended the booking, but RIO still issues tokens. Nothing is erased meanwhile."
 _BOOKED_WHILE_PAUSED = "It has booked again while paused, so nothing is synced until it is resumed."
+_LOST = "The stack lacks {:,} of the files, which RIO can no longer supply."
 _REQUIRED = "It is declared as `required`, and RIO does not grant it."
 _UNCONFIRMED = "Records that RIO no longer lists are still stored, and have been since {}."
 
@@ -75,10 +76,7 @@ def _losses(integration: Integration) -> Iterator[Concern]:
     if integration.may_have_tokens and not integration.erasing:
         for name, status in integration.streams.items():
             if status.lost_files:
-                message = (
-                    f"The stack lacks {status.lost_files:,} of the files, which RIO can no longer supply."
-                )
-                yield Concern(code="lost_files", stream=name, message=message)
+                yield Concern(code="lost_files", stream=name, message=_LOST.format(status.lost_files))
 
 
 def _overdue(integration: Integration, schedule: Schedule, now: float) -> Iterator[Concern]:

@@ -94,13 +94,13 @@ def record_outcome(integration: Integration, outcome: Outcome, now: float) -> No
     # An outage says nothing about a grant, so it does not make a stream that lacks one a stream that failed.
     in_outage = failure is not None and failure.is_outage and not outcome.made_progress
     status.excused = lacked_grant and in_outage and status.state != "not_granted"
+    is_failing = status.state == "failing" and not status.excused
+    lacks_required = status.state == "not_granted" and outcome.required
     if status.state == "ok" and status.files_problem:
         _publish_failure(integration, outcome.stream, status.files_problem, now)
     elif status.state == "ok":
         _publish_recovery(integration, outcome.stream, now)
-    elif (status.state == "failing" and not status.excused) or (
-        status.state == "not_granted" and outcome.required
-    ):
+    elif is_failing or lacks_required:
         _publish_failure(integration, outcome.stream, outcome.cause, now)
 
     if outcome.head:
