@@ -189,3 +189,11 @@ def test_the_answer_says_what_keep_and_an_outage_may_hide(stack, customer, tmp_p
 )
 def test_an_empty_period_or_path_is_refused(customer, arguments):
     assert run(arguments[0], customer.integration_id, *arguments[1:]).code == 2
+
+
+def test_a_list_that_rio_has_begun_to_deny_fails_the_command_at_once(stack, customer):
+    customer.granted.remove(FILES)
+    stack.sync(customer)
+    ran = run("files", customer.integration_id, "--owner", MUELLER)
+    assert ran.code == 1
+    assert "RIO answers 403" in ran.err

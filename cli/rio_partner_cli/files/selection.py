@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rio_partner.client import Client
+from rio_partner.declarations.remedies import NOT_GRANTED
 from rio_partner.models.views import IntegrationView, LedgerRow
 from rio_partner_cli import terminal
 from rio_partner_cli.customers.completeness import awaits_complete_sync
@@ -66,11 +67,11 @@ def identify_owner(client: Client, integration_id: str, stream: str, owners: Own
 
 
 def why_incomplete(customer: IntegrationView, stream: str) -> str | None:
-    """Say why RIO may have files that the ledger has never heard of, if its list has never been read."""
+    """Say why RIO may have files that the ledger has never heard of, if its list is denied or was never read."""
     state = customer.streams.get(stream)
     if customer.is_erased or state is None:
         return None
-    if lacks_grant(state):
+    if lacks_grant(state) or state.last_error == NOT_GRANTED:  # One that has worked is `failing` at first.
         return f"RIO answers 403 to {stream}, so its files cannot be fetched. Ask RIO for access."
     if awaits_complete_sync(state):
         return (
