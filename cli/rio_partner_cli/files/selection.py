@@ -67,7 +67,7 @@ def identify_owner(client: Client, integration_id: str, stream: str, owners: Own
 
 
 def why_incomplete(customer: IntegrationView, stream: str) -> str | None:
-    """Say why RIO may have files that the ledger has never heard of, if its list is denied or was never read."""
+    """Say why RIO may have files that the ledger lacks, if its list is denied or has never been read."""
     state = customer.streams.get(stream)
     if customer.is_erased or state is None:
         return None
