@@ -6,7 +6,7 @@ from datetime import timedelta
 
 from flask import Blueprint, Response, request
 
-from rio_partner.models.views import IntegrationView, LedgerRow
+from rio_partner.models.views import DeclarationView, IntegrationView, LedgerRow
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import download, now, page_of, render, search_text
 from rio_partner_cli.console.search import PER_PAGE
@@ -15,6 +15,7 @@ from rio_partner_cli.files.ledger import Ledger
 from rio_partner_cli.files.owners import Owners, read_owners
 from rio_partner_cli.files.selection import Selection, how_current, how_far_back, why_incomplete
 from rio_partner_cli.matching import Field, Query
+from rio_partner_cli.streams.local import deployed
 
 routes = Blueprint("files", __name__, url_prefix="/customers/<integration_id>/streams/<stream>")
 
@@ -46,8 +47,9 @@ def _searched(row: LedgerRow) -> list[Field]:
     return [("file_name", row.file_name or ""), ("owner", row.owner or "")]
 
 
-def page(view: IntegrationView, stream: str) -> str:
-    asked = _asked(view, stream)
+def page(view: IntegrationView, declared: DeclarationView) -> str:
+    stream = declared.name
+    asked = _asked(view, stream, declared)
     with closing(asked.ledger()) as ledger:
         lines, paging = page_of(ledger, PER_PAGE)
     selection = asked.selection
@@ -66,23 +68,23 @@ def page(view: IntegrationView, stream: str) -> str:
         lines=lines,
         paging=paging,
         incomplete=why_incomplete(view, stream),
-        currency=f"{how_current(view, stream)} {how_far_back(client(), stream)}",
+        currency=f"{how_current(view, stream)} {how_far_back(declared)}",
     )
 
 
 @routes.get("/files.csv")
 def csv(integration_id: str, stream: str) -> Response:
     view = client().integration(integration_id)
-    with closing(_asked(view, stream).ledger()) as ledger:
+    with closing(_asked(view, stream, deployed(client()).get(stream)).ledger()) as ledger:
         return download(plain_name(f"{view.integration_id[:8]}_{stream}.csv"), "text/csv", ledger.write_csv)
 
 
-def _asked(view: IntegrationView, stream: str) -> _Asked:
+def _asked(view: IntegrationView, stream: str, declared: DeclarationView | None) -> _Asked:
     text, start, end = search_text(), request.args.get("from") or None, request.args.get("to") or None
     is_large = stream in view.streams and view.streams[stream].records > _SHOWN_WHOLE
     if is_large and not (text or start or end or "show" in request.args):
         start = str((now() - _LATEST).date())
-    owners = read_owners(client(), view.integration_id, stream)
+    owners = read_owners(client(), view.integration_id, declared)
     fitting = owners.fitting(text) if text and owners.are_declared else []
     owner = fitting[0] if len(fitting) == 1 else None
     missing = request.args.get("show") == "missing"

@@ -32,7 +32,7 @@ def table(integration_id: str, stream: str) -> str:
     if declared and declared.series:
         return coverage.grid(view, declared, parent, text)
     if declared and declared.file:
-        return files.page(view, stream)
+        return files.page(view, declared)
     before, cursor = _place()
     read = partial(client().record_page, integration_id, stream, parent=parent)
     stretch = search.search(read, cursor, Query(text)) if text else search.next_page(read, cursor)

@@ -39,11 +39,11 @@ def download(
     from rio_partner_cli.download.mirror import download_files
     from rio_partner_cli.files.owners import read_owners
     from rio_partner_cli.files.selection import Selection, identify_owner
+    from rio_partner_cli.streams.local import deployed
 
     client, integration_id = connect_to(stack, customer, parallel=parallel)
     if owner:
-        owner = identify_owner(
-            client, integration_id, stream, read_owners(client, integration_id, stream), owner
-        )
+        owners = read_owners(client, integration_id, deployed(client).get(stream))
+        owner = identify_owner(client, integration_id, stream, owners, owner)
     selection = Selection(integration_id, stream, owner, start, end)
     download_files(client, selection, folder, rio_names=rio_names, as_json=as_json)

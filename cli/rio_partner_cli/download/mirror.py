@@ -113,9 +113,8 @@ class _Folder:
             )
             self.client.save(link, path)
         except (NotFound, DownloadFailed) as error:
-            if row.state == "stored" or isinstance(
-                error, DownloadFailed
-            ):  # Otherwise the ledger has said so.
+            is_known_as_missing = row.state != "stored" and isinstance(error, NotFound)
+            if not is_known_as_missing:
                 mirrored.result, mirrored.problem = "failed", str(error)
             return False
         if mirrored.result == "present":
@@ -124,19 +123,22 @@ class _Folder:
 
     def _home(self, row: LedgerRow, hashes: list[str], mirrored: Mirrored) -> tuple[Path, str | None]:
         """Return the file's plain path, and which of its contents lies there. Any other is moved aside."""
-        home = with_id = self.path / plain_name(row.file_name, f"{id_name(row.id)}_")
-        if self.owners_of_names is not None:
-            home = _path_without_id(
-                self.path / plain_name(row.file_name), row.id, hashes, self.owners_of_names
-            )
-        held = _hash_of(home)
-        if held and held not in hashes:  # It may be a content that the stack has never had.
-            _move_aside(home, mirrored)
-            held = None
-        if held is None and _hash_of(with_id) in hashes:
-            home.parent.mkdir(exist_ok=True)
-            mirrored.renamed_from = str(with_id)
-            held = _hash_of(with_id.replace(home))
+        with_id = self.path / plain_name(row.file_name, f"{id_name(row.id)}_")
+        if self.owners_of_names is None:
+            home, held = with_id, _hash_of(with_id)
+        else:
+            wanted = self.path / plain_name(row.file_name)
+            home, held = _path_without_id(wanted, row.id, hashes, self.owners_of_names)
+        if held in hashes:
+            return home, held
+        _move_aside(home, mirrored)  # It may be a content that the stack has never had.
+
+        held = _hash_of(with_id)
+        if held not in hashes:
+            return home, None
+        home.parent.mkdir(exist_ok=True)
+        with_id.replace(home)
+        mirrored.renamed_from = str(with_id)
         return home, held
 
 
@@ -161,14 +163,20 @@ def _owners_of_names(rows: Mapping[str, LedgerRow]) -> dict[str, str | None]:
     return owners
 
 
-def _path_without_id(wanted: Path, file_id: str, hashes: list[str], owners: Mapping[str, str | None]) -> Path:
-    """Return `wanted`, or the same name in a subfolder if other content has or will have that place."""
+def _path_without_id(
+    wanted: Path, file_id: str, hashes: list[str], owners: Mapping[str, str | None]
+) -> tuple[Path, str | None]:
+    """Return `wanted`, or the same name in a subfolder if other content has or will have that place.
+
+    The SHA-256 of what lies at that path comes with it, since finding it reads the whole file.
+    """
     apart = wanted.parent / id_name(file_id) / wanted.name
     if apart.exists():
-        return apart
+        return apart, _hash_of(apart)
     if wanted.exists():  # Without the id, nothing shows that a file with other content is this one.
-        return wanted if _hash_of(wanted) in hashes else apart
-    return wanted if owners[as_compared(wanted.name)] == file_id else apart
+        held = _hash_of(wanted)
+        return (wanted, held) if held in hashes else (apart, None)
+    return (wanted if owners[as_compared(wanted.name)] == file_id else apart), None
 
 
 def _report(files: list[Mirrored], folder: Path, as_json: bool) -> None:

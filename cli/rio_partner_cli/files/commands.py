@@ -42,12 +42,14 @@ def files(
     from rio_partner_cli.files.owners import read_owners
     from rio_partner_cli.files.printing import show_ledger
     from rio_partner_cli.files.selection import Selection, identify_owner
+    from rio_partner_cli.streams.local import deployed
 
     client, integration_id = connect_to(stack, customer)
-    owners = read_owners(client, integration_id, stream)
+    declared = deployed(client).get(stream)
+    owners = read_owners(client, integration_id, declared)
     owner_id = identify_owner(client, integration_id, stream, owners, owner) if owner else None
     selection = Selection(integration_id, stream, owner_id, start, end, missing)
-    show_ledger(client, selection, owners, csv, as_json=as_json)
+    show_ledger(client, selection, declared, owners, csv, as_json=as_json)
 
 
 def delete_file(

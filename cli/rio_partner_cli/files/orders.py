@@ -8,6 +8,7 @@ from rio_partner_cli import terminal
 from rio_partner_cli.customers import printing, waiting
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.files.owners import read_owners
+from rio_partner_cli.streams.local import deployed
 from rio_partner_cli.wording import count
 
 
@@ -21,7 +22,7 @@ def delete(client: Client, own: str, stream: str, file_ids: list[str], *, yes: b
     rows = _look_up(client, own, stream, file_ids)
     terminal.note(f"Found {printing.who(customer)}.")
     if not yes:  # RIO's ids are consecutive, so a mistyped one is likely to be somebody else's file.
-        owners = read_owners(client, own, stream)
+        owners = read_owners(client, own, deployed(client).get(stream))
         shown = [
             [row.id, row.file_name, owners.name_of(row.owner) or row.owner, row.time, row.state]
             for row in rows

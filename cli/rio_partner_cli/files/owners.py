@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass
 
 from rio_partner.client import Client
+from rio_partner.models.views import DeclarationView
 from rio_partner.text.ids import INTEGRATION_ID
 from rio_partner_cli.matching import is_same_name
 from rio_partner_cli.records.columns import row_of
-from rio_partner_cli.streams.local import deployed
 
 # Where each stream has what its records are known by. The first that a record has is its name.
 _NAMES = {
@@ -38,9 +38,8 @@ class Owners:
         return exact or [owner for owner, names in self.names.items() if _has_words(" ".join(names), text)]
 
 
-def read_owners(client: Client, integration_id: str, stream: str) -> Owners:
+def read_owners(client: Client, integration_id: str, declared: DeclarationView | None) -> Owners:
     """Read the fleet, unless the stream does not say whose its files are."""
-    declared = deployed(client).get(stream)
     if not (declared and declared.file and "owner_field" in declared.file):
         return Owners({}, are_declared=False)
     names = {}

@@ -4,6 +4,7 @@ from contextlib import closing
 from pathlib import Path
 
 from rio_partner.client import Client
+from rio_partner.models.views import DeclarationView
 from rio_partner_cli import terminal
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.files.ledger import Ledger, Line
@@ -17,7 +18,13 @@ _HASH_START = 12
 
 
 def show_ledger(
-    client: Client, selection: Selection, owners: Owners, csv: Path | None, *, as_json: bool
+    client: Client,
+    selection: Selection,
+    declared: DeclarationView | None,
+    owners: Owners,
+    csv: Path | None,
+    *,
+    as_json: bool,
 ) -> None:
     """Print or write the rows, and fail if any is missing or if RIO may have more."""
     own, stream = selection.integration_id, selection.stream
@@ -38,7 +45,7 @@ def show_ledger(
         terminal.note(f"The owner is {name} ({selection.owner}).")
     nothing = "No file is missing." if selection.missing else "No file was found."
     summary = ledger.summary if len(ledger) else nothing
-    terminal.note(f"{summary} {how_current(customer, stream)} {how_far_back(client, stream)}".strip())
+    terminal.note(f"{summary} {how_current(customer, stream)} {how_far_back(declared)}".strip())
     faults = []
     if ledger.missing:
         faults.append(f"The stack lacks {count(ledger.missing, 'file')}. docs/files.md says what to do.")

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 from rio_partner.client import Client
 from rio_partner.declarations.remedies import NOT_GRANTED
-from rio_partner.models.views import IntegrationView, LedgerRow
+from rio_partner.models.views import DeclarationView, IntegrationView, LedgerRow
 from rio_partner_cli import terminal
 from rio_partner_cli.customers.completeness import awaits_complete_sync
 from rio_partner_cli.customers.printing import status_text
 from rio_partner_cli.customers.remedies import SYNCABLE, lacks_grant
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.files.owners import Owners
-from rio_partner_cli.streams.local import deployed
 from rio_partner_cli.wording import moment
 
 _SHOWN = 20
@@ -100,9 +99,8 @@ def how_current(customer: IntegrationView, stream: str) -> str:
     return as_of
 
 
-def how_far_back(client: Client, stream: str) -> str:
+def how_far_back(declared: DeclarationView | None) -> str:
     """Say that `file.keep` cuts the ledger off, if it does. An expired period would otherwise look whole."""
-    declared = deployed(client).get(stream)
     if declared and declared.file and "keep" in declared.file:
         return f"Files are kept for {declared.file['keep']}, and older ones are not in the ledger."
     return ""

@@ -87,8 +87,8 @@ class CustomerRestore:
             self._restore_activity()
         for name in self._old.streams:
             self._restore_stream(name, current)
-        if (self._tally.records or self._tally.files) and self._tally.result == "unchanged":
-            self._tally.result = "restored"
+        if self._tally.records or self._tally.files:
+            self._tally.note_change()
         if self._job.erasure_is_due(current, self._old):
             days = self._job.retention.erase_after_days
             self._tally.notes.append(f"Its erasure is due, since this stack has EraseAfterDays={days:g}.")

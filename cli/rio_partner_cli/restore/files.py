@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from rio_partner.archive.ledger import find_files
 from rio_partner.archive.model import ListedFile
 from rio_partner.aws import keys
-from rio_partner.records.model import Removal, Row, StoredFile
+from rio_partner.records.model import Removal, Row
 from rio_partner.records.writer import Change
 from rio_partner_cli.restore.job import StreamCopy
 
@@ -68,7 +69,8 @@ def _merge_stored_file(copy: StreamCopy, theirs: Row, their_note: Row | None, ou
         return merged
     if not copy.bring_text(record):
         return Merged(lacking=True)
-    file = _with_times_of_storing(copy, record.file.with_earlier(other.file if other else None))
+    file = record.file.with_earlier(other.file if other else None)
+    file = file.with_times_of_storing(partial(_first_in_the_source, copy))
     if held is None or replace(record, file=file) != held:
         merged.changes.append(Change(held, replace(record, file=file), quiet=record is held))
 
@@ -97,11 +99,7 @@ def _merge_stored_file(copy: StreamCopy, theirs: Row, their_note: Row | None, ou
     return merged
 
 
-def _with_times_of_storing(copy: StreamCopy, file: StoredFile) -> StoredFile:
-    """Take the source bucket's time for a content from before format 4, since a copy gets a new one."""
-    contents = []
-    for content in file.contents:
-        versions = [] if content.stored_at else copy.job.source.versions(copy.source.file_key(content.sha256))
-        times = (version["LastModified"].timestamp() for version in versions)
-        contents.append(replace(content, stored_at=min(times, default=content.stored_at)))
-    return replace(file, contents=tuple(contents))
+def _first_in_the_source(copy: StreamCopy, sha256: str) -> float | None:
+    """Return the source bucket's time for a content from before format 4, since a copy gets a new one."""
+    versions = copy.job.source.versions(copy.source.file_key(sha256))
+    return min((version["LastModified"].timestamp() for version in versions), default=None)

@@ -78,6 +78,11 @@ class Tally:
     kept: int = 0  # Records that differ from the source's, and stay as the stack has them.
     notes: list[str] = field(default_factory=list)
 
+    def note_change(self) -> None:
+        """Mark the customer as restored, unless something has failed."""
+        if self.result == "unchanged":
+            self.result = "restored"
+
     def fail(self, problem: str) -> None:
         """Mark the customer as not completely restored, and note why."""
         self.result = "failed"

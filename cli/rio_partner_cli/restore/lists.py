@@ -58,8 +58,8 @@ class ListCopy(StreamCopy):
                     _begin_writing(writer, source_head)
                 writer.write(changes)
                 wrote = True
-            if changes and self.tally.result == "unchanged":
-                self.tally.result = "restored"
+            if changes:
+                self.tally.note_change()
         for why, files in to_remove.items():
             self._remove(writer, files, why, hold=hold)
         if writer:
@@ -103,8 +103,7 @@ class ListCopy(StreamCopy):
             self.tally.fail(f"The hold keeps {which}. Restore again once it is lifted.")
             return
         self.tally.notes.append(f"The stack loses {which}.")
-        if self.tally.result == "unchanged":
-            self.tally.result = "restored"
+        self.tally.note_change()
 
         def must_stop() -> bool:
             self.lease.renew()

@@ -15,7 +15,6 @@ from rio_partner.aws.keys import Item, Key
 from rio_partner.aws.table import Table
 from rio_partner.clock import format_time
 from rio_partner.declarations.catalogue import Catalogue
-from rio_partner.declarations.model import Stream
 from rio_partner.declarations.writing import as_shown
 from rio_partner.integrations.model import Integration
 from rio_partner.models.errors import Misconfigured
@@ -73,10 +72,8 @@ class DataService:
 
     def open_files(self, integration: Integration, stream: str) -> FileReader:
         """Return the reader of the stream's files."""
-        declared = self.catalogue.declared.get(stream) or Stream(stream, "", "", "")
-        return FileReader(
-            self._records(integration, stream), declared, partial(self._cursors, integration, stream)
-        )
+        cursors = partial(self._cursors, integration, stream)
+        return FileReader(self._records(integration, stream), self.catalogue.stream(stream), cursors)
 
     def check_parent(self, stream: str, parent: str | list[str] | None) -> None:
         """Refuse a filter by parent on a stream that has none, where an empty answer would mislead."""

@@ -160,10 +160,8 @@ class IntegrationService:
                 raise Refusal(409, _ON_HOLD)
             if file.removed or integration.erasing or integration.is_forgotten:
                 return
-            if (
-                sum(len(key) for each in integration.streams.values() for key in each.file_orders)
-                > _ORDER_CHARACTERS
-            ):
+            waiting = (key for status in integration.streams.values() for key in status.file_orders)
+            if sum(map(len, waiting)) > _ORDER_CHARACTERS:
                 raise Refusal(
                     429, "Too many orders about this customer's files are waiting. Try again shortly."
                 )

@@ -72,13 +72,8 @@ def with_month(records: Records, stream: Stream, row: Row) -> Row:
 
 def with_time_of_storing(records: Records, row: Row) -> Row:
     """Return the row, with the bucket's own time for each content that an earlier format stored."""
-    if not row.file:
-        return row
-    contents = []
-    for content in row.file.contents:
-        if content.stored_at is None:
-            found = next(records.bucket.objects(records.file_key(content.sha256)), None)
-            contents.append(replace(content, stored_at=found.modified_at if found else None))
-        else:
-            contents.append(content)
-    return replace(row, file=replace(row.file, contents=tuple(contents)))
+
+    def modified_at(sha256: str) -> float | None:
+        return next((each.modified_at for each in records.bucket.objects(records.file_key(sha256))), None)
+
+    return replace(row, file=row.file.with_times_of_storing(modified_at)) if row.file else row

@@ -57,6 +57,10 @@ class Catalogue:
         files = {name: stream.file for name, stream in self.declared.items()}
         return {name: file.keep for name, file in files.items() if file and file.keep}
 
+    def stream(self, name: str) -> Stream:
+        """Return a stream's declaration, or for one that has gone an empty one, which drops nothing."""
+        return self.declared.get(name) or Stream(name, "", "", "")
+
     def depth(self, name: str) -> int:
         """Return how many ancestors a stream has."""
         parent = self.declared[name].parent if name in self.declared else None

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from rio_partner.clock import MINUTE
 from rio_partner.declarations.fields import READERS, Refused, build, choices, read_table, require
@@ -14,6 +14,8 @@ from rio_partner.declarations.model import File, Paging, Series, Stream
 from rio_partner.declarations.writing import as_table
 from rio_partner.models.errors import Misconfigured
 from rio_partner.text.json_path import WHOLE, covers
+
+TableT = TypeVar("TableT")
 
 MAX_FILE_BYTES = 64 * 1024
 MAX_STREAMS = 50  # Beside the built-in ones.
@@ -110,10 +112,7 @@ def _file(written: Mapping[str, Any], inherited: File | None) -> File:
     """Build `file`. A table with a `path` describes another API's files, and so inherits nothing."""
     if inherited and "path" not in written:
         return replace(inherited, **written)
-    try:
-        return build(File, written)
-    except Refused as error:
-        raise Refused(error.reason, "file", *error.where) from None
+    return _build_under("file", File, written)
 
 
 def _series(written: Mapping[str, Any], inherited: Series | None, every: float) -> Series:
@@ -125,10 +124,15 @@ def _series(written: Mapping[str, Any], inherited: Series | None, every: float) 
         latest = min(values["available"] - margin, values["keep"])
         latest = max(MINUTE, int(latest // MINUTE * MINUTE))
         values["late"] = min(values.get("late", latest), latest)
+    return _build_under("series", Series, values)
+
+
+def _build_under(key: str, kind: type[TableT], values: Mapping[str, Any]) -> TableT:
+    """Build the table that stands under `key`, so that a refusal names that key too."""
     try:
-        return build(Series, values)
+        return build(kind, values)
     except Refused as error:
-        raise Refused(error.reason, "series", *error.where) from None
+        raise Refused(error.reason, key, *error.where) from None
 
 
 def _check_durations(series: Series, written: Mapping[str, float | None]) -> None:

@@ -1,5 +1,6 @@
 """A record as it is stored."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Literal, Self
 
@@ -43,6 +44,14 @@ class StoredFile:
             known = earlier.pop(content.sha256, content)
             own.append(known if known.stored_at else content)
         return replace(self, contents=(*earlier.values(), *own))
+
+    def with_times_of_storing(self, look_up: Callable[[str], float | None]) -> "StoredFile":
+        """Return this file with a time for each content that lacks one, looked up by its SHA-256."""
+        contents = (
+            each if each.stored_at else replace(each, stored_at=look_up(each.sha256))
+            for each in self.contents
+        )
+        return replace(self, contents=tuple(contents))
 
 
 @dataclass(frozen=True, slots=True)

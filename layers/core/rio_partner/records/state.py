@@ -80,7 +80,7 @@ class SyncProgress(Stored):
     leftovers: bool = False  # Rows of an earlier declaration had to be kept for now.
     swept_to: str | None = None  # The deletions have got to this sort key.
 
-    newest: float = 0  # The time of the newest record that is stored.
+    newest: float = 0  # The time of the newest record that was listed.
     inventory: InventoryProgress | None = None  # Set until it is done, which is before the first listing.
     files_failed: int = 0  # Those among the rows seen whose file could not be downloaded.
 

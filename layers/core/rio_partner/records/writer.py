@@ -53,6 +53,12 @@ class Change:
         return self.old is None or self.old.deleted
 
     @property
+    def months(self) -> tuple[str | None, str | None]:
+        """The month that its row leaves, and the one that it enters. Both are None if it stays."""
+        before, after = self.old.month if self.old else None, self.new.month
+        return (None, None) if before == after else (before, after)
+
+    @property
     def moves(self) -> bool:
         """Whether it goes between a record's key and its tombstone's, which takes two actions."""
         if self.new.skipped:
@@ -216,16 +222,15 @@ class RecordWriter:
 
     def _refile(self, change: Change, counts: Counts) -> list[Item]:
         """Return the actions that name a file's row under its month, and no longer under another."""
-        key, month = change.new.key, change.new.month
-        month_before = change.old.month if change.old else None
-        if month == month_before:
-            return []
+        left, entered = change.months
         actions = []
-        if month_before:
-            actions.append(self._table.deleting((self.records.month_key(month_before), key)))
-        if month:
-            actions.append(self._table.putting(keys.to_wire((self.records.month_key(month), key))))
-            counts.months = tuple(sorted({*counts.months, month}))
+        if left:
+            actions.append(self._table.deleting((self.records.month_key(left), change.new.key)))
+        if entered:
+            actions.append(
+                self._table.putting(keys.to_wire((self.records.month_key(entered), change.new.key)))
+            )
+            counts.months = tuple(sorted({*counts.months, entered}))
         return actions
 
     def _spill(self, changes: Sequence[Change]) -> list[Change]:
@@ -319,6 +324,5 @@ def _needs(part: Change | Item) -> tuple[int, int]:
     size = len(row.text or b"") + 12 * len(row.id + (row.parent or "")) + 1000
     if row.file:
         size += 200 * len(row.file.contents)
-    months = {row.month} ^ {part.old.month if part.old else None}
     actions = 2 if part.moves else 1
-    return actions + len(months - {None}), size
+    return actions + sum(month is not None for month in part.months), size

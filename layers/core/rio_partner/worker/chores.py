@@ -4,7 +4,7 @@ None of it needs a token, so it reaches paused and ended customers too.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,6 +13,7 @@ from botocore.exceptions import BotoCoreError, ClientError
 from rio_partner.archive.ledger import find_files
 from rio_partner.archive.removal import expire_files, remove_files, remove_orphans
 from rio_partner.aws.bucket import NotDeleted
+from rio_partner.declarations.catalogue import Catalogue
 from rio_partner.declarations.model import Stream
 from rio_partner.integrations.model import FileOrder, Integration
 from rio_partner.integrations.schedule import Schedule
@@ -36,7 +37,7 @@ class Chores:
     """The chores of one job."""
 
     schedule: Schedule
-    declared: Mapping[str, Stream]
+    catalogue: Catalogue
     records: Callable[[str], Records]
     lease: JobLease
     now: Callable[[], float]
@@ -86,7 +87,7 @@ class Chores:
         head = self.records(name).head()
         if head.last_sync.unread_files:
             writer = RecordWriter(self.records(name), self.lease.fence)
-            give_rows_to_failed_files(writer, self._stream(name))
+            give_rows_to_failed_files(writer, self.catalogue.stream(name))
             head = writer.head
         return lambda current: record_head(current, name, head, self.now(), announce=True)
 
@@ -133,7 +134,7 @@ class Chores:
         """Remove the files that are past `keep`."""
         writer = RecordWriter(self.records(name), self.lease.fence)
         before = self.now() - self.schedule.file_keeps[name]
-        done = expire_files(writer, self.declared[name], before, self._must_stop)
+        done = expire_files(writer, self.catalogue.stream(name), before, self._must_stop)
 
         def change(current: Integration) -> None:
             status = current.streams[name]
@@ -146,7 +147,7 @@ class Chores:
 
     def _clean(self, name: str, since: float) -> IntegrationChange:
         """Take what a new `drop` names out of what is stored."""
-        head = self._go_on_cleaning(self._stream(name), since)
+        head = self._go_on_cleaning(self.catalogue.stream(name), since)
 
         def change(current: Integration) -> None:
             status = current.streams[name]
@@ -179,9 +180,6 @@ class Chores:
         expiring = {*self.schedule.to_expire(current, now), *self.schedule.files_to_expire(current, now)}
         if status.unclean_since or status.file_orders or name in expiring:
             status.upkeep_failing_since = status.upkeep_failing_since or round(now)
-
-    def _stream(self, name: str) -> Stream:
-        return self.declared.get(name) or Stream(name, "", "", "")  # One that has gone drops nothing.
 
     def _must_stop(self) -> bool:
         return self.now() > self.stop_at

@@ -68,7 +68,7 @@ class Job:
         streams = Streams(worker.catalogue, worker.transport, worker.api_base_url, worker.breakers, records)
         # No chore and no further round of streams begins after this, since other work may be waiting.
         half_time = now() + seconds / 2
-        self._chores = Chores(schedule, worker.catalogue.declared, records, lease, now, half_time)
+        self._chores = Chores(schedule, worker.catalogue, records, lease, now, half_time)
         self._sync = CustomerSync(streams, schedule, lease, access, self._deadline, half_time)
         self._checks = BookingChecks(worker.integrations, schedule.retention, access, self._sync, now)
 
