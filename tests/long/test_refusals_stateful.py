@@ -3,11 +3,9 @@
 Each erasure is judged from RIO's own log of token requests, and from nothing that the stack says.
 """
 
-import traceback
 from base64 import b64decode
 from contextlib import closing
 
-import pytest
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, rule
 
@@ -15,7 +13,7 @@ from rio_partner.clock import DAY, HOUR, parse_time
 from rio_partner.worker.checks import BookingChecks
 from rio_partner_cli.simulator import Reply
 from tests.stack.test_refusals import INVALID_GRANT
-from tests.support.machines import run_machine
+from tests.support.machines import run_machine, where_it_fails
 from tests.support.stack import Stack
 
 DAYS = 7
@@ -132,8 +130,8 @@ def client_of(request):
     return b64decode(request.credentials("basic")).partition(b":")[0]
 
 
-def run(examples):
-    run_machine(EndingMachine, examples, steps=5)
+def run(examples, machine=EndingMachine):
+    run_machine(machine, examples, steps=5)
 
 
 def test_a_customer_is_erased_on_a_week_of_its_own_refusals_and_on_nothing_else():
@@ -142,6 +140,4 @@ def test_a_customer_is_erased_on_a_week_of_its_own_refusals_and_on_nothing_else(
 
 def test_the_machine_notices_when_every_refusal_counts(monkeypatch):
     monkeypatch.setattr(BookingChecks, "why_not_counted", lambda *_: None)
-    with pytest.raises(AssertionError) as caught:
-        run(100)  # It stops at the first that fails.
-    assert "judge" in [frame.name for frame in traceback.extract_tb(caught.value.__traceback__)]
+    assert "judge" in where_it_fails(EndingMachine, run)

@@ -10,8 +10,9 @@ from rio_partner.clock import DAY, HOUR, MINUTE, format_time
 from rio_partner.series import batches
 from rio_partner.series.writer import SeriesWriter
 from rio_partner_cli.simulator.history import Manners
-from tests.long.test_stateful import FAULTS, run, where_it_fails
+from tests.long.test_stateful import FAULTS, run
 from tests.support.history import EVENTS, STREAMS, fleet, happen, held, in_the_bucket, read
+from tests.support.machines import where_it_fails
 from tests.support.stack import Stack
 from tests.support.wire import WRITES
 
@@ -132,4 +133,4 @@ def test_the_machine_notices_progress_that_is_saved_before_its_entries(monkeypat
         commit(writer, added[1:])
 
     monkeypatch.setattr(SeriesWriter, "commit", progress_first)
-    assert "all_that_is_missing_is_shown" in where_it_fails(SeriesMachine)
+    assert "all_that_is_missing_is_shown" in where_it_fails(SeriesMachine, run)

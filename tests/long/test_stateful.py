@@ -1,11 +1,9 @@
 """The fleet changes, RIO misbehaves and jobs are ended at arbitrary calls. Nothing is lost or invented."""
 
-import traceback
 from contextlib import closing
 
 import pytest
 from hypothesis import strategies as st
-from hypothesis.errors import FlakyFailure
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 
 from rio_partner.clock import MINUTE, parse_time
@@ -15,7 +13,7 @@ from rio_partner.rio.paging import completeness
 from rio_partner_cli.simulator import CutOff, Drop, Reply
 from tests.stack.test_following import Copy
 from tests.support.gateway import connected
-from tests.support.machines import run_machine
+from tests.support.machines import run_machine, where_it_fails
 from tests.support.stack import Replica, Stack
 from tests.support.wire import WRITES, of_records
 
@@ -308,12 +306,12 @@ def test_the_machine_notices_a_checkpoint_that_is_saved_before_its_records(monke
             writer.write(changes)
 
     monkeypatch.setattr(RecordWriter, "checkpoint", checkpoint_first)
-    assert "assert_current" in where_it_fails(narrowed_to("sync_killed_at_a_streams_write"))
+    assert "assert_current" in where_it_fails(narrowed_to("sync_killed_at_a_streams_write"), run)
 
 
 def test_the_machine_notices_a_deletion_on_the_word_of_one_reading(monkeypatch):
     monkeypatch.setattr(completeness, "_needs_another_listing", lambda listing: False)
-    assert "follow" in where_it_fails(narrowed_to("sync_of_a_list_that_ends_early"))
+    assert "follow" in where_it_fails(narrowed_to("sync_of_a_list_that_ends_early"), run)
 
 
 def test_whatever_ends_a_job_the_counts_the_events_and_a_copy_follow_the_records():
@@ -322,18 +320,10 @@ def test_whatever_ends_a_job_the_counts_the_events_and_a_copy_follow_the_records
 
 def test_the_machine_notices_changes_that_are_left_unannounced(monkeypatch):
     monkeypatch.setattr(Schedule, "to_announce", lambda *_: [])
-    assert "rest" in where_it_fails(narrowed_to("sync_that_is_ended_at_any_write"))
+    assert "rest" in where_it_fails(narrowed_to("sync_that_is_ended_at_any_write"), run)
 
 
 def narrowed_to(name):
     """Among all the rules, any one is drawn too seldom."""
     others = {each for each in vars(SyncMachine) if each.startswith("sync_")} - {name}
     return type("Narrowed", (SyncMachine,), dict.fromkeys(others))
-
-
-def where_it_fails(machine):
-    with pytest.raises((AssertionError, FlakyFailure)) as caught:
-        run(100, machine)  # It stops at the first that fails.
-    # Streams run in threads, so a kill may strike another call when Hypothesis replays what it found.
-    failure = caught.value.exceptions[0] if isinstance(caught.value, FlakyFailure) else caught.value
-    return [frame.name for frame in traceback.extract_tb(failure.__traceback__)]
