@@ -23,6 +23,7 @@ from rio_partner_cli.plain_help import keep_help_plain
 from rio_partner_cli.queues.command import redrive
 from rio_partner_cli.records.commands import changes, coverage, records
 from rio_partner_cli.registration.command import registration
+from rio_partner_cli.replicate.command import replicate
 from rio_partner_cli.restore.command import restore
 from rio_partner_cli.sandbox.commands import demo, sandbox
 from rio_partner_cli.secrets.commands import configure, notify, remove_tokens
@@ -94,6 +95,7 @@ _group(
 _group(
     "Their data",
     {
+        "replicate": replicate,
         "records": records,
         "changes": changes,
         "coverage": coverage,

@@ -32,9 +32,10 @@ def wire() -> Services:
     bookings = Bookings(control, setting("WEBHOOK_NAME_PATH"))
     records = Table(aws.dynamodb, setting("RECORDS_TABLE"), clock)
     catalogue = Catalogue.deployed(setting("STREAMS"))
+    data = DataService(records, Bucket(aws.s3, setting("DATA_BUCKET")), catalogue)
     return Services(
-        IntegrationService(integrations, bookings, configured_schedule(catalogue), clock),
-        DataService(records, Bucket(aws.s3, setting("DATA_BUCKET")), catalogue),
+        IntegrationService(integrations, bookings, data, configured_schedule(catalogue), clock),
+        data,
         DeliveryService(
             Deliveries(control), Reader(setting("WEBHOOK_ID_PATH"), setting("WEBHOOK_TYPE_PATH"))
         ),

@@ -24,7 +24,7 @@ def stack(dummy_aws, monkeypatch):
             "SyncQueueUrl": account.queues.create_queue(QueueName="sync")["QueueUrl"],
             "DeadLetterQueueUrl": account.queues.create_queue(QueueName="dead")["QueueUrl"],
         }
-        deployed = Stack(account, STACK, "CREATE_COMPLETE", outputs, PARAMETERS)
+        deployed = Stack(account, STACK, "CREATE_COMPLETE", outputs, PARAMETERS, STACK)
         monkeypatch.setattr(Stack, "find", lambda *_: deployed)
         monkeypatch.setattr(Client, "integrations", lambda _: [])
         yield deployed

@@ -101,6 +101,7 @@ def integration(status: str = "active", **changes: object) -> dict:
         "erased_at": None,
         "last_error": None,
         "streams": {"assets": stream()},
+        "feeds": {"assets": {"version": "v1", "kept_from": None}},
         "attention": [],
         "booking": None,
         "progress": {},
@@ -194,6 +195,7 @@ class Scripted:
         return Reply(
             "<DescribeStacksResponse><DescribeStacksResult><Stacks><member>"
             f"<StackName>{STACK}</StackName><StackStatus>CREATE_COMPLETE</StackStatus>"
+            f"<StackId>arn:aws:cloudformation:eu-west-1:123456789012:stack/{STACK}/1</StackId>"
             f"{_members('Output', self.outputs)}{_members('Parameter', PARAMETERS)}"
             "</member></Stacks></DescribeStacksResult></DescribeStacksResponse>"
         )

@@ -14,6 +14,7 @@ from tests.support import template
 from tests.support.stack import NAME, shared_session
 
 API_URL = "https://api.invalid/v1"
+ARN_PREFIX = "arn:aws:cloudformation:eu-west-1:123456789012:stack/"
 
 
 @contextmanager
@@ -28,7 +29,7 @@ def connected(stack):
         outputs = {"ApiUrl": API_URL, "CredentialsSecretArn": "CredentialsSecret"}
         outputs |= {"Version": template.version(), "SyncQueueUrl": stack.parameter("SyncQueue")}
         parameters = {name: stack.parameter(name) for name in template.defaults()}
-        return Stack(account, name, "CREATE_COMPLETE", outputs, parameters)
+        return Stack(account, name, "CREATE_COMPLETE", outputs, parameters, f"{ARN_PREFIX}{name}/1")
 
     def by_the_handler(request, path, query):
         if len(f"arn:aws:execute-api:eu-west-1:123456789012:abcdefghij/v1/{request.method}{path}") > 1600:

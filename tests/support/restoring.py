@@ -63,7 +63,7 @@ def lose(stack):
 
 def command(stack, *arguments, **input):
     parameters = {"EraseAfterDays": str(stack.parameter("EraseAfterDays"))}
-    deployed = Stack(Account(shared_session()), NAME, "CREATE_COMPLETE", OUTPUTS, parameters)
+    deployed = Stack(Account(shared_session()), NAME, "CREATE_COMPLETE", OUTPUTS, parameters, NAME)
 
     def streams():
         return [DeclarationView(**each) for each in stack.api("GET", "/streams").json["items"]]

@@ -35,8 +35,7 @@ def export(
             format, such as day.gpx.
         customer: Export only this customer. The default is every customer whose data has not been erased.
         stream: Export only this stream. Repeat it for more. The default is every stream that the other
-            options fit, also one that is switched off if it has data. One that is no longer declared is
-            exported only if you name it.
+            options fit, also one that is switched off or no longer declared if it has data.
         file_format: Write a folder's files as csv (the default), xlsx, jsonl, parquet, geojson or gpx.
         as_json: Print the list of the files written as JSON.
     """

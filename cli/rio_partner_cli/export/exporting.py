@@ -109,13 +109,11 @@ class Export:
         return streams
 
     def _fitting_streams(self, customers: list[IntegrationView]) -> list[StoredStream]:
-        """Return the streams that the options fit, among those that are enabled or have records.
-
-        The API does not list a stream that is neither enabled nor declared, so that one has to be named.
-        """
+        """Return the streams that the options fit, among those that are enabled or have records."""
         declared, enabled = deployed(self.client), self.client.stack.streams
         streams = []
-        for name in dict.fromkeys([*enabled, *declared]):
+        stored = [name for customer in customers for name in customer.feeds]
+        for name in dict.fromkeys([*enabled, *declared, *stored]):
             stream = find_stream(self.client, customers, name, declared.get(name))
             if (name in enabled or stream.customers) and not self._misfit(stream):
                 streams.append(stream)

@@ -23,7 +23,7 @@ _DAYS_AT_ONCE = 50
 
 @dataclass
 class SeriesCopy(StreamCopy):
-    """Copies a series. An entry never changes, so nothing is overwritten, and every cursor stays good."""
+    """Copies a series. An entry never changes, so nothing is overwritten."""
 
     oldest: str  # What has expired does not come back.
 
@@ -54,9 +54,15 @@ class SeriesCopy(StreamCopy):
     def _note_series(self, current: Integration, keep: float) -> None:
         """Enter the series in the customer's item, so that the next job applies the stack's own `keep`."""
         status = current.streams[self.target.stream]
-        first_day = day_of(seconds_of(self.oldest))
-        status.series = status.series or SeriesStatus(keep=keep, expired_to=first_day)
-        status.series.expired_to = min(status.series.expired_to, first_day)
+        now = self.job.target.now()
+        oldest = seconds_of(max(self.oldest, self._state().expired_before))
+        series = status.series or SeriesStatus(keep=keep, expired_to=day_of(oldest), stopped_at=oldest)
+        kept_from = series.kept_from(now, hold=current.hold)
+        series.expired_to = min(series.expired_to, day_of(oldest))
+        series.stopped_at = min(series.stopped_at, oldest)
+        status.series = series
+        if series.kept_from(now, hold=current.hold) < kept_from:
+            current.restored_at = now  # Copies have dropped entries that are served again, and start over.
 
     def _source_batches(self) -> Iterator[tuple[list[Day], int]]:
         """Yield some days at a time, with the number of the batch of each whose turn it is."""

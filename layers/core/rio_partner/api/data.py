@@ -1,7 +1,9 @@
 """Opens a customer's stream for reading, as a list, a time series or files. During an erasure it is empty."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from functools import partial
 from typing import Any
 
@@ -18,7 +20,7 @@ from rio_partner.declarations.catalogue import Catalogue
 from rio_partner.declarations.writing import as_shown
 from rio_partner.integrations.model import Integration
 from rio_partner.models.errors import Misconfigured
-from rio_partner.models.views import DeclarationView, Page
+from rio_partner.models.views import DeclarationView, FeedView, Page, PositionView
 from rio_partner.records.state import Head
 from rio_partner.records.store import Records
 from rio_partner.series.store import SeriesStore
@@ -57,9 +59,7 @@ class DataService:
             return ListReader(self._records(integration, stream), partial(self._cursors, integration, stream))
 
         now = self.table.clock.now()
-        kept_from = now - series.keep
-        if integration.hold and noted:
-            kept_from = min(kept_from, noted.expired_to)
+        kept_from = noted.kept_from(now, hold=integration.hold) if noted else now - series.keep
         is_expected = integration.may_have_tokens and stream in self.catalogue.enabled
         return SeriesReader(
             SeriesStore(self._records(integration, stream)),
@@ -93,6 +93,36 @@ class DataService:
             raise Refusal(404, f"{stream} holds a list, whatever its `series` says. Read its `records`.")
         raise Refusal(404, f"{stream} is not a time series. Read its `records`.")
 
+    def feeds(self, integration: Integration) -> dict[str, FeedView]:
+        """Return the version and `kept_from` of each stream whose data is served."""
+        if integration.erasing:
+            return {}
+        return {name: self._feed(integration, name) for name in integration.streams}
+
+    def _feed(self, integration: Integration, stream: str) -> FeedView:
+        """Describe one feed. The customer's item says enough, unless a job may have written since."""
+        status = integration.streams[stream]
+        seq, records = status.announced[0], status.records
+        if integration.lease or status.unannounced:
+            counts = self.head(integration, stream).counts
+            seq, records = counts.seq, counts.records
+
+        # A series without entries needs no look at its head, which matters in a list of customers.
+        is_an_empty_series = stream in self.catalogue.series and not seq and not status.skipped_records
+        kept_from = None
+        if status.series and (is_an_empty_series or not self._holds_a_list(integration, stream)):
+            seconds = status.series.kept_from(self.table.clock.now(), hold=integration.hold)
+            kept_from = datetime.fromisoformat(format_time(seconds))
+        return FeedView(version=version_of(integration, stream, seq, records), kept_from=kept_from)
+
+    def position(self, integration: Integration, stream: str) -> PositionView:
+        """Return a cursor of `changes`, before which everything can be read through the other routes."""
+        counts = self.head(integration, stream).counts
+        # A query may still miss a part of the last transaction, unless its job has reported back.
+        is_announced = counts.seq == integration.stream(stream).announced[0]
+        position = counts.seq if is_announced else counts.settled
+        return PositionView(cursor=self._cursors(integration, stream, "changes").issue(str(position)))
+
     def head(self, integration: Integration, stream: str) -> Head:
         """Read the stream's head."""
         return self._records(integration, stream).head()
@@ -125,6 +155,17 @@ class DataService:
     def _cursors(self, integration: Integration, stream: str, kind: str) -> Cursors:
         scope = f"{kind} {integration.integration_id} {stream}"
         return Cursors(scope, integration.erase_ordered_at, self.table.name, integration.restored_at)
+
+
+def version_of(integration: Integration, stream: str, seq: int = 0, records: int = 0) -> str:
+    """Return a feed's version, from the number of its last change and its count of records.
+
+    The announcement changes it once more, for a reader who saw only a part of the last transaction.
+    """
+    announced, _ = integration.stream(stream).announced
+    origin = (integration.booked_at, integration.erase_ordered_at, integration.restored_at)
+    marks = (*origin, announced, seq, records)
+    return hashlib.blake2b(repr(marks).encode(), digest_size=8).hexdigest()
 
 
 class _EmptyTable(Table):

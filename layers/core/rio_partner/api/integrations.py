@@ -7,7 +7,7 @@ from typing import Any
 
 from rio_partner.api.bodies import Changes
 from rio_partner.api.cursors import Cursors
-from rio_partner.api.data import DataService
+from rio_partner.api.data import DataService, version_of
 from rio_partner.api.files import FileReader
 from rio_partner.api.pages import MAX_PAGE_BYTES, join_page, printable, weight
 from rio_partner.api.refusals import Refusal
@@ -40,6 +40,7 @@ class IntegrationService:
 
     integrations: Integrations
     bookings: Bookings
+    data: DataService
     schedule: Schedule
     clock: Clock
 
@@ -67,14 +68,14 @@ class IntegrationService:
         """Read the integration that a path names, or refuse the request."""
         return _existing(self.integrations.get(_parse_id(typed_id)))
 
-    def detail(self, typed_id: str, data: DataService) -> str:
+    def detail(self, typed_id: str) -> str:
         """Return one integration, with its booking and how its syncs stand."""
         found = self.find(typed_id)
         profiles = self.integrations.profiles
         integration, profile = self._refreshed(found, profiles.get(found.integration_id))
         booking = profiles.booking(found.integration_id) if profile.booking else None
         booked_with = booking_json(booking.message) if booking else "null"
-        return self._view(integration, profile, booking=booked_with, **self._sync_details(integration, data))
+        return self._view(integration, profile, booking=booked_with, **self._sync_details(integration))
 
     def events(self, integration: Integration | None, cursor: str | None, limit: int) -> Page[EventView]:
         """Return a page of one customer's events, or with None of everybody's. An erasure hides them."""
@@ -107,6 +108,7 @@ class IntegrationService:
                 raise Refusal(409, "Its earlier data is being erased. Set the hold once that has ended.")
             changes.apply_to(profile)
             if changes.hold is not None:
+                self.schedule.record_series(integration, (), now)  # A `keep` deployed during the hold counts.
                 lifecycle.set_hold(integration, changes.hold, now)
             if changes.paused:
                 lifecycle.pause(integration, now)
@@ -177,10 +179,14 @@ class IntegrationService:
 
     def _view(self, integration: Integration, profile: Profile, **texts: str) -> str:
         """Return an integration's JSON. `texts` are further members, which are JSON already."""
+        feeds = self.data.feeds(integration)
         streams = {name: self._stream_view(integration, name) for name in self.schedule.streams}
+        for name, stream in streams.items():
+            stream["version"] = feeds[name].version if name in feeds else version_of(integration, name)
         concerns = attention(integration, self.schedule, self.clock.now())
         known = {
             "streams": streams,
+            "feeds": feeds,
             "attention": concerns,
             "name": profile.name,
             "reference": profile.reference,
@@ -196,7 +202,6 @@ class IntegrationService:
         status = integration.stream(name)
         view = status.model_dump() | {
             "set_aside": status.skipped_records,
-            "version": integration.stream_version(name),
             "every_seconds": self.schedule.every.get(name),
         }
         if status.state == "ok" and status.files_problem:
@@ -212,7 +217,7 @@ class IntegrationService:
             view["state"] = "running"
         return view
 
-    def _sync_details(self, integration: Integration, data: DataService) -> dict[str, str]:
+    def _sync_details(self, integration: Integration) -> dict[str, str]:
         """Return the members that come from the streams' heads. Only a head that may have any is read."""
         enabled = self.schedule.streams
         running = [name for name in enabled if self._stream_view(integration, name)["state"] == "running"]
@@ -221,7 +226,7 @@ class IntegrationService:
             for name, status in integration.streams.items()
             if name in enabled and (status.skipped_parents or status.failures)
         ]
-        heads = {name: data.head(integration, name) for name in {*running, *troubled}}
+        heads = {name: self.data.head(integration, name) for name in {*running, *troubled}}
         progress = {}
         for name in running:
             if view := _progress(heads[name]):
@@ -235,7 +240,7 @@ class IntegrationService:
             "progress": progress,
             "unread_parents": parents,
             "unread_files": {
-                name: data.open_files(integration, name).failing()
+                name: self.data.open_files(integration, name).failing()
                 for name, each in statuses
                 if each.failed_files
             },

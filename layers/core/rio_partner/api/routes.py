@@ -123,7 +123,7 @@ def list_integrations(
 
 @router.get("/integrations/<integration_id>", **_answers(200, views.IntegrationDetail, "Show an integration"))
 def get_integration(integration_id: str) -> Reply:
-    return _json(_services().integrations.detail(integration_id, _services().data))
+    return _json(_services().integrations.detail(integration_id))
 
 
 @router.put("/integrations/<integration_id>", **_answers(202, views.IntegrationView, "Book by hand"))
@@ -220,6 +220,11 @@ def list_set_aside(integration_id: str, stream: str, cursor: Cursor = None, limi
 @router.get(f"{STREAM}/changes", **_answers(200, views.Page[views.ChangeView], "List changes after a cursor"))
 def list_changes(integration_id: str, stream: str, cursor: Cursor = None, limit: Limit = 100) -> Reply:
     return _json(_stream(integration_id, stream).changes(cursor, limit))
+
+
+@router.get(f"{STREAM}/position", **_answers(200, views.PositionView, "Get a cursor for changes from now on"))
+def get_position(integration_id: str, stream: str) -> Reply:
+    return _json(_services().data.position(_services().integrations.find(integration_id), stream))
 
 
 @router.get(

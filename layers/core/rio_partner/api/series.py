@@ -43,7 +43,7 @@ class SeriesReader:
 
     def record(self, record_id: str) -> str | None:
         """Return the entry with this id, if there is one. An id begins with the name of its day."""
-        name = record_id[: len(day_name("0000-00-00", None))]
+        name = record_id[: batches.DAY_NAME_LENGTH]
         if not name.isascii():
             return None
         for day in self.store.days("entries", [name]):

@@ -70,6 +70,10 @@ class Bucket:
         which: Any = {"VersionId": version} if version else {}
         self._client.delete_object(Bucket=self._name, Key=key, **which)
 
+    def has_old_versions(self, key: str) -> bool:
+        """Tell whether the bucket still holds an earlier content of this object."""
+        return any(not entry["IsLatest"] for entry in self._first_versions(key))
+
     def purge_some(self, prefix: str, unwanted: Callable[[Any], bool] = bool) -> bool:
         """Delete for good the unwanted among the first 1,000 versions under `prefix`.
 

@@ -21,7 +21,7 @@ from rio_partner.client.errors import (
     WrongClock,
 )
 from rio_partner.client.following import Update
-from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
+from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage, storable_id
 from rio_partner.models.errors import TokenError
 
 __all__ = [
@@ -51,4 +51,5 @@ __all__ = [
     "UntrustedCertificate",
     "Update",
     "WrongClock",
+    "storable_id",
 ]

@@ -1,6 +1,6 @@
 """Everything that a partner's application can ask of its stack."""
 
-from collections.abc import Collection, Iterator, MutableMapping
+from collections.abc import Collection, Iterable, Iterator, MutableMapping
 from datetime import datetime
 from functools import partial
 from itertools import chain
@@ -17,7 +17,7 @@ from rio_partner.client.auth import CustomerAuth
 from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.errors import BadRequest, bad_request, refusal
 from rio_partner.client.files import save_verified
-from rio_partner.client.following import Update, updates
+from rio_partner.client.following import Follower, Unread, Update
 from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
 from rio_partner.client.series import BatchReader, Moment, checked_time
@@ -36,13 +36,14 @@ from rio_partner.models.views import (
     IntegrationView,
     LedgerRow,
     ParentCoverageView,
+    PositionView,
     Problem,
     Status,
     SyncRequest,
 )
 from rio_partner.rio.bearer import Bearer, Token
 from rio_partner.text.ids import ID_ADVICE, parse_integration_id
-from rio_partner.text.json_text import EXACT, compact, member_text, split_items, valid_json
+from rio_partner.text.json_text import compact, decode_object, member_text, split_items, valid_json
 from rio_partner.tokens.client import TokenFunction
 
 
@@ -87,6 +88,13 @@ class Client:
         self.stack = Stack.find(Account(session, endpoint_url), stack_name)
         self._api = Api(self.stack, retries, parallel)
         self._page_size = page_size
+        self.follower = Follower(
+            self._changes,
+            self._present_cursor,
+            lambda integration_id, stream, date: self.series(integration_id, stream, start=date),
+            partial(self._api.call, "GET", "integrations", query={"limit": 1}),
+            parallel,
+        )
 
     def refresh(self) -> None:
         """Read the stack's status, parameters and outputs again, as a deploy may have changed them."""
@@ -177,7 +185,7 @@ class Client:
                 raise
             return self._search(integration_id, stream, record_id)
         try:
-            return Record(**self._record_fields(path, reply, EXACT.decode(reply)))
+            return Record(**self._record_fields(path, reply, decode_object(reply, 0)[0]))
         except (KeyError, TypeError, ValueError):
             raise unexpected_reply() from None
 
@@ -229,19 +237,53 @@ class Client:
         path = _stream_path(integration_id, stream, "coverage", "parents")
         return self._views(ParentCoverageView, path, {})
 
-    def follow(self, state: MutableMapping[str, str]) -> Iterator[Update]:
-        """Bring a copy of every customer's streams up to now, erasures included. Start with `{}`.
+    def follow(
+        self,
+        state: MutableMapping[str, str],
+        *,
+        streams: Iterable[str] | None = None,
+        customers: Iterable[str] | None = None,
+    ) -> Iterator[Update]:
+        """Bring a copy of all streams and customers, or of those named, up to now. Start with `{}`.
 
         `state` moves past an update when you ask for the next, so it never runs ahead of your copy.
+        An erasure reaches all of `state`, whatever is named.
         """
-        for update in updates(self.integrations(), state, self._changes, self.parallel):
+        if isinstance(streams, str) or isinstance(customers, str):
+            raise bad_request("`streams` and `customers` each take a list, even for one.")
+        names = None if streams is None else set(streams)
+        ids = None if customers is None else set(map(_checked, customers))
+
+        def is_wanted(integration_id: str, stream: str) -> bool:
+            return (ids is None or integration_id in ids) and (names is None or stream in names)
+
+        views = list(self.integrations())
+        failures = []
+        for step in self.follower.updates(views, state, is_wanted):
+            if isinstance(step, Unread):
+                failures.append(step.error)
+                continue
             # An erasure reaches only the streams that the state names, so a copy must never hold another.
-            state.setdefault(update.key, "")
-            yield update
-            if update.position is None:
-                state.pop(update.key, None)
+            state.setdefault(step.key, "")
+            yield step
+            if step.position is None:
+                state.pop(step.key, None)
             else:
-                state[update.key] = update.position
+                state[step.key] = step.position
+        if failures:
+            raise failures[0]
+        self.check_streams(names or (), views)
+
+    def check_streams(self, names: Collection[str], views: list[IntegrationView]) -> None:
+        """Raise NotFound for a stream that none of these customers has, and that is not declared either."""
+        known = {name for view in views for name in view.feeds}
+        if known.issuperset(names):
+            return
+        known.update(each.name for each in self.streams())
+        for name in names:
+            if name not in known:
+                detail = f"There is no stream {name!r}. Choose one of: {', '.join(sorted(known))}."
+                raise refusal(Problem(title="Not Found", status=404, detail=detail))
 
     def files(
         self,
@@ -382,6 +424,10 @@ class Client:
             ]
             yield ChangeBatch(changes, page.next_cursor), page.has_more
 
+    def _present_cursor(self, integration_id: str, stream: str) -> str:
+        reply = self._api.call("GET", *_stream_path(integration_id, stream, "position"))
+        return parse(PositionView, reply).cursor
+
     def _record_fields(self, path: tuple[str, ...], text: str, item: dict[str, Any]) -> dict[str, Any]:
         """Return the fields of a `Record`, and fetch its data if that was too large for the page."""
         record_id, parent, time = item["id"], item.get("parent"), item.get("time")
@@ -404,7 +450,7 @@ class Client:
         while True:
             reply = self._api.call("GET", *path, query=query)
             try:
-                envelope, items = split_items(reply, lambda text, item: (text, item))
+                envelope, items = split_items(reply, lambda text, item: (text, item), decode_object)
                 cursor, has_more = envelope["next_cursor"], envelope["has_more"]
             except (KeyError, ValueError):
                 raise unexpected_reply() from None

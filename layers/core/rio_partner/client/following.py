@@ -1,39 +1,31 @@
-"""Finds the streams in which a copy is behind, by their versions, and reads their changes.
-
-The caller's state holds a position for each stream. That is a cursor and, once the changes have been read to
-their end, a space and the version that the stream had before they were read.
-"""
+"""Brings a copy up to date, by the four rules in docs/api.md."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import takewhile
-from typing import NamedTuple
+from datetime import datetime
+from itertools import chain, dropwhile
+from typing import NamedTuple, Self
 
-from rio_partner.client.errors import CursorExpired, NotFound, PartnerError
+from rio_partner.client.errors import CursorExpired, PartnerError
 from rio_partner.client.parallel import chained
-from rio_partner.client.records import Change, ChangeBatch
-from rio_partner.models.views import IntegrationView
+from rio_partner.client.records import Change, ChangeBatch, Record
+from rio_partner.models.views import FeedView, IntegrationView
+from rio_partner.series.batches import DAY_NAME_LENGTH
 
-ReadChanges = Callable[[str, str, str | None], Iterable[tuple[ChangeBatch, bool]]]
-"""From a customer, a stream and a cursor to batches, each with whether more follow."""
-
-_OFF = "off-"  # How the version of a stream that is switched off begins.
+# The size of an update in the first copy of a time series.
+_PORTION_CHARACTERS = 2_000_000
+_PORTION_ENTRIES = 5000
+# After each run of this many failures, the stack is asked whether it answers at all.
 _FAILURES_IN_AN_OUTAGE = 8
-
-
-class _Behind(NamedTuple):
-    """A stream whose version is not the one in the state."""
-
-    integration_id: str
-    stream: str
-    cursor: str | None
-    version: str
 
 
 @dataclass(frozen=True)
 class Update:
-    """One step for your copy of one customer's stream: drop it if `reset`, then apply `changes`."""
+    """One step for your copy of one customer's stream.
+
+    Drop the copy if `reset`, apply `changes`, and then delete any entries from before `kept_from`.
+    """
 
     integration_id: str
     stream: str
@@ -41,81 +33,179 @@ class Update:
     reset: bool = False
     position: str | None = None
     """The state's new value for `key`. None means that the stream is erased, and its entry goes."""
+    kept_from: datetime | None = None
 
     @property
     def key(self) -> str:
         """The name of this stream's entry in the state."""
-        return f"{self.integration_id}/{self.stream}"
+        return state_key(self.integration_id, self.stream)
 
 
-def updates(
-    views: Iterable[IntegrationView], state: Mapping[str, str], read_changes: ReadChanges, parallel: int
-) -> Iterator[Update]:
-    """Yield what a copy lacks. Erasures come first and failures last, so that no stream holds up another."""
-    erasures, behind = _compare(views, state)
-    yield from erasures
-    failures: list[PartnerError] = []
+class Unread(NamedTuple):
+    """Stands in place of the further updates of a stream that could not be read."""
 
-    def read(stream: _Behind) -> Iterator[Update]:
+    integration_id: str
+    stream: str
+    error: PartnerError
+
+
+def state_key(integration_id: str, stream: str) -> str:
+    """Return the name of a stream's entry in the state."""
+    return f"{integration_id}/{stream}"
+
+
+class _Position(NamedTuple):
+    """How far the copy of one stream has got. The state holds these fields with spaces between them."""
+
+    cursor: str = ""
+    version: str = ""  # The feed's from before its changes were read, once they have been read to their end.
+    erased_at: str = ""  # The customer's last erasure before this copy began.
+    copied_to: str = ""  # While a series' batches are being copied, the `_place` of the last entry.
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """Read an entry of the state."""
+        return cls(*text.split(" "))
+
+    @property
+    def text(self) -> str:
+        """The entry for the state."""
+        return " ".join(self).rstrip()
+
+
+class _Behind(NamedTuple):
+    """A stream whose version is not the one in the state."""
+
+    integration_id: str
+    stream: str
+    feed: FeedView
+    saved: _Position
+
+    @property
+    def needs_batches(self) -> bool:
+        """Whether it is a time series whose first copy has yet to begin or to end."""
+        return self.feed.kept_from is not None and (not self.saved.cursor or bool(self.saved.copied_to))
+
+
+@dataclass(frozen=True)
+class Follower:
+    """Finds out what a copy lacks, and reads it. The first three functions take a customer and a stream."""
+
+    changes: Callable[[str, str, str | None], Iterable[tuple[ChangeBatch, bool]]]  # With whether more follow.
+    present_cursor: Callable[[str, str], str]
+    entries_from: Callable[[str, str, str], Iterator[Record]]  # From a date on.
+    check_reachable: Callable[[], object]
+    parallel: int
+
+    def updates(
+        self, views: list[IntegrationView], state: Mapping[str, str], is_wanted: Callable[[str, str], bool]
+    ) -> Iterator[Update | Unread]:
+        """Yield all erasures, and then the expiries and changes of the wanted streams.
+
+        `is_wanted` is asked again after each update, so that the caller can give a stream up.
+        """
+        erasures, expiries, behind = _compare(views, state)
+        yield from erasures
+        yield from (update for update in expiries if is_wanted(update.integration_id, update.stream))
+
+        polls = (self._read(each, is_wanted) for each in behind if not each.needs_batches)
+        # One after the other, since each reads several batches at once.
+        first_copies = (self._read(each, is_wanted) for each in behind if each.needs_batches)
+        failures = 0
+        for step in chain(chained(polls, self.parallel, _size_of), chain.from_iterable(first_copies)):
+            yield step
+            if isinstance(step, Unread):
+                failures += 1
+                if failures % _FAILURES_IN_AN_OUTAGE == 0:
+                    self.check_reachable()
+
+    def _read(self, behind: _Behind, is_wanted: Callable[[str, str], bool]) -> Iterator[Update | Unread]:
+        updates = self._catch_up(behind)
         try:
-            yield from _catch_up(read_changes, *stream)
+            while is_wanted(behind.integration_id, behind.stream) and (update := next(updates, None)):
+                yield update
         except PartnerError as error:
-            failures.append(error)
+            yield Unread(behind.integration_id, behind.stream, error)
 
-    worth_trying = takewhile(lambda _: len(failures) < _FAILURES_IN_AN_OUTAGE, behind)
-    yield from chained(map(read, worth_trying), parallel, _size_of)
-    if failures:
-        raise failures[0]
+    def _catch_up(self, behind: _Behind) -> Iterator[Update]:
+        """Yield one stream's updates, and start over if its cursor has expired."""
+        integration_id, stream, feed, saved = behind
+        reset = not saved.cursor
+        try:
+            for changes, position in self._steps(behind):
+                yield Update(integration_id, stream, changes, reset, position.text, feed.kept_from)
+                reset = False
+        except CursorExpired:  # Restored, or erased since the customers were listed.
+            if reset:
+                raise
+            yield from self._catch_up(behind._replace(saved=_Position(erased_at=saved.erased_at)))
 
-
-def _size_of(update: Update) -> int:
-    return sum(len(change.text) for change in update.changes)
+    def _steps(self, behind: _Behind) -> Iterator[tuple[list[Change], _Position]]:
+        """Yield changes with the position after them. A new copy of a series begins with its batches."""
+        integration_id, stream, feed, position = behind
+        if feed.kept_from and not position.cursor:
+            cursor = self.present_cursor(integration_id, stream)
+            position = position._replace(cursor=cursor, copied_to=str(feed.kept_from.date()))
+        if copied_to := position.copied_to:
+            entries = self.entries_from(integration_id, stream, copied_to[:10])
+            for portion in _in_portions(dropwhile(lambda entry: _place(entry) <= copied_to, entries)):
+                yield portion, position._replace(copied_to=_place(portion[-1]))
+        for batch, has_more in self.changes(integration_id, stream, position.cursor or None):
+            version = "" if has_more else feed.version
+            yield batch.changes, _Position(batch.cursor, version, position.erased_at)
 
 
 def _compare(
-    views: Iterable[IntegrationView], state: Mapping[str, str]
-) -> tuple[list[Update], list[_Behind]]:
-    """Return the updates that drop erased customers' streams, and the streams that must be read."""
-    saved: dict[str, dict[str, str]] = defaultdict(dict)
-    for key, position in state.items():
+    views: list[IntegrationView], state: Mapping[str, str]
+) -> tuple[list[Update], list[Update], list[_Behind]]:
+    """Return the updates that drop streams, those that expire entries, and the streams that must be read."""
+    saved: dict[str, dict[str, _Position]] = defaultdict(dict)
+    for key, text in state.items():
         integration_id, _, stream = key.partition("/")
-        saved[integration_id][stream] = position
+        saved[integration_id][stream] = _Position.parse(text)
 
     erasures = []
+    expiries = []
     behind = []
     for view in views:
-        positions = saved[view.integration_id]
-        if view.is_erased:
-            erasures += [Update(view.integration_id, stream, reset=True) for stream in positions]
-            continue
-        # A stream that has been switched off has no version, but an erasure must still reach its copy.
-        erased_at = view.erased_at.timestamp() if view.erased_at else 0
-        versions = dict.fromkeys(positions, f"{_OFF}{erased_at}")
-        versions |= {name: stream.version for name, stream in view.streams.items()}
-        for stream, version in versions.items():
-            cursor, _, saved_version = positions.get(stream, "").partition(" ")
-            if version != saved_version:
-                behind.append(_Behind(view.integration_id, stream, cursor or None, version))
-    return erasures, behind
+        customer = view.integration_id
+        # It shows an erasure that a new booking has followed, with no request about the stream.
+        erased_at = str(view.erased_at.timestamp()) if view.erased_at else ""
+        kept = {}
+        for stream, position in saved[customer].items():
+            if stream in view.feeds and position.erased_at == erased_at:
+                kept[stream] = position
+            else:
+                erasures.append(Update(customer, stream, reset=True))
+        for stream, feed in view.feeds.items():
+            position = kept.get(stream, _Position(erased_at=erased_at))
+            if feed.kept_from and stream in kept:
+                expiries.append(Update(customer, stream, position=position.text, kept_from=feed.kept_from))
+            if position.version != feed.version:
+                behind.append(_Behind(customer, stream, feed, position))
+    return erasures, expiries, behind
 
 
-def _catch_up(
-    read_changes: ReadChanges, integration_id: str, stream: str, cursor: str | None, version: str
-) -> Iterator[Update]:
-    """Yield one stream's updates, and start over if its cursor has expired."""
-    while True:
-        try:
-            for batch, has_more in read_changes(integration_id, stream, cursor):
-                position = batch.cursor if has_more else f"{batch.cursor} {version}"
-                yield Update(integration_id, stream, batch.changes, reset=cursor is None, position=position)
-                cursor = batch.cursor
-            return
-        except CursorExpired:  # Restored, or erased and perhaps booked again.
-            if cursor is None:
-                raise
-            cursor = None
-        except NotFound:  # A stream that the stack no longer declares, and of which it holds nothing.
-            if not version.startswith(_OFF):
-                raise
-            yield Update(integration_id, stream, reset=True)
-            return
+def _place(entry: Record) -> str:
+    """Return a text that begins with the entry's date, and sorts as a series is read."""
+    return f"{entry.id[:DAY_NAME_LENGTH]}{entry.time:%H%M%S%f}{entry.id[DAY_NAME_LENGTH:]}"
+
+
+def _in_portions(entries: Iterator[Record]) -> Iterator[list[Change]]:
+    portion: list[Change] = []
+    characters = 0
+    for entry in entries:
+        portion.append(Change(entry.id, entry.text, deleted=False, parent=entry.parent, time=entry.time))
+        characters += len(entry.text)
+        if characters >= _PORTION_CHARACTERS or len(portion) == _PORTION_ENTRIES:
+            yield portion
+            portion = []
+            characters = 0
+    if portion:
+        yield portion
+
+
+def _size_of(step: Update | Unread) -> int:
+    if isinstance(step, Unread):
+        return 0
+    return sum(len(change.text) for change in step.changes)

@@ -1,12 +1,37 @@
 """Records and changes, as the partner's application receives them."""
 
+import hashlib
 import json
+import re
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from typing import Any
 
 from rio_partner.models.views import FileFacts
+
+# PostgreSQL's index takes a key of about 2,700 bytes.
+_LONGEST_ID_BYTES = 2600
+_PREFIX_CHARACTERS = 100
+_NOT_STORABLE = re.compile("[\x00\ud800-\udfff]")
+_ENDS_IN_A_DIGEST = re.compile(r"~sha256:[0-9a-f]{64}\Z")
+
+
+def storable_text(text: str) -> str:
+    """Replace NUL and halves of surrogate pairs, which JSON can spell and a database cannot."""
+    return _NOT_STORABLE.sub("\N{REPLACEMENT CHARACTER}", text)
+
+
+def storable_id(record_id: str) -> str:
+    """Return the id itself if a database can take it as a key, or else a prefix and a digest.
+
+    An id that looks like the second kind is treated as one, so no two ids give the same result.
+    """
+    encoded = record_id.encode(errors="surrogatepass")
+    is_storable = len(encoded) <= _LONGEST_ID_BYTES and not _NOT_STORABLE.search(record_id)
+    if is_storable and not _ENDS_IN_A_DIGEST.search(record_id):
+        return record_id
+    return f"{storable_text(record_id[:_PREFIX_CHARACTERS])}~sha256:{hashlib.sha256(encoded).hexdigest()}"
 
 
 @dataclass(frozen=True)

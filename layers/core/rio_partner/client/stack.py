@@ -24,6 +24,7 @@ class Stack:
     status: str
     outputs: dict[str, str]
     parameters: dict[str, str]
+    arn: str  # A stack that is deleted and deployed again gets another.
 
     @classmethod
     def find(cls, account: Account, name: str) -> Self:
@@ -63,7 +64,7 @@ class Stack:
         parameters = {
             entry["ParameterKey"]: entry.get("ParameterValue", "") for entry in found.get("Parameters", [])
         }
-        return cls(account, found["StackName"], found["StackStatus"], outputs, parameters)
+        return cls(account, found["StackName"], found["StackStatus"], outputs, parameters, found["StackId"])
 
     @property
     def streams(self) -> list[str]:

@@ -358,6 +358,9 @@ def set_hold(integration: Integration, hold: bool, now: float) -> None:
     """Set or lift the hold. Setting it cancels the lease, since its job may be removing something."""
     if hold == integration.hold:
         return
+    for status in integration.streams.values():
+        if status.series:
+            status.series.stopped_at = status.series.kept_from(now, hold=integration.hold)
     integration.hold = hold
     if hold and integration.lease:
         integration.lease.cancelled = True

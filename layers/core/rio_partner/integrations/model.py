@@ -1,6 +1,5 @@
 """The state of one customer's booking. It is one item, so each change is one write."""
 
-import hashlib
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -20,9 +19,16 @@ class SeriesStatus(Stored):
 
     keep: float  # As last declared. Entries expire even if the declaration has gone.
     expired_to: int = 0  # The midnight before which nothing is left.
+    stopped_at: float = 0  # Where `kept_from` stood when `keep` last changed, or a hold began.
     behind_since: int = 0  # Entries from this time on are not all fetched.
     gaps_published: int = 0  # The number of the last gap that has had its `stream.gap`.
     has_entries: bool = False  # Or has had, so that it cannot be a list that is declared wrongly.
+
+    def kept_from(self, now: float, *, hold: bool) -> float:
+        """Return the earliest time that is served. It never moves back, as copies drop what is earlier."""
+        if hold:
+            return max(self.stopped_at, self.expired_to)
+        return max(self.stopped_at, now - self.keep)
 
 
 class StreamStatus(Stored):
@@ -185,16 +191,10 @@ class Integration(BaseModel):
         """Return a stream's status, or a blank one that is not stored if it has none."""
         return self.streams.get(name) or StreamStatus()
 
-    def stream_version(self, name: str) -> str:
-        """Return a text that differs once a sync that changed the stream has ended.
-
-        It is derived, so it adds no stored byte. A stop to the customer's syncs changes it too, since what
-        that cut short is announced only later. Every restart asks for a sync, so no two stops look alike.
-        """
-        status = self.stream(name)
-        stop = None if self.is_syncing else status.asked
-        marks = (self.booked_at, self.erase_ordered_at, self.restored_at, status.announced[0], stop)
-        return hashlib.blake2b(repr(marks).encode(), digest_size=8).hexdigest()
+    def suspect_unannounced(self) -> None:
+        """Mark every stream after a job that was broken off, as its chores may have changed any of them."""
+        for status in self.streams.values():
+            status.unannounced = True
 
     def enter_stream(self, name: str, now: float) -> StreamStatus:
         """Add a stream before its first write, which is how erasure finds it, and return its status."""

@@ -123,7 +123,9 @@ class Schedule:
         """Copy each series' `keep` to its status. One that is `due` for the first time gets a status."""
         for name, series in self.series.items():
             if status := integration.stream(name).series:
-                status.keep = series.keep
+                if status.keep != series.keep:
+                    status.stopped_at = status.kept_from(now, hold=integration.hold)
+                    status.keep = series.keep
             elif name in due:
                 status = SeriesStatus(keep=series.keep, expired_to=day_of(now - series.keep))
                 integration.enter_stream(name, now).series = status

@@ -4,10 +4,11 @@ A model's docstring would be published in docs/openapi.json, so one whose fields
 """
 
 from datetime import date, datetime
-from typing import Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, StrictBool
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, field_serializer
 
+from rio_partner.clock import format_time
 from rio_partner.text.names import LONGEST_NAME
 
 MAX_METADATA_BYTES = 8192
@@ -17,6 +18,7 @@ StreamState = Literal["never", "running", "ok", "failing", "not_granted"]
 DayState = Literal["unavailable", "lost", "complete", "open"]
 FileState = Literal["stored", "failing", "lost", "deleted"]
 DeliveryStatus = Literal["read", "unread"]
+IntegrationId = Annotated[str, Field(json_schema_extra={"format": "uuid"})]
 ItemT = TypeVar("ItemT")
 
 
@@ -33,7 +35,7 @@ class StreamView(BaseModel):
     records: int = Field(description="As of the end of the last job, like the other counts.")
     set_aside: int = Field(description="Skipped records, which lack a usable key or time.")
     unconfirmed_deletions: int = Field(description="Missing records that the next sync must confirm.")
-    version: str = Field(description="Opaque. It differs once a sync that changed the stream has ended.")
+    version: str = Field(description="As in `feeds`.")
     every_seconds: int | None = Field(description="The stream's own `every`, if it has one.")
     failed_parents: int = Field(description="Parents whose list the last sync could not read.")
     skipped_parents: int = Field(description="Parents that lack a value which the requests need.")
@@ -41,6 +43,20 @@ class StreamView(BaseModel):
         description="Files that are `failing`. The stream is `failing` while there are any."
     )
     lost_files: int = Field(description="Files that are `lost`, and whose loss nobody has acknowledged.")
+
+
+class FeedView(BaseModel):
+    version: str = Field(description="Opaque. It changes with every write or deletion.")
+    kept_from: datetime | None = Field(description="In a time series, earlier entries have expired.")
+
+    @field_serializer("kept_from", when_used="json-unless-none")
+    def _as_an_entrys_time(self, kept_from: datetime):  # type: ignore[no-untyped-def]
+        """Spell it as an entry's time, so both compare as text. A return type would hide the format."""
+        return format_time(kept_from.timestamp())
+
+
+class PositionView(BaseModel):
+    cursor: str = Field(description="For `changes`, which then gives what changes from now on.")
 
 
 class DeclarationView(BaseModel):
@@ -77,7 +93,7 @@ class Concern(BaseModel):
 
 
 class IntegrationView(BaseModel):
-    integration_id: str
+    integration_id: IntegrationId
     name: str | None = Field(description="From the booking, unless it was set by hand.")
     reference: str | None = Field(description="The partner's own id for this customer.")
     metadata: dict[str, Any] = Field(description="The partner's own.")
@@ -95,7 +111,10 @@ class IntegrationView(BaseModel):
     erasing: bool = Field(description="An erasure has begun and not finished.")
     erased_at: datetime | None
     last_error: str | None = Field(description="Why the last attempt got no token.")
-    streams: dict[str, StreamView]
+    streams: dict[str, StreamView] = Field(description="Those that are enabled.")
+    feeds: dict[str, FeedView] = Field(
+        description="Every stream whose data is served, enabled or not. Empty once an erasure has begun."
+    )
     attention: list[Concern] = Field(
         description="All that an operator should look at. Empty when all is well."
     )
@@ -227,7 +246,7 @@ class DeliveryView(BaseModel):
     delivery_id: str
     received_at: datetime
     status: DeliveryStatus
-    integration_id: str | None
+    integration_id: IntegrationId | None
     meaning: Literal["booking", "termination", "unknown"] | None
     problem: str | None = Field(description="Why the delivery could not be read.")
     overruled: bool = Field(description="A newer message or request said the opposite.")

@@ -75,6 +75,9 @@ def day_name(date: str, parent: str | None) -> str:
     return f"{date}-{children_of(parent or '')}"
 
 
+DAY_NAME_LENGTH = len(day_name("0000-00-00", None))
+
+
 def as_time(text: str | None) -> str | None:
     """Return a time in UTC with milliseconds, from ISO 8601 or from Unix time in seconds or finer."""
     if not text:

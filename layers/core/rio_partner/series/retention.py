@@ -13,7 +13,7 @@ from rio_partner.text.json_path import names
 
 
 def cleaned_lines(stream: Stream, lines: list[bytes]) -> list[bytes]:
-    """Return the lines without what `drop` names. Ids and line numbers stay, so no cursor notices."""
+    """Return the lines without what `drop` names. Ids and line numbers stay."""
     paths = [names(path) for path in stream.drop]
     return [b"%b%b}" % (start, without(text.encode(), paths)) for start, text in map(batches.cut, lines)]
 
@@ -21,15 +21,19 @@ def cleaned_lines(stream: Stream, lines: list[bytes]) -> list[bytes]:
 def clean_series(
     writer: SeriesWriter, stream: Stream, since: float, after: str, must_stop: Callable[[], bool]
 ) -> None:
-    """Apply the `drop` that was declared at `since` to the batches after a key, and delete old versions."""
+    """Apply the `drop` that was declared at `since` to the batches after a key, and deliver them again."""
     store = writer.store
     for key, *_ in store.bucket.objects(store.folder, after):
         lines = batches.unpack(store.bucket.read(key) or b"")
         cleaned = cleaned_lines(stream, lines)
         if cleaned != lines:
             store.put(key, cleaned)
-        while store.bucket.purge_some(key, lambda each: not each["IsLatest"]):
-            pass
+        # An old version shows that the batch was rewritten, even by a worker that then died.
+        if store.bucket.has_old_versions(key):
+            if counted := store.entries_at(key):
+                writer.deliver_again(*counted)
+            while store.bucket.purge_some(key, lambda each: not each["IsLatest"]):
+                pass
         _note_cleaned_to(writer, since, key)  # It also finds out about a new hold.
         if must_stop():
             return

@@ -1,6 +1,7 @@
 """One customer's series: its batches in the bucket, and the items that say which of their lines count."""
 
 import json
+import re
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -19,6 +20,7 @@ Arrival = tuple[str, int, int, int]  # A day's name, a batch's number, and from 
 
 _COVERAGE = TypeAdapter(CoverageByParent)
 _CONTENT_TYPE = "application/gzip"
+_ENTRIES_KEY = re.compile(r"entries/(?P<date>[^/]+)/(?P<parent>\w+-)(?P<number>\d+)\.jsonl\.gz")
 
 
 class SeriesStore:
@@ -62,6 +64,17 @@ class SeriesStore:
     def batch_key(self, category: Category, name: str, number: int) -> str:
         """Return the key in the bucket of a day's batch with this number."""
         return f"{keys.day_objects(self.folder, category, name[:10])}{name[11:]}{number}.jsonl.gz"
+
+    def entries_at(self, key: str) -> tuple[Day, int] | None:
+        """Return the day and the number of the batch with this key, if it holds entries that count."""
+        found = _ENTRIES_KEY.fullmatch(key.removeprefix(self.folder))
+        if found is None:
+            return None
+        number = int(found["number"])
+        for day in self.days("entries", [f"{found['date']}-{found['parent']}"]):
+            if number < len(day.batches):
+                return day, number
+        return None
 
     def lines(self, day: Day, number: int) -> list[bytes]:
         """Return the committed lines of a day's batch with this number."""

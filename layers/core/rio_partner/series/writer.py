@@ -10,7 +10,7 @@ from rio_partner.records.state import Head
 from rio_partner.records.store import Records, head_attributes
 from rio_partner.records.writer import MAX_ACTIONS, Fence
 from rio_partner.series import batches
-from rio_partner.series.batches import Added, Category
+from rio_partner.series.batches import Added, Category, Day
 from rio_partner.series.coverage import CoverageByParent
 from rio_partner.series.state import SeriesState
 from rio_partner.series.store import SeriesStore, pack_coverage
@@ -45,6 +45,15 @@ class SeriesWriter:
         for group in groups:
             self._add(group, [], self.head)
         self._add(last, chunks, draft or self.head)
+
+    def deliver_again(self, day: Day, number: int) -> None:
+        """Put the entries of a batch that was rewritten at the end of the feed of changes."""
+        entries = day.batches[number].entries
+        head = self.draft()
+        head.counts.settled = head.counts.seq
+        head.counts.seq += entries
+        arrival = (day.name, number, 0, entries)
+        self._transact(head, [self._putting(keys.arrivals(head.counts.seq), [arrival])])
 
     def forget_all(self) -> None:
         """Make the head that of a stream which was never written. Its days must have gone already."""
@@ -81,6 +90,7 @@ class SeriesWriter:
         """Make one transaction, whose head is `draft` with the counts brought up to date."""
         head = draft.model_copy(deep=True)
         head.counts = self.head.counts.model_copy()
+        head.counts.settled = head.counts.seq
         head.holds_series = self.head.holds_series
         arrivals = []
         for day, lines in added:

@@ -259,12 +259,35 @@ def member_text(text: str, name: str) -> str:
     members: dict[str, str] = {}
 
     def read_member(member: str, start: int) -> int:
-        _, end = EXACT.raw_decode(text, start)
+        _, end = _decode_if_shallow(text, start)
         members[member] = text[start:end]
         return end
 
     _expect(text, _read_object(text, 0, read_member), "")
     return members[name]
+
+
+def decode_object(text: str, start: int) -> tuple[Any, int]:
+    """Return the object at `start` and its end. A member that is nested too deeply for Python is None.
+
+    Lambda's Python may have stored what an older one cannot parse.
+    """
+    with suppress(RecursionError):
+        return EXACT.raw_decode(text, start)
+    members = {}
+
+    def read_member(name: str, at: int) -> int:
+        members[name], end = _decode_if_shallow(text, at)
+        return end
+
+    return members, _read_object(text, start, read_member)
+
+
+def _decode_if_shallow(text: str, start: int) -> tuple[Any, int]:
+    try:
+        return EXACT.raw_decode(text, start)
+    except RecursionError:
+        return None, _end_of_value(text, start)
 
 
 def skim(text: str, start: int, keep: Container[str | None] = ()) -> tuple[Any, int]:

@@ -177,6 +177,7 @@ class Chores:
 
     def _note_failure(self, name: str, current: Integration) -> None:
         status, now = current.streams[name], self.now()
+        status.unannounced = True
         expiring = {*self.schedule.to_expire(current, now), *self.schedule.files_to_expire(current, now)}
         if status.unclean_since or status.file_orders or name in expiring:
             status.upkeep_failing_since = status.upkeep_failing_since or round(now)

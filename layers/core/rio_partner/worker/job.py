@@ -84,7 +84,8 @@ class Job:
                 chores_wait = LONGEST_PAUSE
             change = self._do_task(integration)
         except Exception:
-            self._lease.update(partial(self._release, no_change, pause=TICK + 1, chores_wait=chores_wait))
+            change = Integration.suspect_unannounced
+            self._lease.update(partial(self._release, change, pause=TICK + 1, chores_wait=chores_wait))
             raise
         released = self._lease.update(partial(self._release, change, pause=0, chores_wait=chores_wait))
 

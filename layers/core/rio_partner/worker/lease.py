@@ -122,6 +122,8 @@ def end_lease(integration: Integration, now: float, *, died: bool) -> None:
     integration.lease = integration.queued_at = None
     if lease is None:
         return
+    if died or lease.cancelled:
+        integration.suspect_unannounced()
     for name in lease.streams:
         status = integration.streams[name]
         status.cut_short()

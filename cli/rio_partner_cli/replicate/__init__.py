@@ -1,0 +1,1 @@
+"""Keeps a copy of every customer's data in the partner's PostgreSQL. See docs/replicate.md."""
