@@ -4,8 +4,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 # The template holds the version.
 PACKAGE := pyproject.toml requirements/dev.txt template.yaml
 # Each of these folders has a target of its own.
-WITHOUT_THE_OTHERS := --ignore tests/deploy --ignore tests/long --ignore tests/local --ignore tests/browser
-TEST_TARGETS := test test-deploy test-plain-moto test-long test-local test-browser
+WITHOUT_THE_OTHERS := $(patsubst %,--ignore tests/%,deploy long local browser postgres)
+TEST_TARGETS := test test-deploy test-plain-moto test-long test-local test-browser test-postgres
 # Between them, these use every internal that tests/support/lean_moto.py replaces.
 PLAIN_MOTO_SLICE := $(patsubst %,tests/stack/test_%.py,api reading records series_reading story tokens worker)
 
@@ -40,6 +40,9 @@ test-local: .venv/development
 test-browser: .venv/browser
 	$(BIN)/pytest tests/browser $(ARGS)
 
+test-postgres: .venv/development
+	$(BIN)/pytest tests/postgres --numprocesses 2 $(ARGS)
+
 screenshot: .venv/browser
 	$(BIN)/python -m tests.browser.screenshot
 
@@ -48,6 +51,7 @@ lint: .venv/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/openapi-spec-validator docs/openapi.json
 	$(BIN)/cfn-lint template.yaml --append-rules cfn_lint_serverless.rules
 	$(BIN)/cfn-lint examples/on_change/template.yaml
 

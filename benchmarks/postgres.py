@@ -5,11 +5,13 @@ import secrets
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+import psutil
 import psycopg
 
 # Neither PostgreSQL nor PgBouncer runs as root.
@@ -30,6 +32,10 @@ class Server:
             connection.execute(f"CREATE DATABASE {name} {options}")
         return name
 
+    def drop_database(self, name: str) -> None:
+        with psycopg.connect(self.url("postgres"), autocommit=True) as connection:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
     def start(self) -> None:
         options = f"-h '' -k {self.folder} -p 5432 -F"
         self._run("pg_ctl", "start", "--pgdata=data", "--log=log", f"--options={options}")
@@ -40,9 +46,11 @@ class Server:
     def initialize(self) -> None:
         self._run("initdb", "data", "--username=postgres", "--encoding=UTF8", "--locale=C", "--no-sync")
 
-    @property
-    def pid(self) -> int:
-        return int((self.folder / "data" / "postmaster.pid").read_text().split()[0])
+    def cpu_seconds(self) -> float:
+        """Return the CPU time of all the server's processes so far."""
+        time.sleep(0.5)  # A connection that has just been closed is counted once its process has ended.
+        main = psutil.Process(int((self.folder / "data" / "postmaster.pid").read_text().split()[0]))
+        return sum(sum(process.cpu_times()[:4]) for process in [main, *main.children()])
 
     def _run(self, name: str, *arguments: str) -> None:
         command = [program(name), *arguments]

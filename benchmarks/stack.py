@@ -19,6 +19,7 @@ from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.table import Table
 from rio_partner.clock import DAY, Clock
 from rio_partner.integrations import lifecycle
+from rio_partner.integrations.model import Integration
 from rio_partner.integrations.ordering import BookingEvent
 from rio_partner.integrations.store import Integrations
 from rio_partner.records.store import Records
@@ -141,7 +142,7 @@ class Stack:
             same = found == wanted and stored.head().counts.records == len(truth)
             require(same, f"The stored {stream} differ from RIO's {len(truth)}.")
 
-    def drop(self, customer: Customer) -> None:
+    def drop(self, customer: Customer | Integration) -> None:
         """So that later ticks do not find the customer due."""
         self.control.delete(keys.to_wire(keys.integration(customer.integration_id)))
 

@@ -4,14 +4,16 @@ python examples/dlt_source.py STACK duckdb    # or postgres, bigquery, snowflake
 """
 
 import sys
-from collections import defaultdict
 from collections.abc import Iterator
+from datetime import datetime
 from itertools import groupby
 from typing import Any
 
 import dlt
 
-from rio_partner.client import Client, PartnerError, Update
+from rio_partner.client import Change, Client, PartnerError, Update, storable_id
+
+Expiries = dict[tuple[str, str], datetime]  # `kept_from`, for each customer and time series.
 
 
 @dlt.resource(
@@ -19,53 +21,59 @@ from rio_partner.client import Client, PartnerError, Update
     primary_key=("integration_id", "id"),
     columns={
         "id": {"data_type": "text"},  # Or dlt would take one that looks like a time for a time.
+        "parent": {"data_type": "text"},
+        "time": {"data_type": "timestamp"},
         "data": {"data_type": "text"},  # RIO's JSON exactly. dlt would parse a JSON column, and round.
         "deleted": {"data_type": "bool", "hard_delete": True},
         "turn": {"data_type": "bigint", "dedup_sort": "desc"},  # Within one run, a record's last row counts.
     },
 )
-def rio_records(client: Client, failures: list[PartnerError]) -> Iterator[Any]:
+def rio_records(client: Client, expiries: Expiries, failures: list[PartnerError]) -> Iterator[Any]:
     """dlt saves the state with the load. What came before a failure is loaded, erasures above all."""
     try:
-        yield from as_rows(client.follow(dlt.current.resource_state().setdefault("positions", {})))
+        yield from as_rows(client.follow(dlt.current.resource_state().setdefault("positions", {})), expiries)
     except PartnerError as error:
         failures.append(error)
 
 
-def as_rows(updates: Iterator[Update]) -> Iterator[Any]:
-    for (customer, stream), steps in groupby(updates, lambda step: (step.integration_id, step.stream)):
+def as_rows(updates: Iterator[Update], expiries: Expiries) -> Iterator[Any]:
+    numbered = enumerate(updates)
+    for (customer, stream), steps in groupby(numbered, lambda each: (each[1].integration_id, each[1].stream)):
         sent: set[str] = set()
-        for turn, step in enumerate(steps):
-            texts: dict[str, str | None] = {}
-            more: dict[str, dict[str, object]] = defaultdict(dict)
+        for turn, step in steps:
+            rows: dict[str, dict[str, object]] = {}
             if step.reset:
-                texts = dict.fromkeys(sent | loaded_ids(customer, stream))
+                rows = {key: {"deleted": True} for key in sent | loaded_ids(customer, stream)}
             for change in step.changes:
-                # JSON can spell half of a surrogate pair; a warehouse cannot.
-                key = change.id.encode(errors="backslashreplace").decode()
-                texts[key] = None if change.deleted else change.text
-                if change.parent:
-                    more[key]["parent"] = change.parent.encode(errors="backslashreplace").decode()
-                if change.time:  # An entry of a time series.
-                    more[key]["time"] = change.time
-            sent |= texts.keys()
-            rows = [
-                {"integration_id": customer, "id": key, "data": text, "deleted": text is None, "turn": turn}
-                | more[key]
-                for key, text in texts.items()
-            ]
+                rows[storable_id(change.id)] = columns_of(change)
+            sent |= rows.keys()
+            if step.kept_from:
+                expiries[customer, stream] = step.kept_from
             if rows:
-                yield dlt.mark.with_table_name(rows, stream)
+                keyed = [
+                    {"integration_id": customer, "id": key, "turn": turn} | row for key, row in rows.items()
+                ]
+                yield dlt.mark.with_table_name(keyed, stream)
+
+
+def columns_of(change: Change) -> dict[str, object]:
+    parent = change.parent and storable_id(change.parent)
+    return {"parent": parent, "time": change.time, "data": change.text, "deleted": change.deleted}
 
 
 def loaded_ids(customer: str, stream: str) -> set[str]:
     """A merge deletes by key, so an erasure must name each record that the warehouse holds."""
+    rows = run_sql(stream, "SELECT id FROM {table} WHERE integration_id = %s", customer)
+    return {row[0] for row in rows or ()}
+
+
+def run_sql(stream: str, statement: str, *values: object) -> Any:
+    """Run a statement on a stream's table, if that has been made."""
     pipeline: Any = dlt.current.pipeline()
     if not pipeline.default_schema_name or stream not in pipeline.default_schema.data_table_names(True):
-        return set()
+        return None
     with pipeline.sql_client() as sql:
-        query = f"SELECT id FROM {sql.make_qualified_table_name(stream)} WHERE integration_id = %s"
-        return {row[0] for row in sql.execute_sql(query, customer)}
+        return sql.execute_sql(statement.format(table=sql.make_qualified_table_name(stream)), *values)
 
 
 if __name__ == "__main__":
@@ -76,7 +84,10 @@ if __name__ == "__main__":
     warehouse = dlt.pipeline("rio_partner", destination=sys.argv[2], dataset_name="rio")
     if warehouse.has_pending_data:  # A run that finishes an earlier one does nothing else.
         warehouse.run()
+    expired: Expiries = {}
     failed: list[PartnerError] = []
-    print(warehouse.run(rio_records(Client(sys.argv[1]), failed)))
+    print(warehouse.run(rio_records(Client(sys.argv[1]), expired, failed)))
+    for (own, series), kept_from in expired.items():
+        run_sql(series, "DELETE FROM {table} WHERE integration_id = %s AND time < %s", own, kept_from)
     if failed:
         sys.exit(f"Not all was loaded. {failed[0]}")

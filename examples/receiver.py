@@ -7,41 +7,67 @@ import json
 import os
 import sys
 import threading
+from datetime import datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 from standardwebhooks.webhooks import Webhook, WebhookVerificationError
 
-from rio_partner.client import Client, CursorExpired
+from rio_partner.client import Client, PartnerError, Update
 
 LONGEST_BODY = 64 * 1024
+LONGEST_WAIT = 600  # Entries of a time series expire without an event.
 
 
-def follow(client: Client, folder: Path, customer: str, stream: str) -> None:
-    """It goes by the stack and not by the event, so a repeated or a late event does no harm."""
-    path = folder / f"{customer}.{stream}.json"
-    copy = json.loads(path.read_text()) if path.exists() else {"cursor": None, "records": {}}
-    try:
-        for batch in client.changes(customer, stream, copy["cursor"]):
-            for change in batch.changes:
-                if change.deleted:
-                    copy["records"].pop(change.id, None)
-                else:
-                    copy["records"][change.id] = change.data
-            copy["cursor"] = batch.cursor
-    except CursorExpired:  # The customer was erased or restored.
+def catch_up(client: Client, folder: Path) -> None:
+    """It goes by the stack and not by an event, so a repeated, late or lost event does no harm."""
+    state = {path.stem.replace(".", "/"): read(path)["position"] for path in folder.glob("*.json")}
+    for key, updates in groupby(client.follow(state), lambda update: update.key):
+        path = folder / f"{key.replace('/', '.')}.json"
+        copy = read(path) if path.exists() else {}
+        try:
+            for update in updates:
+                apply(update, copy)
+        finally:  # The last stream's updates end with the error of any that failed.
+            save(path, copy)
+
+
+def apply(update: Update, copy: dict[str, Any]) -> None:
+    if update.reset:
+        copy |= {"records": {}, "times": {}}
+    records, times = copy["records"], copy["times"]
+    for change in update.changes:
+        if change.deleted:
+            records.pop(change.id, None)
+        else:
+            records[change.id] = change.data
+        if change.time:
+            times[change.id] = change.time.isoformat()
+    if update.kept_from:
+        for expired in [
+            key for key, time in times.items() if datetime.fromisoformat(time) < update.kept_from
+        ]:
+            del records[expired], times[expired]
+    copy["position"] = update.position
+
+
+def read(path: Path) -> Any:
+    return json.loads(path.read_text())
+
+
+def save(path: Path, copy: dict[str, Any]) -> None:
+    """Replace the file in one step, so that the records and their position always agree."""
+    draft = path.with_name("draft")
+    draft.write_text(json.dumps(copy))
+    draft.replace(path)
+    if copy["position"] is None:
         path.unlink()
-        follow(client, folder, customer, stream)
-        return
-    if copy["records"]:
-        path.with_suffix(".new").write_text(json.dumps(copy))
-        path.with_suffix(".new").replace(path)
-    else:
-        path.unlink(missing_ok=True)
 
 
 def serve(client: Client, webhook: Webhook, port: int, folder: Path) -> None:
-    one_at_a_time = threading.Lock()
+    has_news = threading.Event()
 
     class Receiver(BaseHTTPRequestHandler):
         def do_POST(self) -> None:
@@ -51,18 +77,21 @@ def serve(client: Client, webhook: Webhook, port: int, folder: Path) -> None:
             except (WebhookVerificationError, ValueError):
                 self.send_error(401)
                 return
-            data = event["data"]
-            with one_at_a_time:  # If this fails there is no 2xx, and the event comes again.
-                if event["type"] == "stream.changed":
-                    follow(client, folder, data["integration_id"], data["stream"])
-                elif event["type"] == "integration.erased":
-                    for path in list(folder.glob(f"{data['integration_id']}.*.json")):
-                        follow(client, folder, *path.stem.split("."))
+            if event["type"] in ("stream.changed", "integration.erased"):
+                has_news.set()
             self.send_response(204)
             self.end_headers()
 
     folder.mkdir(exist_ok=True)
-    ThreadingHTTPServer(("127.0.0.1", port), Receiver).serve_forever()
+    server = ThreadingHTTPServer(("127.0.0.1", port), Receiver)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    while True:
+        has_news.clear()
+        try:
+            catch_up(client, folder)
+        except PartnerError as error:
+            print(error, file=sys.stderr)
+        has_news.wait(LONGEST_WAIT)
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def measure(stack: Stack, rounds: int) -> Findings:
     )
 
 
-def _fleet(stack: Stack, vehicles: int, days: int = 7) -> Customer:
+def new_fleet(stack: Stack, vehicles: int, days: int = 7) -> Customer:
     """Its trucks share ten tours, which are invented before any clock runs."""
     customer = stack.rio.add_customer(vehicles, drivers=0, tags=0, transport_orders=0, files=0)
     customer.history = History(A_DAY, around_the_clock=True, tours=10)
@@ -55,7 +55,7 @@ def _fleet(stack: Stack, vehicles: int, days: int = 7) -> Customer:
     return customer
 
 
-def _backfill(stack: Stack, customer: Customer, stream: str = EVENTS) -> Invocation:
+def backfill(stack: Stack, customer: Customer, stream: str = EVENTS) -> Invocation:
     """All its jobs as one, in a new process that has made its clients."""
     own, now = customer.integration_id, stack.now()
     with stack.function("sync", record=False, STREAMS=f"assets,{stream}") as worker:
@@ -120,8 +120,8 @@ def _backfills(stack: Stack, rounds: int) -> Findings:
         Function(PEERS, "history_alone.handler", Runtime(stack.runtime.python), stack.environment()) as alone,
     ):
         for _ in range(rounds):
-            customer, now = _fleet(stack, FLEET), int(stack.now())
-            runs[OURS].append(_backfill(stack, customer))
+            customer, now = new_fleet(stack, FLEET), int(stack.now())
+            runs[OURS].append(backfill(stack, customer))
             bounds = [format_time(now - days * DAY) for days in reversed(range(8))]
             periods = [{"from": start, "to": end} for start, end in pairwise(bounds)]
             event = {"base_url": stack.rio.api_base_url, "periods": periods, "threads": MAX_REQUESTS_AT_ONCE}
@@ -138,8 +138,8 @@ def _backfills(stack: Stack, rounds: int) -> Findings:
             require(
                 stack.rio.peak_concurrency(customer) <= MAX_REQUESTS_AT_ONCE, "Too many requests at once."
             )
-    large = _fleet(stack, LARGE_FLEET)
-    scaled = _backfill(stack, large)
+    large = new_fleet(stack, LARGE_FLEET)
+    scaled = backfill(stack, large)
 
     wall = {side: median(run.wall for run in each) for side, each in runs.items()}
     title, peak = f"Backfill of {FLEET} vehicles", max(run.peak_megabytes for run in runs[OURS])
@@ -164,11 +164,11 @@ def _backfills(stack: Stack, rounds: int) -> Findings:
 
 def _reading(stack: Stack, fleet: Customer, large: Customer) -> Findings:
     cases = {
-        "1 day stored": (_fleet(stack, SMALL_FLEET), "two_days"),
-        "60 days stored": (_fleet(stack, SMALL_FLEET, DAYS_KEPT), "two_months"),
+        "1 day stored": (new_fleet(stack, SMALL_FLEET), "two_days"),
+        "60 days stored": (new_fleet(stack, SMALL_FLEET, DAYS_KEPT), "two_months"),
     }
     for customer, stream in cases.values():
-        _backfill(stack, customer, stream)
+        backfill(stack, customer, stream)
     cases |= {f"{FLEET} vehicles": (fleet, EVENTS), f"{LARGE_FLEET:,} vehicles": (large, EVENTS)}
     api, times = stack.function("api", record=False), defaultdict(list)
     for number in range(READS):
@@ -216,7 +216,7 @@ def _read_a_day(stack: Stack, api: Function, customer: Customer, stream: str, ve
 def _cost(stack: Stack) -> Findings:
     """A day of hourly syncs, with one day's expiry. The fleet's own list and the jobs are counted too."""
     triggers, capacity = Triggers(stack, ("assets", "one_week")), stack.capacity()
-    customer = _fleet(stack, SMALL_FLEET)
+    customer = new_fleet(stack, SMALL_FLEET)
 
     def usage(invocations: Sequence[tuple[str, Invocation]]) -> Usage:
         each = (invocation_usage(run, stack.size(name), capacity) for name, run in invocations)

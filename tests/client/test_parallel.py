@@ -68,14 +68,17 @@ def test_stopping_does_not_wait_for_a_stalled_request(monkeypatch):
     release.set()
 
 
-def test_following_gives_up_early_in_an_outage(server):
+@pytest.mark.parametrize(("list_fails_too", "polled"), [(True, 8), (False, 50)])
+def test_following_gives_up_early_only_if_the_whole_stack_fails(server, list_fails_too, polled):
     ids = [f"{number:08}{ID[8:]}" for number in range(50)]
-    server.api("GET", "/integrations", page(*(integration(integration_id=each) for each in ids)))
+    customers = page(*(integration(integration_id=each) for each in ids))
+    server.api("GET", "/integrations", customers, Reply(status=503) if list_fails_too else customers)
     for each in ids:
-        server.api("GET", f"/integrations/{each}/streams/assets/changes", Reply(status=503))
+        server.api("GET", f"/integrations/{each}/streams/assets/changes", Reply(status=500))
     with pytest.raises(Unavailable):
         list(Client(STACK, retries=0, parallel=1).follow({}))
-    assert len(server.api_requests()) == 1 + 8
+    polls = [request for request in server.api_requests() if request.path.endswith("/changes")]
+    assert len(polls) - polled in (0, 1)  # One stream is read ahead.
 
 
 def test_calls_stay_under_half_a_methods_throttle_slow_down_when_refused_and_recover(server, client, clock):

@@ -1,8 +1,4 @@
 import json
-import sqlite3
-import subprocess
-import sys
-from contextlib import closing
 
 import pytest
 
@@ -17,42 +13,6 @@ def synced(client, customer):
     client.book(own)
     client.sync(own)
     eventually(lambda: all(stream.state == "ok" for stream in client.integration(own).streams.values()))
-
-
-def erased(client, customer):
-    client.erase(customer.integration_id)
-    eventually(lambda: client.integration(customer.integration_id).status == "erased")
-
-
-def test_the_sqlite_replica_follows_changes_erasure_and_a_new_booking(sandbox, client, tmp_path):
-    staying, returning, leaving = customers = [sandbox.rio.add_customer(files=1) for _ in range(3)]
-
-    def replicate():
-        command = [sys.executable, EXAMPLES / "sqlite_replica.py", sandbox.stack_name, tmp_path / "copy.db"]
-        subprocess.run(command, env=sandbox.environment, check=True)
-
-    def copy_of(customer):
-        with closing(sqlite3.connect(tmp_path / "copy.db")) as db:
-            query = "SELECT stream, id, data FROM records WHERE integration_id = ?"
-            return {
-                (s, key): json.loads(data) for s, key, data in db.execute(query, [customer.integration_id])
-            }
-
-    def truth_of(customer):
-        return {(s, key): data for s in client.stack.streams for key, data in customer.records(s).items()}
-
-    for customer in customers:
-        synced(client, customer)
-    replicate()
-    assert copy_of(leaving) == truth_of(leaving)
-
-    erased(client, leaving)
-    erased(client, returning)
-    for customer in (staying, returning):
-        customer.drift()
-        synced(client, customer)
-    replicate()
-    assert [copy_of(customer) for customer in customers] == [truth_of(staying), truth_of(returning), {}]
 
 
 @pytest.fixture

@@ -123,6 +123,7 @@ def test_the_sample_is_delivered_and_so_is_a_dead_letter_on_redrive(sandbox, rec
 
         copy.unlink()
         assert invoke(sandbox, "NotifyFunction", customer) == {"batchItemFailures": []}
+        eventually(copy.exists)
         copy.unlink()
 
         [sample] = json.loads((sandbox.folder / "events/notify.json").read_text())["Records"]

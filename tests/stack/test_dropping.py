@@ -66,7 +66,8 @@ def test_a_new_drop_reaches_a_customer_who_is_not_synced_within_a_day(stack, cus
     stack.wait(7 * HOUR, every=3.5 * HOUR)
 
     assert_clean_and_whole(stack, customer)
-    assert [each["stream"] for name, each in stack.events if name == "stream.changed"] == ["drivers"]
+    changed = [each["stream"] for name, each in stack.events if name == "stream.changed"]
+    assert sorted(changed) == ["drivers", EVENTS]
     copy.poll()
     assert copy.records == stack.records(customer, "drivers")
 

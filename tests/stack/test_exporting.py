@@ -48,6 +48,16 @@ def test_a_list_that_is_switched_off_is_exported_by_name_and_into_a_folder(stack
     assert ids_in(tmp_path / "all/drivers.csv") == sorted(customer.records("drivers"))
 
 
+def test_a_folder_gets_a_stream_that_is_no_longer_declared(stack, tmp_path):
+    serve_things(stack, numbered(2))
+    stack.declare(THINGS + ONE_PAGE, Streams="things")
+    stack.book()
+    stack.declare("", Streams="assets")
+
+    command("export", tmp_path)
+    assert ids_in(tmp_path / "things.csv") == ["r000", "r001"]
+
+
 def test_a_stream_that_is_switched_off_and_empty_gets_a_file_only_if_it_is_named(stack, tmp_path):
     stack.book(drivers=0, files=0)
     stack.deploy(Streams="assets,tachograph_files")

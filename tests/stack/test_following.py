@@ -1,20 +1,15 @@
-"""Versions, and the copies that `Client.follow` and the two examples keep with them."""
+"""Versions, and the copies that `Client.follow` and the dlt example keep with them."""
 
 import json
-import runpy
-import sqlite3
-import sys
-from contextlib import closing
 
-import duckdb
 import pytest
 
-from rio_partner.client import Unavailable
+from rio_partner.client import Unavailable, storable_id
 from rio_partner.clock import DAY, MINUTE, parse_time
 from rio_partner_cli.simulator import Reply
+from tests.support.copies import DltCopy
 from tests.support.restoring import back_up, empty, restore
-from tests.support.stack import NAME, Replica
-from tests.support.template import ROOT
+from tests.support.stack import Replica
 from tests.support.wire import of_records
 
 pytestmark = pytest.mark.deployed(Streams="assets,tags")
@@ -182,17 +177,15 @@ def test_a_stream_that_cannot_be_read_holds_up_neither_an_erasure_nor_another_st
     assert (copy.of(leaving), copy.of(changing)) == ({}, changing.records("assets"))
 
 
-def test_dlt_loads_an_erasure_although_the_run_fails(stack, client, tmp_path, monkeypatch):
+def test_dlt_loads_an_erasure_although_the_run_fails(stack, client):
     spoilt, leaving = stack.book(), stack.book()
-    in_duckdb(tmp_path, monkeypatch)
+    copy = DltCopy(stack)
+    copy.catch_up()
     spoil(stack, spoilt)
     erase(stack, leaving)
     with pytest.raises(SystemExit, match="Not all was loaded"):
-        in_duckdb(tmp_path, monkeypatch)
-    with duckdb.connect(tmp_path / "copy.duckdb") as db:
-        assert db.sql("SELECT DISTINCT integration_id FROM rio.assets").fetchall() == [
-            (spoilt.integration_id,)
-        ]
+        copy.catch_up()
+    assert {own for own, _, _ in copy.texts()} == {spoilt.integration_id}
 
 
 def test_a_cursor_of_changes_is_a_position(stack, client):
@@ -204,53 +197,22 @@ def test_a_cursor_of_changes_is_a_position(stack, client):
     assert (update.reset, [change.id for change in update.changes]) == (False, [added])
 
 
-def in_sqlite(folder, monkeypatch):
-    example = runpy.run_path(str(ROOT / "examples/sqlite_replica.py"))
-    with closing(sqlite3.connect(folder / "copy.db")) as db:
-        example["update"](example["Client"](NAME), db)
-        return db.execute("SELECT integration_id, stream, id, data FROM records").fetchall()
+def test_dlt_keeps_each_id_apart_and_each_text_as_it_is(stack, client):
+    def assert_exact():
+        copy.catch_up()
+        own = customer.integration_id
+        records = client.records(own, "tags")
+        assert copy.texts() == {(own, "tags", storable_id(each.id)): each.text for each in records}
 
-
-def in_duckdb(folder, monkeypatch):
-    monkeypatch.setenv("RUNTIME__DLTHUB_TELEMETRY", "false")
-    monkeypatch.setenv("DLT_DATA_DIR", str(folder / "dlt"))
-    monkeypatch.setenv("DESTINATION__DUCKDB__CREDENTIALS", str(folder / "copy.duckdb"))
-    monkeypatch.setattr(sys, "argv", ["dlt_source.py", NAME, "duckdb"])
-    runpy.run_path(str(ROOT / "examples/dlt_source.py"), run_name="__main__")
-    assert list((folder / "dlt").rglob("assets.*")) == []
-    with duckdb.connect(folder / "copy.duckdb") as db:
-        assert db.sql("FROM rio_staging.assets").fetchall() == []
-        parts = (f"SELECT integration_id, '{name}', id, data FROM rio.{name}" for name in ("assets", "tags"))
-        return db.sql(" UNION ALL ".join(parts)).fetchall()
-
-
-@pytest.mark.parametrize("run_example", [in_sqlite, in_duckdb])
-def test_an_example_follows_edits_deletions_and_erasures(stack, client, run_example, tmp_path, monkeypatch):
-    def assert_equal_to(*customers):
-        expected = [
-            (each.integration_id, stream, record.id.replace("\ud83d", "\\ud83d"), record.text)
-            for each in customers
-            for stream in ("assets", "tags")
-            for record in client.records(each.integration_id, stream)
-        ]
-        assert sorted(run_example(tmp_path, monkeypatch)) == sorted(expected)
-
-    staying, returning, leaving = customers = [stack.rio.add_customer() for _ in range(3)]
-    for customer in customers:
-        customer.put("assets", '{"id": "shared\\ud83d", "n": 1.10, "m": 123456789012345678901234567890}')
-        customer.put("tags", {"id": "2026-03-01T00:00:00+02:00"})
-        stack.book(customer)
-    assert_equal_to(*customers)
-
-    erase(stack, leaving)
-    erase(stack, returning)
-    for customer in (staying, returning):
-        customer.put("tags", {"id": min(customer.records("tags")), "name": "Edited"})
-        customer.remove("assets", min(customer.records("assets")))
-    stack.sync(staying)
-    stack.book(returning)
-    assert_equal_to(staying, returning)
-    assert_equal_to(staying, returning)
+    customer, copy = stack.rio.add_customer(assets=0, tags=0), DltCopy(stack)
+    for key in ("a1", "a1\0", "a1\ud83d", "a1\\ud83d", "2026-03-01T00:00:00+02:00"):
+        customer.put("tags", f'{{"id": {json.dumps(key)}, "n": 1.10, "m": 123456789012345678901234567890}}')
+    stack.book(customer)
+    assert_exact()
+    customer.remove("tags", "a1\0")
+    stack.sync(customer)
+    assert_exact()
+    assert len(copy.texts()) == 4
 
 
 @pytest.mark.parametrize("books_again", [False, True])

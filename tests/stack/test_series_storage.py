@@ -113,8 +113,9 @@ def test_shortening_keep_reaches_a_paused_customer_and_lengthening_it_brings_not
 
     stack.wait(6 * HOUR, every=HOUR)
     assert stack.show(customer, EVENTS)["records"] == len(in_the_bucket(stack)) < 19
+    served = read(stack, customer)
     stack.declare("")
-    assert held(read(stack, customer, "changes")) == held(in_the_bucket(stack))
+    assert held(read(stack, customer, "changes")) == held(served)
 
 
 def test_an_expiry_that_keeps_failing_is_overdue_and_stops_no_sync(stack):
@@ -129,7 +130,7 @@ def test_an_expiry_that_keeps_failing_is_overdue_and_stops_no_sync(stack):
     assert codes(stack, customer) == []
 
 
-def test_a_new_drop_reaches_every_version_of_every_batch_and_no_cursor_notices(stack):
+def test_a_new_drop_reaches_every_version_of_every_batch_and_each_entry_is_delivered_again(stack):
     customer, vehicles = a_week_of_history(stack)
     before, cursor = stack.read(customer, EVENTS, "changes")
     stack.declare(DROP)
@@ -139,8 +140,10 @@ def test_a_new_drop_reaches_every_version_of_every_batch_and_no_cursor_notices(s
     stack.wait(5 * MINUTE, every=5 * MINUTE)
 
     assert "driver_name" not in repr(in_the_bucket(stack, old_versions=True))
-    assert [item["id"] for item in read(stack, customer, "changes")][:-1] == [item["id"] for item in before]
-    assert keys_of(read(stack, customer, "changes", cursor=cursor)) == keys
+    *again, new = read(stack, customer, "changes", cursor=cursor)
+    assert sorted(item["id"] for item in again) == sorted(item["id"] for item in before)
+    assert "driver_name" not in repr(again)
+    assert keys_of([new]) == keys
 
 
 def test_erasure_leaves_nothing_even_of_a_first_sync_that_was_killed(stack):

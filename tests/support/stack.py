@@ -22,6 +22,7 @@ from boto3.session import Session
 from botocore.client import BaseClient
 from moto import mock_aws
 
+from rio_partner.api import notifications
 from rio_partner.aws import keys
 from rio_partner.clock import Clock
 from rio_partner.declarations import catalogue
@@ -75,6 +76,12 @@ def environment(variables):
 def compiled(function):
     path = template.handler_file(function)
     return compile(path.read_bytes(), path, "exec")
+
+
+def assert_is_as_documented(event_type, detail):
+    """Holds every event of every test to the `webhooks` of docs/openapi.json."""
+    model, _ = notifications.EVENTS[event_type]
+    assert model.model_validate(detail).model_dump(by_alias=True, exclude_unset=True).keys() == detail.keys()
 
 
 class Answer:
@@ -439,6 +446,7 @@ class Stack(contextlib.ExitStack):
         for entry in request["Entries"] if operation == "PutEvents" else []:
             assert entry["Source"] == "rio.partner"
             self.events.append((entry["DetailType"], json.loads(entry["Detail"])))
+            assert_is_as_documented(*self.events[-1])
             if self._names["NotifyUrl"]:
                 self.notifications.add(
                     json.dumps(dict(zip(("detail-type", "detail"), self.events[-1], strict=True)))

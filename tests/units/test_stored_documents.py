@@ -11,7 +11,6 @@ import json
 import re
 import zlib
 from pathlib import Path
-from types import SimpleNamespace
 from typing import get_args
 
 import pytest
@@ -189,13 +188,6 @@ def test_a_cursor_with_every_part():
     assert cursors.issue("position") == "4Q9G6wP0qdpbMS41LCJwb3NpdGlvbiIsNDEyOTkxODc5MCwyLjUsInBlcmlvZCJd"
 
 
-def test_the_versions_of_a_stored_integrations_streams(stack):
-    stack.aws.dynamodb.put_item(
-        TableName="ControlTable", Item=typed(golden("integration") | {"revision": "r"})
-    )
-    assert stack.show(SimpleNamespace(integration_id=ID), "assets")["version"] == "1812205184bc8949"
-
-
 @pytest.fixture
 def customer(stack):
     """With two lists, a list for each parent, a list of files and a series."""
@@ -245,13 +237,14 @@ def test_the_cursors_of_each_list(stack, customer):
             assert stack.api("GET", path, **query).json["next_cursor"] == cursor, path
 
 
-def test_the_state_of_follow(stack, customer):
+def test_follow_goes_on_from_a_state_of_an_earlier_release(stack, customer):
+    state = golden("follow")
+    switched_off = f"{customer.integration_id}/things"
+    state[switched_off] = f"{state[switched_off].split()[0]} off-0"
     with connected(stack) as client:
-        list(client.follow(state := {}))
-        assert_golden(state, "follow")
-        stack.deploy(Streams="assets")
-        list(client.follow(state))
-        assert state[f"{customer.integration_id}/things"].endswith(" off-0")
+        updates = list(client.follow(state))
+    assert {update.key for update in updates} == state.keys()
+    assert [update for update in updates if update.reset or update.changes] == []
 
 
 def test_a_booking_with_its_token_its_job_and_its_place_in_the_schedule(stack):

@@ -13,8 +13,8 @@ _LONGEST_NAME_BYTES = 63  # PostgreSQL would cut a longer one, without an error.
 
 
 def replicate(
-    # A list, since Typer would print a second argument in its error, and that may be a password.
-    url: Annotated[list[str] | None, typer.Argument(metavar="[URL]")] = None,
+    context: typer.Context,
+    url: Annotated[str | None, typer.Argument(metavar="URL")] = None,
     schema: Annotated[str, typer.Option(metavar="NAME", parser=options.filled)] = "rio",
     stream: options.Names = None,
     watch: Annotated[bool, typer.Option("--watch")] = False,
@@ -37,7 +37,7 @@ def replicate(
     """
     if find_spec("psycopg") is None:
         raise Failure("This needs psycopg. Run `pip install '.[postgres]'` in your clone of rio-partner.")
-    if url and len(url) > 1:
+    if context.args:
         raise Failure("Give the database as one argument, in quotes. Each stream needs its own --stream.")
     if len(schema.encode(errors="replace")) > _LONGEST_NAME_BYTES or not schema.isprintable():
         raise Failure(f"A schema's name may have up to {_LONGEST_NAME_BYTES} bytes of printable text.")
@@ -45,8 +45,7 @@ def replicate(
     from rio_partner_cli.replicate.connecting import connection_settings
     from rio_partner_cli.replicate.job import Job
 
-    settings = connection_settings(url[0] if url else None)
-    job = Job(options.required(stack), settings, schema, stream, as_json)
+    job = Job(options.required(stack), connection_settings(url), schema, stream, as_json)
     if watch:
         job.watch(interval)
     else:

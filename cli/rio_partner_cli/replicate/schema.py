@@ -19,6 +19,7 @@ FORMAT = 1
 CUSTOMERS = "customers"
 STATE = "_streams"
 _STACK = "_stack"
+_LOCK_TIMEOUT = "10s"  # So that a table which somebody has locked holds up no other.
 
 # Each table's columns, and its primary key.
 _OWN_TABLES = {
@@ -139,8 +140,7 @@ class Schema:
                 f"SELECT pg_advisory_xact_lock({zlib.crc32(f'rio-partner {self.name}'.encode())});"
                 # Row security would hide rows from a DELETE. With this it raises an error instead.
                 "SET LOCAL row_security = off;"
-                # So that a table which somebody has locked holds up no other.
-                "SET LOCAL lock_timeout = '10s'"
+                f"SET LOCAL lock_timeout = '{_LOCK_TIMEOUT}'"
             )
             yield
 

@@ -25,7 +25,7 @@ class Cursors:
     epoch: float | None = None  # When the data behind the list was last erased.
     table: str = ""  # Another table numbers its changes afresh.
     restored_at: float | None = None
-    period: str = ""  # Of a time series. It travels in the cursor, so that a next page cannot go beyond it.
+    period: str = ""  # What is being read of a time series. It travels in the cursor.
 
     def issue(self, position: str) -> str:
         """Return the cursor for a position."""

@@ -2,8 +2,8 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,7 @@ from rio_partner.aws.table import Table
 from rio_partner.clock import format_time
 from rio_partner.declarations.catalogue import Catalogue
 from rio_partner.declarations.writing import as_shown
-from rio_partner.integrations.model import Integration
+from rio_partner.integrations.model import Integration, SeriesStatus
 from rio_partner.models.errors import Misconfigured
 from rio_partner.models.views import DeclarationView, FeedView, Page, PositionView
 from rio_partner.records.state import Head
@@ -59,7 +59,7 @@ class DataService:
             return ListReader(self._records(integration, stream), partial(self._cursors, integration, stream))
 
         now = self.table.clock.now()
-        kept_from = noted.kept_from(now, hold=integration.hold) if noted else now - series.keep
+        kept_from = self._kept_from(integration, stream, noted) if noted else now - series.keep
         is_expected = integration.may_have_tokens and stream in self.catalogue.enabled
         return SeriesReader(
             SeriesStore(self._records(integration, stream)),
@@ -111,9 +111,22 @@ class DataService:
         is_an_empty_series = stream in self.catalogue.series and not seq and not status.skipped_records
         kept_from = None
         if status.series and (is_an_empty_series or not self._holds_a_list(integration, stream)):
-            seconds = status.series.kept_from(self.table.clock.now(), hold=integration.hold)
-            kept_from = datetime.fromisoformat(format_time(seconds))
-        return FeedView(version=version_of(integration, stream, seq, records), kept_from=kept_from)
+            kept_from = datetime.fromtimestamp(self._kept_from(integration, stream, status.series), UTC)
+        is_provisional = self._provisional_kept_from(integration, stream) is not None
+        return FeedView(
+            version=version_of(integration, stream, seq, records, is_provisional), kept_from=kept_from
+        )
+
+    def _kept_from(self, integration: Integration, stream: str, noted: SeriesStatus) -> float:
+        settled = noted.kept_from(self.table.clock.now(), hold=integration.hold)
+        return max(settled, self._provisional_kept_from(integration, stream) or 0)
+
+    def _provisional_kept_from(self, integration: Integration, stream: str) -> float | None:
+        """Return the bound of a shorter `keep` that no job has noted yet. A deploy can still undo it."""
+        declared, noted = self.catalogue.series.get(stream), integration.stream(stream).series
+        if declared and noted and declared.keep < noted.keep and not integration.hold:
+            return self.table.clock.now() - declared.keep
+        return None
 
     def position(self, integration: Integration, stream: str) -> PositionView:
         """Return a cursor of `changes`, before which everything can be read through the other routes."""
@@ -154,18 +167,20 @@ class DataService:
 
     def _cursors(self, integration: Integration, stream: str, kind: str) -> Cursors:
         scope = f"{kind} {integration.integration_id} {stream}"
-        return Cursors(scope, integration.erase_ordered_at, self.table.name, integration.restored_at)
+        cursors = Cursors(scope, integration.erase_ordered_at, self.table.name, integration.restored_at)
+        if kind == "changes" and (kept_from := self._provisional_kept_from(integration, stream)):
+            return replace(cursors, period=format_time(kept_from))
+        return cursors
 
 
-def version_of(integration: Integration, stream: str, seq: int = 0, records: int = 0) -> str:
-    """Return a feed's version, from the number of its last change and its count of records.
+def version_of(integration: Integration, stream: str, *contents: object) -> str:
+    """Return a feed's version, from what describes its contents.
 
     The announcement changes it once more, for a reader who saw only a part of the last transaction.
     """
     announced, _ = integration.stream(stream).announced
     origin = (integration.booked_at, integration.erase_ordered_at, integration.restored_at)
-    marks = (*origin, announced, seq, records)
-    return hashlib.blake2b(repr(marks).encode(), digest_size=8).hexdigest()
+    return hashlib.blake2b(repr((origin, announced, contents)).encode(), digest_size=8).hexdigest()
 
 
 class _EmptyTable(Table):

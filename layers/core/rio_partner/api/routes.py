@@ -1,6 +1,6 @@
 """The routes, and the one place where an error becomes an HTTP answer.
 
-A route's name is its operation id in docs/openapi.json. Its summary there stands in for a docstring.
+A route's name gives its operation id in docs/openapi.json. Its summary stands in for a docstring.
 """
 
 import base64
@@ -127,21 +127,21 @@ def get_integration(integration_id: str) -> Reply:
 
 
 @router.put("/integrations/<integration_id>", **_answers(202, views.IntegrationView, "Book by hand"))
-def book(integration_id: str) -> Reply:
+def book_integration(integration_id: str) -> Reply:
     return _json(_services().integrations.book(integration_id, bodies.booking_changes(_body())), 202)
 
 
 @router.patch(
     "/integrations/<integration_id>", **_answers(200, views.IntegrationView, "Describe, pause or hold")
 )
-def change(integration_id: str) -> Reply:
+def update_integration(integration_id: str) -> Reply:
     return _json(_services().integrations.change(integration_id, bodies.patch_changes(_body())))
 
 
 @router.delete(
     "/integrations/<integration_id>", **_answers(202, views.IntegrationView, "Terminate, or erase")
 )
-def terminate(integration_id: str, erase: bool = False) -> Reply:
+def terminate_integration(integration_id: str, erase: bool = False) -> Reply:
     if erase:
         return _json(_services().integrations.erase(integration_id), 202)
     return _json(_services().integrations.terminate(integration_id), 202)
@@ -151,7 +151,7 @@ def terminate(integration_id: str, erase: bool = False) -> Reply:
     "/integrations/<integration_id>/sync",
     **_answers(202, views.IntegrationView, "Sync now", "The body may have 4 KB. Other routes take 64 KB."),
 )
-def sync(integration_id: str) -> Reply:
+def sync_integration(integration_id: str) -> Reply:
     return _json(_services().integrations.sync(integration_id, bodies.sync_request(_body())), 202)
 
 

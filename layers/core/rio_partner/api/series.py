@@ -56,7 +56,12 @@ class SeriesReader:
         """Return a page of the entries that arrived after a cursor. Even the last page has a cursor."""
         cursors = self.cursors("changes")
         head = self.store.records.head()
-        position = cursors.open(cursor) or "0"
+        position, kept_from = cursors.open_with_period(cursor)
+        if kept_from > self.oldest:
+            raise Refusal(
+                410, "A shorter `keep` was undone, so entries are back. Drop your copy and start over."
+            )
+        position = position or "0"
         if not position.isdecimal() or int(position) > head.counts.seq:
             raise Refusal(400, NOT_OURS)
         rows = self._arrived(int(position), head)

@@ -204,6 +204,7 @@ class RecordView(BaseModel):
 class ChangeView(RecordView):
     deleted: bool
     time: datetime | None = Field(default=None, description="When it happened, in a time series.")
+    too_large: bool = Field(default=False, description="An entry that no page can hold. Read its batch.")
 
 
 class EntryView(BaseModel):

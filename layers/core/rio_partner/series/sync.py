@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import closing
 from functools import partial
 
+from rio_partner.clock import format_time
 from rio_partner.declarations.remedies import NOT_GRANTED, cause_in
 from rio_partner.integrations.model import StreamStatus
 from rio_partner.models.errors import (
@@ -71,10 +72,12 @@ class SeriesSync:
         self._coverage = writer.store.parents()  # How far each parent has been read, by its id.
         self._planner = Planner(series, status, interval, self._state, self._coverage)
         self._progress = self._planner.resume_or_begin(writer.head, api.stream, self._now())
+        stopped_at = status.series.stopped_at if status.series else 0
+        expired_before = max(self._state.expired_before, format_time(stopped_at))
         self._reader = PeriodReader(
             series,
             Fetcher(series, self._state.learned, self._now),
-            Appender(writer.store, api.stream, series, self._state.expired_before),
+            Appender(writer.store, api.stream, series, expired_before),
             until=int(self._progress.started_at),
             has_entries=writer.head.counts.records > 0,
         )
