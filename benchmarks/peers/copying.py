@@ -16,7 +16,8 @@ _ROWS_AT_A_TIME = 5000
 _TABLE = """
     CREATE SCHEMA rio;
     CREATE TABLE rio.{0} (
-        integration_id uuid, id text, parent text, time timestamptz, data jsonb, PRIMARY KEY (integration_id, id)
+        integration_id uuid, id text, parent text, time timestamptz, data jsonb,
+        PRIMARY KEY (integration_id, id)
     );
     CREATE INDEX ON rio.{0} (integration_id, time)
 """

@@ -154,7 +154,7 @@ def _delays(bench: _Bench, customer: Customer, database: str, rounds: int) -> li
     """Each sync begins as the row of the one before is seen, and so has just missed a run."""
     stack, own = bench.stack, customer.integration_id
     command = [
-        Path(sys.executable).with_name("rio-partner"),
+        str(Path(sys.executable).with_name("rio-partner")),
         "replicate",
         bench.server.url(database),
         "--watch",

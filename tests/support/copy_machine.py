@@ -37,7 +37,7 @@ class CopyMachine(RuleBasedStateMachine):
             for _ in range(3):
                 customer.add("drivers")
                 customer.add_file()
-            self.drive(customer, vehicles, [hours * HOUR for hours in range(1, 72, 9)])
+            self.drive(customer, vehicles, [hours * HOUR for hours in range(1, 72, 5)])
             stack.book(customer)
         self.copies = [copy(stack) for copy in self.COPIES]
         self.look(True)
@@ -102,13 +102,14 @@ class CopyMachine(RuleBasedStateMachine):
         self.stack.wait(seconds, every=seconds)
         self.look(look)
 
-    @rule(days=st.sampled_from([1, 2, 5]), is_noted=st.booleans(), look=looks)
-    def change_keep(self, days, is_noted, look):
-        self.keep = days
-        self.deploy()
-        if is_noted:
-            self.stack.wait(6 * HOUR, every=6 * HOUR)
-        self.look(look)
+    @rule(keeps=st.lists(st.tuples(st.sampled_from([1, 2, 5]), st.booleans(), looks), min_size=2, max_size=3))
+    def change_keep(self, keeps):
+        for days, is_noted, look in keeps:
+            self.keep = days
+            self.deploy()
+            if is_noted:
+                self.stack.wait(6 * HOUR, every=6 * HOUR)
+            self.look(look)
 
     @rule(field=st.sampled_from(["email", "phone"]), look=looks)
     def drop(self, field, look):
