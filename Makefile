@@ -66,7 +66,7 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/command: $(PACKAGE) | $(BIN)/pip
-	$(INSTALL) --no-compile --constraint requirements/dev.txt --editable .
+	$(INSTALL) --no-compile --constraint requirements/dev.txt --editable '.[postgres]'
 	@touch $@
 
 .venv/development: $(PACKAGE) | $(BIN)/pip

@@ -35,13 +35,16 @@ def shell(box, tmp_path):
     return Shell(box, tmp_path, os.environ)
 
 
-def test_the_apis_example_works_in_a_program_that_the_shell_starts(box, shell):
+def test_the_apis_examples_work_in_a_program_that_the_shell_starts(box, shell):
     customer = book(box, connect(box), box.rio.add_customer(assets=3))
-    [example] = blocks("api.md", "sh")
 
-    reply = shell.run(f"ID={customer.integration_id} sh -c {shlex.quote(example)}")
+    page, token = (
+        json.loads(shell.run(f"ID={customer.integration_id} sh -c {shlex.quote(example)}").stdout)
+        for example in blocks("api.md", "sh")
+    )
 
-    assert {item["id"] for item in json.loads(reply.stdout)["items"]} == customer.records("assets").keys()
+    assert {item["id"] for item in page["items"]} == customer.records("assets").keys()
+    assert token["access_token"] in box.rio.issued_tokens
 
 
 def test_deploying_updates_the_sandbox_and_leaves_the_checkout_a_build_for_lambda(box, shell, tmp_path):

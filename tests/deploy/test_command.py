@@ -209,7 +209,7 @@ def test_a_customer_is_named_found_paused_and_its_activity_read(sandbox, holders
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 def test_the_documented_curl_call_is_signed_well_enough(sandbox, holders, customer):
-    [line] = documented("api.md", 'echo "user')
+    line, _ = documented("api.md", 'echo "user')
     names = {"API_URL": sandbox.api_url, "ID": customer.integration_id}
 
     def curl(policy):

@@ -103,17 +103,14 @@ def test_a_restore_brings_history_from_before_a_keep_was_lengthened(stack, custo
     assert whole <= {item["id"] for item in read(stack, customer)}
 
 
-def test_each_restore_that_numbers_changes_afresh_makes_a_copy_start_over(stack, customer):
-    copy = HttpCopy(stack)
-    for number in range(2):
-        for version in range(3):
-            customer.put("tags", {"id": "edited", "n": [number, version]})
-            stack.sync(customer, stream="tags")
-        copy.catch_up()
-        source = back_up(stack, f"backup{number}")
-        empty(stack, "RecordsTable")
-        restore(stack, source)
-        assert copy.catch_up() == served(stack)
+def test_a_stream_that_the_table_lost_and_that_is_numbered_afresh_makes_a_copy_start_over(stack):
+    customer, copy = stack.book(assets=0, tags=1), HttpCopy(stack)
+    customer.edit("tags", min(customer.records("tags")))
+    stack.sync(customer)
+    copy.catch_up()
+    empty(stack, "RecordsTable")
+    stack.sync(customer)
+    assert copy.catch_up() == served(stack)
 
 
 def test_a_first_copy_reads_the_batches_and_then_what_arrived_meanwhile(stack, client, customer, monkeypatch):

@@ -10,7 +10,6 @@ from rio_partner.integrations.model import Integration
 from rio_partner.integrations.profiles import Profile
 from rio_partner.models.errors import LeaseLost
 from rio_partner.records.writer import MAX_ACTIONS
-from rio_partner.worker.status import record_head
 from rio_partner_cli.restore import standing
 from rio_partner_cli.restore.job import Busy, CustomerLease, Job, Tally
 from rio_partner_cli.restore.lists import ListCopy
@@ -144,9 +143,6 @@ class CustomerRestore:
         if theirs.counts.writes and ours.counts.writes and theirs.holds_series != ours.holds_series:
             tally.fail(f"{name} is a list on one side and a time series on the other, so it is left out.")
             return
-
-        if ours.counts.seq < current.stream(name).announced[0]:  # The stack has lost it, so cursors expire.
-            self._lease.renew(lambda item: record_head(item, name, ours, job.target.now(), announce=True))
 
         # For a customer on hold, nothing is dropped and nothing expires.
         dropping = None if current.hold else job.dropping.get(name)

@@ -40,6 +40,7 @@ def shell_settings(box: Sandbox) -> str:
         **isolation.aws_settings(box.endpoint_url, box.key),
         **isolation.NO_PROXY,
         "API_URL": box.api_url,
+        "TOKEN_FUNCTION": box.outputs["TokenFunctionName"],
         "RIO_PARTNER_STACK": box.stack_name,
         "RIO_PARTNER_SANDBOX": str(box.folder),
         "RIO_PARTNER_LAYER_CACHE": str(cache_folder()),  # So that `sam build` after an edit is quick.
