@@ -9,7 +9,7 @@ from rio_partner.clock import DAY, HOUR, parse_time
 from tests.stack.test_following import Copy, erase
 from tests.support.copies import HttpCopy, served
 from tests.support.history import EVENTS, fleet, happen, read
-from tests.support.restoring import back_up, empty, lose, restore
+from tests.support.restoring import empty, lose, restore
 from tests.support.stack import START
 from tests.support.wire import of_records
 
@@ -113,23 +113,24 @@ def test_a_stream_that_the_table_lost_and_that_is_numbered_afresh_makes_a_copy_s
     assert copy.catch_up() == served(stack)
 
 
-def test_a_first_copy_reads_the_batches_and_then_what_arrived_meanwhile(stack, client, customer, monkeypatch):
-    monkeypatch.setattr("rio_partner.client.following._PORTION_ENTRIES", 5)
-    copy = Copy(client)
-    updates = client.follow(copy.state, streams=[EVENTS])
-    first = next(updates)
-    copy.apply(first)
-    assert first.reset
-    assert first.kept_from.timestamp() == pytest.approx(stack.now - 60 * DAY, abs=1)
-    routes = [path.rpartition("/")[2] for path in stack.asked]
-    assert routes == ["integrations", "position", "batches"]
+def test_a_first_copy_reads_the_batches_and_then_what_arrived_meanwhile(stack, client, customer):
+    def add_an_entry_once_the_batches_are_read(method, path):
+        if path.endswith("/changes"):
+            happen(customer, min(customer.records("assets")), START - 6 * DAY)
+            stack.sync(customer, full=True)
 
-    rest = [next(updates) for _ in range(len(read(stack, customer)) // 5 - 1)]  # Then nothing is being read.
-    happen(customer, min(customer.records("assets")), START - 6 * DAY)
-    stack.sync(customer, full=True)
-    for update in [*rest, *updates]:
-        copy.apply(update)
-    assert copy.of(customer, EVENTS) == stack.records(customer, EVENTS)
+    before = len(read(stack, customer))
+    stack.gateway = add_an_entry_once_the_batches_are_read
+    history, arrived = client.follow({}, streams=[EVENTS])
+
+    routes = [path.rpartition("/")[2] for path in stack.asked]
+    assert routes == ["integrations", "position", "batches", "changes"]
+    assert history.reset
+    assert history.kept_from.timestamp() == pytest.approx(stack.now - 60 * DAY, abs=60)
+    assert len(history.changes) == before
+    assert not arrived.reset
+    copied = {change.id: change.data for change in history.changes + arrived.changes}
+    assert copied == stack.records(customer, EVENTS)
 
 
 def test_a_first_copy_goes_on_where_it_was_stopped(stack, client, customer, monkeypatch):

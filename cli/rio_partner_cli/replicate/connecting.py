@@ -2,6 +2,7 @@
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.types.json import set_json_dumps
 
 from rio_partner_cli.failure import Exit, Failure
 
@@ -35,6 +36,7 @@ def connect(settings: str) -> Connection:
         settings, autocommit=True, prepare_threshold=None, cursor_factory=psycopg.RawCursor
     )
     connection.isolation_level = psycopg.IsolationLevel.READ_COMMITTED
+    set_json_dumps(str.encode, connection)  # What goes into `jsonb` is JSON text already.
     return connection
 
 

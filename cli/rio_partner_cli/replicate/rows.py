@@ -8,6 +8,7 @@ import re
 from datetime import datetime
 from itertools import accumulate
 from typing import NamedTuple
+from uuid import UUID
 
 from rio_partner.client import Change, storable_id
 from rio_partner.client.records import storable_text
@@ -27,17 +28,16 @@ _STRING_OR_NUMBER = re.compile(
 _STRING_OR_BRACKET = re.compile(rf"{_STRING}|[\[\]{{}}]")
 _NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 # Quick looks, which spare nearly every record the exact one. Each begins with a literal, for speed.
-_SUSPECTS = [
-    re.compile(r"\\u(?:0000|[dD][89a-fA-F])"),
-    re.compile(r"e[+-]?\d{4,}+\s*(?:[,\]}]|$)"),
-    re.compile(r"E[+-]?\d{4}"),
-]
+_ESCAPE = re.compile(r"\\u(?:0000|[dD][89a-fA-F])")
+_SMALL_E = re.compile(r'e[-+0-9][0-9]{4,}+(?![-\w"])')  # Not within a UUID.
+_CAPITAL_E = re.compile(r"E[-+0-9][0-9]{4}")
+_SHORT = 5000  # In such a text, only an exponent of five digits passes a limit.
 
 
 class RecordRow(NamedTuple):
     """The columns of a stream's table."""
 
-    integration_id: str
+    integration_id: UUID
     id: str
     parent: str | None
     time: datetime | None
@@ -58,7 +58,7 @@ class CustomerRow(NamedTuple):
     erase_at: datetime | None
 
 
-def record_row(integration_id: str, change: Change) -> RecordRow:
+def record_row(integration_id: UUID, change: Change) -> RecordRow:
     data = nearest_jsonb(change.text)
     raw = None if data == change.text else change.text
     parent = change.parent and storable_id(change.parent)
@@ -82,10 +82,10 @@ def customer_row(view: IntegrationView) -> CustomerRow:
 
 def nearest_jsonb(text: str) -> str | None:
     """Return the text itself if `jsonb` takes it, or else the nearest that it takes, or None."""
-    is_long = len(text) > _DEEPEST
+    is_long = len(text) > _SHORT
     if is_long and _depth(text) > _DEEPEST:
         return None
-    if is_long or any(suspect.search(text) for suspect in _SUSPECTS):
+    if is_long or _ESCAPE.search(text) or _SMALL_E.search(text) or _CAPITAL_E.search(text):
         return _STRING_OR_NUMBER.sub(_nearest_value, text)
     return text
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from uuid import UUID
 
 from rio_partner.client import Update, storable_id
 from rio_partner.client.following import state_key
@@ -13,6 +14,7 @@ from rio_partner_cli.replicate.schema import CUSTOMERS, STATE, Schema
 
 # psycopg is several times slower to send an array than JSON.
 _AMONG_THE_IDS = "integration_id = $1 AND id = ANY(ARRAY(SELECT json_array_elements_text($2::json)))"
+_ANY_BETWEEN = "SELECT FROM {table} WHERE integration_id = $1 AND id BETWEEN $2 AND $3 ORDER BY id LIMIT 1"
 _UPDATE_RECORD = """
     UPDATE {table} SET (parent, time, data, raw) = ($3, $4, $5, $6)
     WHERE integration_id = $1 AND id = $2
@@ -109,25 +111,26 @@ class Tables:
 
     def _store_changes(self, update: Update) -> Tally:
         """Delete, update and add rows. The new ones go by COPY, which needs no right beyond the schema."""
-        customer, stream = update.integration_id, update.stream
+        customer, stream = UUID(update.integration_id), update.stream
         latest = {change.id: change for change in update.changes}.values()
         gone = [storable_id(change.id) for change in latest if change.deleted]
         rows = [record_row(customer, change) for change in latest if not change.deleted]
 
         tally = self._delete(stream, _AMONG_THE_IDS, customer, json.dumps(gone)) if gone else Tally()
-        ids = json.dumps([row.id for row in rows])
-        found = self._schema.execute(
-            f"SELECT id FROM {{table}} WHERE {_AMONG_THE_IDS}", stream, customer, ids
-        )
-        present = {row_id for (row_id,) in found}
+        present = self._present(stream, customer, [row.id for row in rows])
         updated = self._schema.execute_many(
             _UPDATE_RECORD, stream, [row for row in rows if row.id in present]
         )
         new = [row for row in rows if row.id not in present]
-        self._schema.copy(
-            "COPY {table} (integration_id, id, parent, time, data, raw) FROM STDIN", stream, new
-        )
+        self._schema.copy(stream, new)
         return tally + Tally(added=len(new), updated=updated)
+
+    def _present(self, stream: str, customer: UUID, ids: list[str]) -> set[str]:
+        """Return those of the ids that have a row. In a series' first copy, one look shows that none has."""
+        if not ids or not self._schema.execute(_ANY_BETWEEN, stream, customer, min(ids), max(ids)).rowcount:
+            return set()
+        statement = f"SELECT id FROM {{table}} WHERE {_AMONG_THE_IDS}"
+        return {row_id for (row_id,) in self._schema.execute(statement, stream, customer, json.dumps(ids))}
 
     def _delete(self, table: str, condition: str, *values: object) -> Tally:
         deleted = self._schema.execute(f"DELETE FROM {{table}} WHERE {condition}", table, *values).rowcount

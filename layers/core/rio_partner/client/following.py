@@ -109,10 +109,11 @@ class Follower:
         yield from (update for update in expiries if is_wanted(update.integration_id, update.stream))
 
         polls = (self._read(each, is_wanted) for each in behind if not each.needs_batches)
-        # One after the other, since each reads several batches at once.
         first_copies = (self._read(each, is_wanted) for each in behind if each.needs_batches)
+        # Those go one at a time, since each reads several batches at once.
+        steps = chain(chained(polls, self.parallel, _size_of), chained(first_copies, 1, _size_of))
         failures = 0
-        for step in chain(chained(polls, self.parallel, _size_of), chain.from_iterable(first_copies)):
+        for step in steps:
             yield step
             if isinstance(step, Unread):
                 failures += 1

@@ -27,6 +27,8 @@ def storable_id(record_id: str) -> str:
 
     An id that looks like the second kind is treated as one, so no two ids give the same result.
     """
+    if len(record_id) <= _PREFIX_CHARACTERS and record_id.isprintable() and "~" not in record_id:
+        return record_id  # Nearly every id, decided quickly.
     encoded = record_id.encode(errors="surrogatepass")
     is_storable = len(encoded) <= _LONGEST_ID_BYTES and not _NOT_STORABLE.search(record_id)
     if is_storable and not _ENDS_IN_A_DIGEST.search(record_id):
