@@ -1,6 +1,6 @@
 """Everything that a partner's application can ask of its stack."""
 
-from collections.abc import Collection, Iterable, Iterator, MutableMapping
+from collections.abc import Callable, Collection, Iterable, Iterator, MutableMapping
 from datetime import datetime
 from functools import partial
 from itertools import chain
@@ -20,7 +20,7 @@ from rio_partner.client.files import save_verified
 from rio_partner.client.following import Follower, Unread, Update
 from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
-from rio_partner.client.series import BatchReader, Moment, checked_time
+from rio_partner.client.series import BatchReader, Moment, RecordT, checked_time
 from rio_partner.client.stack import Stack
 from rio_partner.models.views import (
     CoverageView,
@@ -91,7 +91,7 @@ class Client:
         self.follower = Follower(
             self._changes,
             self._present_cursor,
-            lambda integration_id, stream, date: self.series(integration_id, stream, start=date),
+            self._entries_as_changes,
             partial(self._api.call, "GET", "integrations", query={"limit": 1}),
             parallel,
         )
@@ -211,7 +211,7 @@ class Client:
 
         The parents in a list are read one after the other.
         """
-        reader = self._batch_reader(_stream_path(integration_id, stream))
+        reader = self._batch_reader(_stream_path(integration_id, stream), Record)
         if parent is None or isinstance(parent, str):
             return reader.read(parent, start, end, self.parallel)
         # An id that is None must not stand for every parent.
@@ -377,12 +377,19 @@ class Client:
         """Remove an unread delivery for good."""
         return parse(DeliveryView, self._api.call("DELETE", "deliveries", delivery_id))
 
-    def _batch_reader(self, stream_path: tuple[str, ...]) -> BatchReader:
+    def _batch_reader(
+        self, stream_path: tuple[str, ...], make: Callable[..., RecordT]
+    ) -> BatchReader[RecordT]:
         return BatchReader(
             partial(self._views, DayView, (*stream_path, "batches")),
             partial(self._records, (*stream_path, "series")),
             self._api.download,
+            make,
         )
+
+    def _entries_as_changes(self, integration_id: str, stream: str, start: str) -> Iterator[Change]:
+        reader = self._batch_reader(_stream_path(integration_id, stream), partial(Change, deleted=False))
+        return reader.read(None, start, None, self.parallel)
 
     def _search(self, integration_id: str, stream: str, record_id: str) -> Record:
         """Look for a record among all of them, since its id is too long for a URL."""
@@ -434,7 +441,7 @@ class Client:
         if link := item.get("data_url"):
             data = valid_json(b"".join(self._api.download(link)).decode())
         elif item.get("too_large") and time:
-            data = self._batch_reader(path[:-1]).find(parent, time, record_id)
+            data = self._batch_reader(path[:-1], Record).find(parent, time, record_id)
         else:
             data = member_text(text, "data")
         file = parse(FileFacts, compact(item["file"])) if item.get("file") else None

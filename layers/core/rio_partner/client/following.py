@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 from rio_partner.client.errors import CursorExpired, PartnerError
 from rio_partner.client.parallel import chained
-from rio_partner.client.records import Change, ChangeBatch, Record
+from rio_partner.client.records import Change, ChangeBatch
 from rio_partner.models.views import FeedView, IntegrationView
 from rio_partner.series.batches import DAY_NAME_LENGTH
 
@@ -93,7 +93,7 @@ class Follower:
 
     changes: Callable[[str, str, str | None], Iterable[tuple[ChangeBatch, bool]]]  # With whether more follow.
     present_cursor: Callable[[str, str], str]
-    entries_from: Callable[[str, str, str], Iterator[Record]]  # From a date on.
+    entries_from: Callable[[str, str, str], Iterator[Change]]  # From a date on.
     check_reachable: Callable[[], object]
     parallel: int
 
@@ -187,16 +187,16 @@ def _compare(
     return erasures, expiries, behind
 
 
-def _place(entry: Record) -> str:
+def _place(entry: Change) -> str:
     """Return a text that begins with the entry's date, and sorts as a series is read."""
     return f"{entry.id[:DAY_NAME_LENGTH]}{entry.time:%H%M%S%f}{entry.id[DAY_NAME_LENGTH:]}"
 
 
-def _in_portions(entries: Iterator[Record]) -> Iterator[list[Change]]:
+def _in_portions(entries: Iterator[Change]) -> Iterator[list[Change]]:
     portion: list[Change] = []
     characters = 0
     for entry in entries:
-        portion.append(Change(entry.id, entry.text, deleted=False, parent=entry.parent, time=entry.time))
+        portion.append(entry)
         characters += len(entry.text)
         if characters >= _PORTION_CHARACTERS or len(portion) == _PORTION_ENTRIES:
             yield portion

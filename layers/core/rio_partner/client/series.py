@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from typing import Generic, TypeVar
 
 from rio_partner.client.api import Query
 from rio_partner.client.errors import DownloadFailed, bad_request
@@ -14,17 +15,19 @@ from rio_partner.series import batches
 from rio_partner.series.batches import END_OF_TIME, Batch
 
 Moment = datetime | date | str | None
+RecordT = TypeVar("RecordT", bound=Record)
 
 
 @dataclass(frozen=True)
-class BatchReader:
+class BatchReader(Generic[RecordT]):
     """Reads one stream's batches, through the API's routes `batches` and `series` and their links."""
 
     days: Callable[[Query], Iterator[DayView]]
     entries: Callable[[Query], Iterator[Record]]
     download: Callable[[str], Iterable[bytes]]
+    make: Callable[..., RecordT]  # It takes the arguments of `Record`.
 
-    def read(self, parent: str | None, start: Moment, end: Moment, parallel: int) -> Iterator[Record]:
+    def read(self, parent: str | None, start: Moment, end: Moment, parallel: int) -> Iterator[RecordT]:
         """Yield the entries from `start` up to `end`, by day, parent and time."""
         first, last = checked_time(start), checked_time(end)
         days = self.days({"parent": parent, "from": first, "to": last, "limit": 100})
@@ -36,7 +39,7 @@ class BatchReader:
         found = (each.text for each in self.read(parent, time, None, 1) if each.id == entry_id)
         return next(found, "null")
 
-    def _day(self, day: DayView, first: str, last: str) -> Iterator[Record]:
+    def _day(self, day: DayView, first: str, last: str) -> Iterator[RecordT]:
         end = min(last, str(day.day + timedelta(days=1)))
         query: Query = {"parent": day.parent, "from": max(first, str(day.day)), "to": end}
 
@@ -52,11 +55,12 @@ class BatchReader:
                 return self._lines(again, number)
 
         if not day.batches:
-            yield from self.entries(query)
+            for each in self.entries(query):
+                yield self.make(each.id, each.text, parent=each.parent, time=each.time)
         stored = [Batch(each.entries, 0, each.first, each.last) for each in day.batches]
         for line in batches.in_order(stored, load, first, last):
             time = datetime.fromisoformat(batches.time_of(line))
-            yield Record(batches.id_of(line).decode(), batches.cut(line)[1], parent=day.parent, time=time)
+            yield self.make(batches.id_of(line).decode(), batches.cut(line)[1], parent=day.parent, time=time)
 
     def _lines(self, day: DayView, number: int) -> list[bytes]:
         batch = day.batches[number]
