@@ -28,6 +28,7 @@ from tests.support.copies import pages, served
 from tests.support.copy_machine import CopyMachine
 from tests.support.history import EVENTS, fleet, read
 from tests.support.machines import run_machine
+from tests.support.shell import blocks
 from tests.support.stack import NAME
 
 pytestmark = pytest.mark.deployed(Streams=f"assets,tags,{EVENTS}", SyncIntervalMinutes="720")
@@ -71,6 +72,16 @@ def test_a_run_fills_every_column_and_says_what_it_changed(stack, url, sql):
     customer.remove("assets", sold)
     stack.sync(customer, stream="assets")
     assert replicate(url, "--json").json() == {"assets": {"added": 0, "updated": 1, "deleted": 1}}
+
+
+def test_the_manuals_sql_runs(stack, url, sql):
+    stack.book(fleet(stack, 2, positions_a_day=1)[0])
+    replicate(url)
+    [last_seen], [freshness, refill] = blocks("../README.md", "sql"), blocks("replicate.md", "sql")
+    assert len(sql(last_seen)) == 2
+    assert len(sql(freshness)) == 3
+    sql(refill)
+    assert replicate(url, "--json").json() == {"assets": {"added": 2, "updated": 0, "deleted": 2}}
 
 
 def test_with_nothing_new_one_call_is_made_and_only_the_time_is_written(stack, url, sql):
