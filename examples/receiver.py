@@ -31,26 +31,27 @@ def catch_up(client: Client, folder: Path) -> None:
             for update in updates:
                 apply(update, copy)
         finally:  # The last stream's updates end with the error of any that failed.
+            if update.kept_from:
+                expire(copy, update.kept_from)
             save(path, copy)
 
 
 def apply(update: Update, copy: dict[str, Any]) -> None:
     if update.reset:
         copy |= {"records": {}, "times": {}}
-    records, times = copy["records"], copy["times"]
     for change in update.changes:
         if change.deleted:
-            records.pop(change.id, None)
+            copy["records"].pop(change.id, None)
         else:
-            records[change.id] = change.data
+            copy["records"][change.id] = change.data
         if change.time:
-            times[change.id] = change.time.isoformat()
-    if update.kept_from:
-        for expired in [
-            key for key, time in times.items() if datetime.fromisoformat(time) < update.kept_from
-        ]:
-            del records[expired], times[expired]
+            copy["times"][change.id] = change.time.timestamp()
     copy["position"] = update.position
+
+
+def expire(copy: dict[str, Any], kept_from: datetime) -> None:
+    for key in [key for key, time in copy["times"].items() if time < kept_from.timestamp()]:
+        del copy["records"][key], copy["times"][key]
 
 
 def read(path: Path) -> Any:
@@ -60,10 +61,12 @@ def read(path: Path) -> Any:
 def save(path: Path, copy: dict[str, Any]) -> None:
     """Replace the file in one step, so that the records and their position always agree."""
     draft = path.with_name("draft")
-    draft.write_text(json.dumps(copy))
-    draft.replace(path)
     if copy["position"] is None:
+        draft.unlink(missing_ok=True)  # A crash may have left this customer's records in it.
         path.unlink()
+    else:
+        draft.write_text(json.dumps(copy))
+        draft.replace(path)
 
 
 def serve(client: Client, webhook: Webhook, port: int, folder: Path) -> None:

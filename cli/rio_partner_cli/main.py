@@ -107,7 +107,7 @@ _group(
     },
 )
 # Typer would print an extra argument in its error, and that may be a password.
-app.command(rich_help_panel="Their data", context_settings={"allow_extra_args": True})(replicate)
+app.command("replicate", rich_help_panel="Their data", context_settings={"allow_extra_args": True})(replicate)
 _group("Upkeep", {"redrive": redrive, "restore": restore, "remove-tokens": remove_tokens})
 app.add_typer(streams.app, name="streams", rich_help_panel="Their data")
 app.add_typer(webhooks.app, name="webhooks", rich_help_panel="Upkeep")

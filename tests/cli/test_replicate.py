@@ -16,6 +16,14 @@ from tests.cli.running import run
         ["jdbc:postgresql://127.0.0.1:1/db?password=MARKED"],
         ["host=127.0.0.1 port=1 password=a MARKED"],
         ["host=127.0.0.1", "password=MARKED"],
+        ["postgresql://me@127.0.0.1:1/db&password=MARKED"],
+        ["postgresql://me@127.0.0.1:1/db?sslmode=require;password=MARKED"],
+        ["host=127.0.0.1;password=MARKED"],
+        ["postgresql://127.0.0.1:MARKED/db"],
+        *(
+            [option, "postgresql://me:MARKED@127.0.0.1:1/db"]
+            for option in ("--schema", "--stream", "--stack")
+        ),
         [""],
     ],
 )

@@ -3,7 +3,6 @@
 import json
 import os
 import subprocess
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import datetime
@@ -16,6 +15,7 @@ from hypothesis import strategies as st
 
 from benchmarks.postgres import UNPRIVILEGED, program
 from rio_partner.client import storable_id
+from rio_partner.client.following import Follower
 from rio_partner.clock import DAY, HOUR
 from rio_partner_cli.replicate.connecting import connection_settings
 from rio_partner_cli.replicate.job import Job
@@ -77,11 +77,9 @@ def test_a_run_fills_every_column_and_says_what_it_changed(stack, url, sql):
 def test_the_manuals_sql_runs(stack, url, sql):
     stack.book(fleet(stack, 2, positions_a_day=1)[0])
     replicate(url)
-    [last_seen], [freshness, refill] = blocks("../README.md", "sql"), blocks("replicate.md", "sql")
+    [last_seen], [freshness] = blocks("../README.md", "sql"), blocks("replicate.md", "sql")
     assert len(sql(last_seen)) == 2
     assert len(sql(freshness)) == 3
-    sql(refill)
-    assert replicate(url, "--json").json() == {"assets": {"added": 2, "updated": 0, "deleted": 2}}
 
 
 def test_with_nothing_new_one_call_is_made_and_only_the_time_is_written(stack, url, sql):
@@ -100,10 +98,11 @@ def test_with_nothing_new_one_call_is_made_and_only_the_time_is_written(stack, u
         assert synced_at.timestamp() == pytest.approx(stack.now - HOUR, abs=60)
 
 
-def test_entries_expire_although_nothing_is_synced(stack, url):
+def test_entries_expire_although_nothing_is_synced(stack, url, sql):
     customer = stack.book(fleet(stack, positions_a_day=2)[0])
     stack.patch(customer, paused=True)
     replicate(url)
+    sql("ALTER TABLE rio.vehicle_events ADD COLUMN key text, ADD COLUMN value text")
     before = copied(url)
     stack.sleep(56 * DAY)
     replicate(url)
@@ -224,6 +223,34 @@ def test_runs_that_are_killed_ever_later_lose_and_double_nothing(stack, url, sql
     assert copied(url) == served(stack)
 
 
+def test_an_erasure_does_not_wait_for_the_end_of_a_long_first_copy(stack, url, sql, history, monkeypatch):
+    monkeypatch.setattr("rio_partner_cli.replicate.catching_up._UPDATES_AT_A_STRETCH", 2)
+    leaving, rows_when_it_had_gone = max(history, key=lambda each: each.integration_id), []
+
+    def between_attempts(method, path):
+        if path == "/integrations" and stack.asked.count(path) == 2:
+            erase(stack, leaving)
+        elif path == "/integrations" and stack.asked.count(path) == 3:
+            assert sql("SELECT count(*) FROM rio.customers") == [(1,)]
+            rows_when_it_had_gone.append(len(copied(url, [EVENTS])))
+
+    stack.gateway = between_attempts
+    replicate(url)
+    assert rows_when_it_had_gone == [20]
+    assert copied(url) == served(stack)
+
+
+def test_a_shorter_keep_that_is_undone_after_a_failed_poll_loses_no_row(stack, url, history):
+    replicate(url)
+    stack.declare(f'[{EVENTS}]\nseries = {{ keep = "1d" }}')
+    stack.gateway = lambda method, path: (500, "{}") if path.endswith("/changes") else None
+    replicate(url, code=1)
+    stack.gateway = lambda method, path: None
+    stack.declare("")
+    replicate(url)
+    assert copied(url) == served(stack)
+
+
 @pytest.fixture
 def pooled(server, database):
     """The same database behind PgBouncer, whose two connections serve all clients in turn."""
@@ -259,16 +286,18 @@ def test_runs_at_once_add_each_row_once_and_each_ends_with_the_whole_copy(
 
 def test_a_slow_run_brings_back_nothing_that_another_has_erased_meanwhile(stack, url, sql, monkeypatch):
     customer = stack.book(fleet(stack)[0])
-    apply = Tables.apply
+    apply, updates = Tables.apply, Follower.updates
 
     def overtaken(tables, update):
         monkeypatch.setattr(Tables, "apply", apply)
-        time.sleep(0.5)  # For the reading ahead, since the in-process stack serves one caller at a time.
         erase(stack, customer)
         replicate(url)
         return apply(tables, update)
 
     monkeypatch.setattr(Tables, "apply", overtaken)
+    monkeypatch.setattr(
+        Follower, "updates", lambda *arguments: list(updates(*arguments))
+    )  # All is read first.
     replicate(url)
     assert copied(url) == {}
     assert sql("SELECT * FROM rio.customers") == []

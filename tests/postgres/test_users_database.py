@@ -1,11 +1,14 @@
 """`replicate` in a database that has other owners, objects and outages."""
 
 import time
+from contextlib import ExitStack
 from types import SimpleNamespace
 
 import psycopg
 import pytest
 
+from rio_partner_cli.replicate.connecting import connect
+from rio_partner_cli.replicate.schema import Schema
 from rio_partner_cli.simulator import Shape
 from tests.postgres.replicating import copied, erase, replicate
 from tests.stack.test_following import spoil
@@ -95,6 +98,19 @@ def test_a_blocked_erasure_is_an_error_at_every_run_and_holds_up_nothing_else(
     assert customers_in(sql, "assets") == {staying.integration_id}
 
 
+def test_an_erasure_cascades_to_the_users_rows_even_if_the_customer_has_booked_again(stack, url, sql):
+    customer = stack.book()
+    replicate(url)
+    sql("CREATE TABLE mine (own uuid REFERENCES rio.customers ON DELETE CASCADE)")
+    sql("INSERT INTO mine SELECT integration_id FROM rio.customers")
+    erase(stack, customer)
+    stack.book(customer)
+    replicate(url)
+    assert sql("SELECT * FROM mine") == []
+    assert customers_in(sql, "customers") == {customer.integration_id}
+    assert replicate(url, "--json").json() == {}
+
+
 def test_a_stream_that_cannot_be_read_holds_up_no_other_and_is_not_called_current(stack, url, sql):
     spoilt, sound = stack.book(), stack.book()
     spoil(stack, spoilt)
@@ -153,7 +169,9 @@ def test_a_stream_named_customers_is_refused_and_any_other_name_is_taken(stack, 
     [
         *(f"DROP TABLE rio.{table}" for table in ("assets", "customers", "_streams", "_stack")),
         "ALTER TABLE rio.assets RENAME TO kept",
-        "UPDATE rio._streams SET position = '' WHERE stream = 'assets'; TRUNCATE rio.assets",
+        "DELETE FROM rio._streams WHERE stream = 'assets'",
+        "TRUNCATE rio.assets",
+        "DROP TABLE rio._streams, rio.customers",
     ],
 )
 def test_what_was_dropped_is_filled_again_and_an_erasure_meanwhile_is_not_missed(stack, url, sql, loss):
@@ -235,9 +253,11 @@ def test_watch_outlasts_an_outage_of_either_side(stack, server, url, monkeypatch
     assert copied(url) == served(stack)
     assert ran.out.splitlines()[1:] == ['{"tags": {"added": 1, "updated": 0, "deleted": 0}}']
     assert ran.err.count("Error:") == 2
+    assert ran.err.count("up to date again") == 1
 
 
-def test_watch_ends_on_a_mistake_at_the_start(stack, url):
+def test_watch_ends_on_a_mistake_at_the_start(stack, server, url):
+    assert "does not exist" in replicate(server.url("missing"), "--watch", code=5).err
     replicate(url, "--watch", "--stream", "asets", code=4)
 
 
@@ -250,3 +270,13 @@ def test_a_locked_table_holds_up_no_other(stack, url, sql, monkeypatch):
         other.execute("LOCK rio.assets")
         assert replicate(url, code=1).err.count("holds a lock") == 1
     assert new < customers_in(sql, "tags")
+
+
+def test_a_run_says_that_it_waits_for_a_suspended_one(stack, url, monkeypatch):
+    monkeypatch.setattr("rio_partner_cli.replicate.schema._LOCK_TIMEOUT", "50ms")
+    stack.book()
+    with connect(url) as other, ExitStack() as suspended:
+        suspended.enter_context(Schema(other, "rio")._locked())
+        monkeypatch.setattr("rio_partner_cli.terminal.warn", lambda _: suspended.close())
+        replicate(url)
+    assert copied(url) == served(stack)

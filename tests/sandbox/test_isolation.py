@@ -84,7 +84,12 @@ def test_only_loopback_bypasses_the_dead_proxy(monkeypatch):
 def sandbox_in(folder):
     url = "http://127.0.0.1:4321"
     return SimpleNamespace(
-        endpoint_url=url, key="its-key", api_url=f"{url}/api", stack_name="s", folder=folder
+        endpoint_url=url,
+        key="its-key",
+        api_url=f"{url}/api",
+        stack_name="s",
+        folder=folder,
+        outputs={"TokenFunctionName": "token"},
     )
 
 

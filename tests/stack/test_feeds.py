@@ -9,7 +9,7 @@ from rio_partner.clock import DAY, HOUR, parse_time
 from tests.stack.test_following import Copy, erase
 from tests.support.copies import HttpCopy, served
 from tests.support.history import EVENTS, fleet, happen, read
-from tests.support.restoring import empty, lose, restore
+from tests.support.restoring import lose, restore
 from tests.support.stack import START
 from tests.support.wire import of_records
 
@@ -50,7 +50,8 @@ def test_a_version_changes_with_a_write_whose_sync_has_not_ended(stack, customer
     assert before != copy.catch_up() == served(stack)
 
 
-def test_a_cleaning_that_a_hold_breaks_off_reaches_the_copy_as_far_as_it_got(stack, customer):
+@pytest.mark.parametrize(("stream", "write"), [("tags", "TransactWriteItems"), (EVENTS, "PutObject")])
+def test_a_cleaning_that_a_hold_breaks_off_reaches_the_copy_as_far_as_it_got(stack, customer, stream, write):
     def hold(call, send):
         reply = send(call.request)
         with stack.wire.released():
@@ -58,18 +59,30 @@ def test_a_cleaning_that_a_hold_breaks_off_reaches_the_copy_as_far_as_it_got(sta
         return reply
 
     for number in range(150):
-        customer.put("tags", {"id": f"t{number}", "email": "e"})
+        customer.put("tags", {"id": f"t{number}", "payload": "p"})
     stack.sync(customer)
     copy = HttpCopy(stack)
     before = copy.catch_up()
-    stack.declare('[tags]\ndrop = ["email"]', Streams="assets")
-    stack.wire.intercept("TransactWriteItems", hold, of_records)
+    stack.declare(f'[{stream}]\ndrop = ["payload"]', Streams="assets")
+    stack.wire.intercept(write, hold, lambda call: write == "PutObject" or of_records(call))
     stack.sync(customer)
     assert before != copy.catch_up() == served(stack)
 
 
+def test_a_hold_saves_the_history_from_a_keep_that_was_deployed_by_mistake(stack, customer):
+    whole = read(stack, customer)
+    stack.declare(keeping(1))
+    stack.patch(customer, hold=True)
+    stack.settle()
+    stack.declare("")
+    stack.patch(customer, hold=False)
+    stack.settle()
+    assert read(stack, customer) == whole
+
+
 def test_kept_from_stops_for_a_hold_and_does_not_move_back_for_a_longer_keep(stack, customer):
     stack.declare(keeping(2))
+    stack.sync(customer)
     at_first = kept_from(stack, customer)
     stack.patch(customer, hold=True)
     stack.wait(DAY, every=DAY)
@@ -87,6 +100,8 @@ def test_a_shorter_keep_that_is_undone_before_any_job_costs_a_copy_nothing(stack
     whole = copy.catch_up()
     stack.declare(keeping(1))
     assert whole != copy.catch_up() == served(stack)
+    stack.declare(keeping(5))
+    assert whole != copy.catch_up() == served(stack)
     stack.declare("")
     assert copy.catch_up() == whole
 
@@ -103,14 +118,13 @@ def test_a_restore_brings_history_from_before_a_keep_was_lengthened(stack, custo
     assert whole <= {item["id"] for item in read(stack, customer)}
 
 
-def test_a_stream_that_the_table_lost_and_that_is_numbered_afresh_makes_a_copy_start_over(stack):
-    customer, copy = stack.book(assets=0, tags=1), HttpCopy(stack)
-    customer.edit("tags", min(customer.records("tags")))
-    stack.sync(customer)
-    copy.catch_up()
-    empty(stack, "RecordsTable")
-    stack.sync(customer)
-    assert copy.catch_up() == served(stack)
+def test_a_head_that_cannot_be_read_fails_no_list_of_customers(stack, customer):
+    customer.add("tags")
+    stack.wire.kill("TransactWriteItems", when=of_records, after_it_lands=True)
+    stack.sync(customer, stream="tags")
+    stack.aws.dynamodb.delete_table(TableName="RecordsTable")
+    [listed] = stack.api("GET", "/integrations").json["items"]
+    assert listed["feeds"].keys() == {"assets", "tags", EVENTS}
 
 
 def test_a_first_copy_reads_the_batches_and_then_what_arrived_meanwhile(stack, client, customer):

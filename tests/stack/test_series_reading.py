@@ -14,7 +14,8 @@ from rio_partner.clock import MINUTE, format_time, parse_time
 from rio_partner.rio.bearer import Token
 from rio_partner.series import batches
 from tests.cli.running import run
-from tests.stack.test_following import Copy, in_duckdb
+from tests.stack.test_following import Copy
+from tests.support.copies import DltCopy
 from tests.support.history import EVENTS, STREAMS, fleet, happen, keys_of, read
 from tests.support.stack import NAME, START
 
@@ -288,13 +289,12 @@ def test_streams_try_asks_for_a_recent_period_and_finds_a_misspelt_time(
     assert 'series = { time = "PATH" }' in command(*arguments).out
 
 
-def test_the_dlt_example_gives_each_entry_its_parent_and_time(stack, booked, client, tmp_path, monkeypatch):
-    stack.deploy(Streams=f"{STREAMS},tags")
-    stack.book()
-    in_duckdb(tmp_path, monkeypatch)
+def test_the_dlt_example_gives_each_entry_its_parent_and_time(stack, booked, client):
+    copy = DltCopy(stack)
+    copy.catch_up()
 
     query = f"SELECT id, parent, epoch(time) FROM rio.{EVENTS} WHERE integration_id = ?"
-    with duckdb.connect(tmp_path / "copy.duckdb") as db:
+    with duckdb.connect(copy.database) as db:
         rows = db.execute(query, [booked[0].integration_id]).fetchall()
     assert sorted(rows) == sorted(
         (i["id"], i["parent"], parse_time(i["time"])) for i in read(stack, booked[0])

@@ -105,10 +105,11 @@ class DltCopy:
 
     def __init__(self, stack):
         self._folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        self.database = self._folder / "copy.duckdb"
         settings = {
             "RUNTIME__DLTHUB_TELEMETRY": "false",
             "DLT_DATA_DIR": str(self._folder / "dlt"),
-            "DESTINATION__DUCKDB__CREDENTIALS": str(self._folder / "copy.duckdb"),
+            "DESTINATION__DUCKDB__CREDENTIALS": str(self.database),
         }
         stack.enter_context(mock.patch.dict(os.environ, settings))
 
@@ -120,7 +121,7 @@ class DltCopy:
     def texts(self):
         """Also checks that dlt has kept no rows beside the tables."""
         rows = []
-        with duckdb.connect(self._folder / "copy.duckdb") as db:
+        with duckdb.connect(self.database) as db:
             tables = (
                 "SELECT table_name FROM duckdb_tables() WHERE schema_name = 'rio' AND table_name[1] <> '_'"
             )

@@ -111,11 +111,14 @@ class CopyMachine(RuleBasedStateMachine):
                 self.stack.wait(6 * HOUR, every=6 * HOUR)
             self.look(look)
 
-    @rule(field=st.sampled_from(["email", "phone"]), look=looks)
-    def drop(self, field, look):
+    @rule(field=st.sampled_from(["email", "phone"]), stop=interruptions, look=looks)
+    def drop(self, field, stop, look):
         self.dropped = [field]
         self.deploy()
-        self.wait(7 * HOUR, look)
+        self.stack.sleep(7 * HOUR)
+        self.stack.invoke("scheduler", {})
+        self.work(stop)
+        self.wait(5 * MINUTE, look)  # A worker that died may have left a batch rewritten and not delivered.
 
     @rule(streams=st.sampled_from([ALL_STREAMS, "assets", "assets,drivers"]), look=looks)
     def switch(self, streams, look):

@@ -1,15 +1,16 @@
-"""Brings the schema up to date once: erasures, then customers, then expiry, and then the streams' changes."""
+"""Brings the schema up to date once: erasures, then customers, then the streams' changes, and then expiry."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import product
 
 import psycopg
 
 from rio_partner.client import Client, Update
-from rio_partner.client.following import Unread
+from rio_partner.client.following import Behind, Unread, compare, state_key
 from rio_partner.clock import Clock
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.replicate.connecting import cause_of
@@ -18,7 +19,8 @@ from rio_partner_cli.replicate.schema import CUSTOMERS, Schema
 from rio_partner_cli.replicate.tables import Tables, Tally
 
 _EVERYBODY = ""  # In place of a customer, for a problem with a whole table.
-_BLOCKED_ERASURE = "Declare your own foreign keys with ON DELETE CASCADE, and do not force row security."
+# First copies can take hours. They pause after this many updates, so that erasures and news get a turn.
+_UPDATES_AT_A_STRETCH = 250
 
 
 @dataclass
@@ -42,47 +44,72 @@ class CatchUp:
         self._tables = Tables(schema)
         self._began_at = datetime.fromtimestamp(Clock().now(), UTC)
         self.views = list(client.integrations())
+        self._staying = {view.integration_id: customer_row(view) for view in self.views if not view.is_erased}
 
-    def run(self, show_progress: Callable[[str], None]) -> None:
+    def run(self, show_progress: Callable[[str], None]) -> bool:
+        """Return whether the attempt got to its end. If it has paused, make another."""
         self._erase()
         with self._reporting(_EVERYBODY, CUSTOMERS, "was not updated"):
-            rows = [customer_row(view) for view in self.views if not view.is_erased]
+            rows = [
+                row for row in self._staying.values() if (row.integration_id, CUSTOMERS) not in self._given_up
+            ]
             self._report.tallies[CUSTOMERS] += self._tables.save_customers(rows)
-        self._add_tables()
+        self._prepare_tables()
+
+        behind = compare(self.views, self._tables.state).behind
+        for stream in self._apply([each for each in behind if not each.needs_batches]):
+            show_progress(stream)
+        for number, stream in enumerate(self._apply([each for each in behind if each.needs_batches]), 1):
+            show_progress(stream)
+            if number == _UPDATES_AT_A_STRETCH:
+                return False
         self._expire()
-        for step in self._client.follower.updates(self.views, self._tables.state, self._is_wanted):
-            if isinstance(step, Unread):
-                self._give_up(step.integration_id, step.stream, "was not read", str(step.error))
-            elif self._is_wanted(step.integration_id, step.stream) and self._is_news(step):
-                with self._reporting(step.integration_id, step.stream, "was not updated"):
-                    self._report.tallies[step.stream] += self._tables.apply(step)
-                show_progress(step.stream)
         self._note_current()
+        return True
 
     def _erase(self) -> None:
-        """Delete the rows of erased customers, and of those whom the stack does not know."""
-        known = {view.integration_id for view in self.views}
-        steps = self._client.follower.updates(self.views, self._tables.state, lambda *_: False)
-        erasures = [step for step in steps if isinstance(step, Update)]
-        for key in self._tables.state:
-            customer, _, stream = key.partition("/")
-            if customer not in known:
-                erasures.append(Update(customer, stream, reset=True))
-        for erasure in erasures:
-            with self._reporting(erasure.integration_id, erasure.stream, "WAS NOT ERASED", _BLOCKED_ERASURE):
-                self._report.tallies[erasure.stream] += self._tables.apply(erasure)
+        """Delete the rows of customers who are erased or unknown, or were erased and have booked again."""
+        leaving = {key.partition("/")[0] for key in self._tables.state} - self._staying.keys()
+        for customer, stored in self._tables.customers.items():
+            present = self._staying.get(customer)
+            if present is None or present.last_erased_at != stored.last_erased_at:
+                leaving.add(customer)
+        erasures = compare(self.views, self._tables.state).erasures
+        copies = {(each.integration_id, each.stream) for each in erasures}
+        for customer, stream in product(leaving, self._schema.stream_tables):
+            # Of a customer who is back, a position tells whether the rows are from before the erasure.
+            if customer not in self._staying or state_key(customer, stream) not in self._tables.state:
+                copies.add((customer, stream))
 
-        staying = {view.integration_id for view in self.views if not view.is_erased}
-        for customer in self._tables.customers.keys() - staying:
-            with self._reporting(customer, CUSTOMERS, "WAS NOT ERASED", _BLOCKED_ERASURE):
+        for customer, stream in sorted(copies):
+            outcome = "WAS NOT ERASED" if customer in leaving else "still has its earlier rows"
+            if (_EVERYBODY, stream) not in self._given_up:
+                with self._reporting(customer, stream, outcome):
+                    self._report.tallies[stream] += self._tables.apply(Update(customer, stream, reset=True))
+        for customer in sorted(leaving):
+            with self._reporting(customer, CUSTOMERS, "WAS NOT ERASED"):
                 self._report.tallies[CUSTOMERS] += self._tables.delete_customer(customer)
 
-    def _add_tables(self) -> None:
+    def _apply(self, behind: list[Behind]) -> Iterator[str]:
+        """Read and store these streams' updates, and yield the stream's name after each."""
+        for step in self._client.follower.updates(behind, self._is_wanted):
+            if isinstance(step, Unread):
+                self._give_up(step.integration_id, step.stream, "was not read", str(step.error))
+            elif self._is_wanted(step.integration_id, step.stream):
+                with self._reporting(step.integration_id, step.stream, "was not updated"):
+                    self._report.tallies[step.stream] += self._tables.apply(step)
+                    yield step.stream
+
+    def _prepare_tables(self) -> None:
         """Give each chosen stream a table, even before it has data."""
         names = {name for view in self.views for name in [*view.streams, *view.feeds]}
-        for stream in sorted(names - self._schema.stream_tables):
-            if self._streams is None or stream in self._streams:
-                with self._reporting(_EVERYBODY, stream, "was not copied"):
+        if self._streams is not None:
+            names &= set(self._streams)
+        for stream in sorted(names):
+            with self._reporting(_EVERYBODY, stream, "was not updated"):
+                if stream in self._schema.stream_tables:
+                    self._tables.start_over_if_emptied(stream)
+                else:
                     self._schema.add_stream_table(stream)
 
     def _expire(self) -> None:
@@ -116,12 +143,8 @@ class CatchUp:
         has_failed = (customer, stream) in self._given_up or (_EVERYBODY, stream) in self._given_up
         return is_chosen and stream in self._schema.stream_tables and not has_failed
 
-    def _is_news(self, update: Update) -> bool:
-        """Tell whether an update brings more than `kept_from`, which has been applied."""
-        return update.reset or bool(update.changes) or update.position != self._tables.state.get(update.key)
-
     @contextmanager
-    def _reporting(self, customer: str, table: str, outcome: str, remedy: str = "") -> Iterator[None]:
+    def _reporting(self, customer: str, table: str, outcome: str) -> Iterator[None]:
         """Let a failure in the block stop only this customer's part of the table."""
         try:
             yield
@@ -132,8 +155,7 @@ class CatchUp:
                 raise
             if isinstance(error, psycopg.errors.LockNotAvailable):
                 self._given_up.add((_EVERYBODY, table))  # Or each customer would wait for it in turn.
-                remedy = "Another session holds a lock on it."
-            self._give_up(customer, table, outcome, f"{cause_of(error)} {remedy}".strip())
+            self._give_up(customer, table, outcome, cause_of(error))
 
     def _give_up(self, customer: str, table: str, outcome: str, cause: str) -> None:
         self._given_up.add((customer, table))

@@ -39,6 +39,8 @@ def replicate(
         raise Failure("This needs psycopg. Run `pip install '.[postgres]'` in your clone of rio-partner.")
     if context.args:
         raise Failure("Give the database as one argument, in quotes. Each stream needs its own --stream.")
+    if any("://" in value or "=" in value for value in [schema, stack or "", *(stream or [])]):
+        raise Failure("An option has taken the database's URL as its value. Check that none is left empty.")
     if len(schema.encode(errors="replace")) > _LONGEST_NAME_BYTES or not schema.isprintable():
         raise Failure(f"A schema's name may have up to {_LONGEST_NAME_BYTES} bytes of printable text.")
 

@@ -12,7 +12,7 @@ from rio_partner_cli import options, terminal
 from rio_partner_cli.failure import Exit, Failure, explain
 from rio_partner_cli.replicate.catching_up import CatchUp, Report
 from rio_partner_cli.replicate.connecting import as_failure, connect
-from rio_partner_cli.replicate.schema import Overtaken, Schema
+from rio_partner_cli.replicate.schema import Blocked, Overtaken, Schema
 from rio_partner_cli.replicate.tables import Tally
 from rio_partner_cli.wording import count
 
@@ -38,7 +38,7 @@ class Job:
         except BaseException:
             self._print(report, quiet=True)
             raise
-        self._print(report, quiet=quiet or bool(report.problems))
+        self._print(report, quiet=quiet)
         if report.problems:
             raise Failure(_summary(report.problems), Exit.INCOMPLETE)
 
@@ -49,7 +49,9 @@ class Job:
         while True:
             began_at = time.monotonic()
             try:
-                self.run(quiet=has_worked and last_error is None)
+                self.run(quiet=has_worked or last_error is not None)
+                if last_error:
+                    terminal.note("Everything is up to date again.")
                 has_worked, last_error = True, None
             except (Failure, PartnerError) as error:
                 failure = explain(error)
@@ -66,21 +68,23 @@ class Job:
         return options.connect(self.stack)
 
     def _catch_up(self, report: Report) -> None:
-        """Make attempts until no other run comes between. Each that does has got the copy further."""
+        """Make attempts until one gets to its end. After each, this run or another has got further."""
         client = self._client
         try:
             with connect(self.settings) as connection, terminal.waiting("Looking for changes") as show:
                 while True:
                     report.problems.clear()
                     schema = Schema(connection, self.schema)
-                    schema.open(client.stack.arn)
                     try:
+                        schema.open(client.stack.arn)
                         attempt = CatchUp(client, schema, self.streams, report)
-                        attempt.run(lambda stream: show(_progress(report, stream)))
-                        break
+                        if attempt.run(lambda stream: show(_progress(report, stream))):
+                            break
                     except Overtaken:
                         show("Waiting for another run")
                         time.sleep(_WAIT_FOR_THE_OTHER_RUN)
+                    except Blocked:
+                        terminal.warn("Another run is holding the schema. If it is suspended, end it.")
         except psycopg.Error as error:
             raise as_failure(error) from None
         client.check_streams(self.streams or [], attempt.views)
@@ -97,7 +101,7 @@ class Job:
                 for table, tally in changed.items()
             ]
             terminal.table(["Table", "Added", "Updated", "Deleted"], rows)
-        else:
+        elif not report.problems:
             terminal.say(f"The schema {self.schema} is up to date. No row has changed.")
 
 

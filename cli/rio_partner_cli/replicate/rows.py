@@ -56,6 +56,7 @@ class CustomerRow(NamedTuple):
     hold: bool
     booked_at: datetime | None
     erase_at: datetime | None
+    last_erased_at: datetime | None
 
 
 def record_row(integration_id: UUID, change: Change) -> RecordRow:
@@ -77,6 +78,7 @@ def customer_row(view: IntegrationView) -> CustomerRow:
         view.hold,
         view.booked_at,
         view.erase_at,
+        view.erased_at,
     )
 
 

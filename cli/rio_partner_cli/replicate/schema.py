@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from psycopg import Cursor, sql
+from psycopg.errors import LockNotAvailable
 
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.replicate.connecting import Connection
@@ -27,12 +28,12 @@ _OWN_TABLES = {
     _STACK: ("arn text, format integer NOT NULL, changes bigint NOT NULL", "arn"),
     STATE: (
         "integration_id uuid, stream text, position text NOT NULL, current_at timestamptz, "
-        "synced_at timestamptz",
+        "synced_at timestamptz, had_rows boolean NOT NULL DEFAULT false",
         "integration_id, stream",
     ),
     CUSTOMERS: (
         "integration_id uuid, name text, reference text, status text NOT NULL, paused boolean NOT NULL, "
-        "hold boolean NOT NULL, booked_at timestamptz, erase_at timestamptz",
+        "hold boolean NOT NULL, booked_at timestamptz, erase_at timestamptz, last_erased_at timestamptz",
         "integration_id",
     ),
 }
@@ -50,6 +51,10 @@ _RELATIONS = """
 
 class Overtaken(Exception):
     """Another run has changed the copy since this one read its state."""
+
+
+class Blocked(Exception):
+    """Another run has been in one transaction for a long time."""
 
 
 class Schema:
@@ -115,11 +120,11 @@ class Schema:
             ).rowcount:
                 self._connection.execute(sql.SQL("CREATE SCHEMA {}").format(sql.Identifier(self.name)))
             ours = self._read_catalog()
-            missing = [table for table in _OWN_TABLES if table not in ours]
-            for table in missing:
-                self._create(table, *_OWN_TABLES[table])
+            for table, (columns, key) in _OWN_TABLES.items():
+                if table not in ours:
+                    self._create(table, columns, key)
             self._claim(stack_arn)
-            self._match_state_to_tables(is_new=STATE in missing)
+            self._match_state_to_tables()
             [(self._changes,)] = self.execute("SELECT changes FROM {table}", _STACK)
 
     def add_stream_table(self, stream: str) -> None:
@@ -139,12 +144,15 @@ class Schema:
     @contextmanager
     def _locked(self) -> Iterator[None]:
         with self._connection.transaction():
+            # Row security would hide rows from a DELETE. With it off, that raises an error instead.
             self._connection.execute(
-                f"SELECT pg_advisory_xact_lock({zlib.crc32(f'rio-partner {self.name}'.encode())});"
-                # Row security would hide rows from a DELETE. With this it raises an error instead.
-                "SET LOCAL row_security = off;"
-                f"SET LOCAL lock_timeout = '{_LOCK_TIMEOUT}'"
+                f"SET LOCAL row_security = off; SET LOCAL lock_timeout = '{_LOCK_TIMEOUT}'"
             )
+            try:
+                key = zlib.crc32(f"rio-partner {self.name}".encode())
+                self._connection.execute("SELECT pg_advisory_xact_lock($1)", [key])
+            except LockNotAvailable:
+                raise Blocked from None
             yield
 
     def _read_catalog(self) -> set[str]:
@@ -187,15 +195,22 @@ class Schema:
                 Exit.REFUSED,
             )
 
-    def _match_state_to_tables(self, *, is_new: bool) -> None:
-        """Forget the positions of tables that were dropped. A new state names the rows that are there."""
-        forget = "DELETE FROM {table} WHERE stream <> ALL($1::text[])"
-        forgotten = self.execute(forget, STATE, list(self.stream_tables)).rowcount
-        if is_new:
+    def _match_state_to_tables(self) -> None:
+        """Forget the positions of tables that were dropped. If all are lost, enter blank ones.
+
+        An erasure goes by the customers that they name.
+        """
+        named = {stream for (stream,) in self.execute("SELECT DISTINCT stream FROM {table}", STATE)}
+        changed = 0
+        for stream in named - self.stream_tables:
+            changed += self.execute("DELETE FROM {table} WHERE stream = $1", STATE, stream).rowcount
+        if not named:
             for stream in self.stream_tables:
                 held = self.execute("SELECT DISTINCT integration_id, $1::text FROM {table}", stream, stream)
-                self.execute_many("INSERT INTO {table} VALUES ($1, $2, '')", STATE, held.fetchall())
-        if forgotten or is_new:
+                changed += self.execute_many(
+                    "INSERT INTO {table} VALUES ($1, $2, '')", STATE, held.fetchall()
+                )
+        if changed:
             self._count_change()
 
     def _count_change(self) -> None:

@@ -21,17 +21,17 @@ _UPDATE_RECORD = """
     AND (parent, time, data, raw) IS DISTINCT FROM ($3::text, $4::timestamptz, $5::jsonb, $6::text)
 """
 _SAVE_POSITION = """
-    INSERT INTO {table} (integration_id, stream, position) VALUES ($1, $2, $3)
-    ON CONFLICT (integration_id, stream) DO UPDATE SET position = $3
+    INSERT INTO {table} AS state (integration_id, stream, position, had_rows) VALUES ($1, $2, $3, $4)
+    ON CONFLICT (integration_id, stream) DO UPDATE SET position = $3, had_rows = state.had_rows OR $4
 """
-_CUSTOMER_COLUMNS = "name, reference, status, paused, hold, booked_at, erase_at"
+_CUSTOMER_COLUMNS = "name, reference, status, paused, hold, booked_at, erase_at, last_erased_at"
 _SAVE_CUSTOMER = f"""
-    INSERT INTO {{table}} (integration_id, {_CUSTOMER_COLUMNS}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8)
-    ON CONFLICT (integration_id) DO UPDATE SET ({_CUSTOMER_COLUMNS}) = ($2, $3, $4, $5, $6, $7, $8)
+    INSERT INTO {{table}} (integration_id, {_CUSTOMER_COLUMNS}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
+    ON CONFLICT (integration_id) DO UPDATE SET ({_CUSTOMER_COLUMNS}) = ($2, $3, $4, $5, $6, $7, $8, $9)
 """
 _WITH_EXPIRED_ROWS = """
-    SELECT key FROM json_each_text($1::json)
-    WHERE (SELECT min(time) FROM {table} WHERE integration_id = key::uuid) < value::timestamptz
+    SELECT feed.key FROM json_each_text($1::json) AS feed
+    WHERE (SELECT min(time) FROM {table} WHERE integration_id = feed.key::uuid) < feed.value::timestamptz
 """
 _NOTE_CURRENT = """
     UPDATE {table} AS state SET current_at = $1, synced_at = coalesce(feed.synced_at, state.synced_at)
@@ -53,7 +53,7 @@ class Tally:
 
 
 class Tables:
-    """The rows of an open schema. `state` and `customers` are kept in step with what is committed."""
+    """The rows of an open schema. `state` and `customers` say what it holds, without a query."""
 
     def __init__(self, schema: Schema) -> None:
         self._schema = schema
@@ -76,12 +76,26 @@ class Tables:
                 forget = "DELETE FROM {table} WHERE integration_id = $1 AND stream = $2"
                 self._schema.execute(forget, STATE, customer, stream)
             else:
-                self._schema.execute(_SAVE_POSITION, STATE, customer, stream, update.position)
+                self._schema.execute(
+                    _SAVE_POSITION, STATE, customer, stream, update.position, tally.added > 0
+                )
         if update.position is None:
-            del self.state[update.key]
+            self.state.pop(update.key, None)
         else:
             self.state[update.key] = update.position
         return tally
+
+    def start_over_if_emptied(self, stream: str) -> None:
+        """Forget a stream's positions if its table has had rows and has none, as after a TRUNCATE."""
+        with self._schema.transaction(counted=False):
+            had_rows = self._schema.execute(
+                "SELECT FROM {table} WHERE stream = $1 AND had_rows", STATE, stream
+            )
+            if not had_rows.rowcount or self._schema.execute("SELECT FROM {table} LIMIT 1", stream).rowcount:
+                return
+        with self._schema.transaction(counted=True):
+            self._schema.execute("DELETE FROM {table} WHERE stream = $1", STATE, stream)
+        self.state = {key: position for key, position in self.state.items() if not key.endswith(f"/{stream}")}
 
     def with_expired_rows(self, stream: str, kept_from: Mapping[str, datetime]) -> list[str]:
         """Return those of the customers who have rows from before their `kept_from`."""
@@ -102,7 +116,9 @@ class Tables:
 
     def delete_customer(self, customer: str) -> Tally:
         with self._schema.transaction(counted=True):
-            return self._delete(CUSTOMERS, "integration_id = $1", customer)
+            tally = self._delete(CUSTOMERS, "integration_id = $1", customer)
+        self.customers.pop(customer, None)
+        return tally
 
     def note_current(self, at: datetime, feeds: list[dict[str, object]]) -> None:
         """Note that the copies of these feeds hold all that the stack had at that time."""

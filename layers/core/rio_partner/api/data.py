@@ -7,6 +7,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+from botocore.exceptions import BotoCoreError, ClientError
+
 from rio_partner.api.cursors import Cursors
 from rio_partner.api.files import FileReader
 from rio_partner.api.lists import ListReader
@@ -19,7 +21,7 @@ from rio_partner.clock import format_time
 from rio_partner.declarations.catalogue import Catalogue
 from rio_partner.declarations.writing import as_shown
 from rio_partner.integrations.model import Integration, SeriesStatus
-from rio_partner.models.errors import Misconfigured
+from rio_partner.models.errors import Misconfigured, NewerFormat
 from rio_partner.models.views import DeclarationView, FeedView, Page, PositionView
 from rio_partner.records.state import Head
 from rio_partner.records.store import Records
@@ -100,22 +102,36 @@ class DataService:
         return {name: self._feed(integration, name) for name in integration.streams}
 
     def _feed(self, integration: Integration, stream: str) -> FeedView:
-        """Describe one feed. The customer's item says enough, unless a job may have written since."""
+        """Describe one feed. If its head cannot be read, only a poll of that stream is to fail."""
+        noted = integration.streams[stream].series
+        try:
+            contents, is_series = self._contents(integration, stream)
+        except (BotoCoreError, ClientError, NewerFormat):
+            contents, is_series = self.table.clock.now(), noted is not None and noted.has_entries
+        if noted is None or not is_series:
+            return FeedView(version=version_of(integration, stream, contents), kept_from=None)
+
+        # A copy must poll before it applies a provisional bound, so that its cursor carries that bound.
+        declared = self.catalogue.series.get(stream)
+        keeps = (noted.keep, declared and declared.keep, integration.hold)
+        kept_from = datetime.fromtimestamp(self._kept_from(integration, stream, noted), UTC)
+        return FeedView(version=version_of(integration, stream, contents, keeps), kept_from=kept_from)
+
+    def _contents(self, integration: Integration, stream: str) -> tuple[object, bool]:
+        """Return what changes with each write, and whether the stream holds a time series.
+
+        The customer's item says enough, unless a job may have written since.
+        """
         status = integration.streams[stream]
         seq, records = status.announced[0], status.records
         if integration.lease or status.unannounced:
             counts = self.head(integration, stream).counts
             seq, records = counts.seq, counts.records
-
+        if status.series is None:
+            return (seq, records), False
         # A series without entries needs no look at its head, which matters in a list of customers.
         is_an_empty_series = stream in self.catalogue.series and not seq and not status.skipped_records
-        kept_from = None
-        if status.series and (is_an_empty_series or not self._holds_a_list(integration, stream)):
-            kept_from = datetime.fromtimestamp(self._kept_from(integration, stream, status.series), UTC)
-        is_provisional = self._provisional_kept_from(integration, stream) is not None
-        return FeedView(
-            version=version_of(integration, stream, seq, records, is_provisional), kept_from=kept_from
-        )
+        return (seq, records), is_an_empty_series or not self._holds_a_list(integration, stream)
 
     def _kept_from(self, integration: Integration, stream: str, noted: SeriesStatus) -> float:
         settled = noted.kept_from(self.table.clock.now(), hold=integration.hold)

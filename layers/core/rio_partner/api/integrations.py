@@ -107,8 +107,9 @@ class IntegrationService:
             if changes.hold and integration.erasing:
                 raise Refusal(409, "Its earlier data is being erased. Set the hold once that has ended.")
             changes.apply_to(profile)
+            if integration.hold:  # Before it is lifted, so that a `keep` deployed meanwhile counts.
+                self.schedule.record_series(integration, (), now)
             if changes.hold is not None:
-                self.schedule.record_series(integration, (), now)  # A `keep` deployed during the hold counts.
                 lifecycle.set_hold(integration, changes.hold, now)
             if changes.paused:
                 lifecycle.pause(integration, now)

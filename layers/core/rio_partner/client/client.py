@@ -17,7 +17,7 @@ from rio_partner.client.auth import CustomerAuth
 from rio_partner.client.diagnosis import aws_errors
 from rio_partner.client.errors import BadRequest, bad_request, refusal
 from rio_partner.client.files import save_verified
-from rio_partner.client.following import Follower, Unread, Update
+from rio_partner.client.following import Follower, Unread, Update, compare
 from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
 from rio_partner.client.series import BatchReader, Moment, RecordT, checked_time
@@ -258,8 +258,10 @@ class Client:
             return (ids is None or integration_id in ids) and (names is None or stream in names)
 
         views = list(self.integrations())
+        plan = compare(views, state)
+        expiries = [each for each in plan.expiries if is_wanted(each.integration_id, each.stream)]
         failures = []
-        for step in self.follower.updates(views, state, is_wanted):
+        for step in chain(plan.erasures, expiries, self.follower.updates(plan.behind, is_wanted)):
             if isinstance(step, Unread):
                 failures.append(step.error)
                 continue
@@ -387,9 +389,9 @@ class Client:
             make,
         )
 
-    def _entries_as_changes(self, integration_id: str, stream: str, start: str) -> Iterator[Change]:
+    def _entries_as_changes(self, integration_id: str, stream: str, first_day: str) -> Iterator[Change]:
         reader = self._batch_reader(_stream_path(integration_id, stream), partial(Change, deleted=False))
-        return reader.read(None, start, None, self.parallel)
+        return reader.read_from(first_day, self.parallel)
 
     def _search(self, integration_id: str, stream: str, record_id: str) -> Record:
         """Look for a record among all of them, since its id is too long for a URL."""

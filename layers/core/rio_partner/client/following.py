@@ -73,7 +73,7 @@ class _Position(NamedTuple):
         return " ".join(self).rstrip()
 
 
-class _Behind(NamedTuple):
+class Behind(NamedTuple):
     """A stream whose version is not the one in the state."""
 
     integration_id: str
@@ -87,27 +87,31 @@ class _Behind(NamedTuple):
         return self.feed.kept_from is not None and (not self.saved.cursor or bool(self.saved.copied_to))
 
 
+class Plan(NamedTuple):
+    """What a copy lacks."""
+
+    erasures: list[Update]
+    expiries: list[Update]  # For the time series that have no changes. The others' updates carry theirs.
+    behind: list[Behind]
+
+
 @dataclass(frozen=True)
 class Follower:
-    """Finds out what a copy lacks, and reads it. The first three functions take a customer and a stream."""
+    """Reads the streams in which a copy is behind. The first three functions take a customer and a stream."""
 
     changes: Callable[[str, str, str | None], Iterable[tuple[ChangeBatch, bool]]]  # With whether more follow.
     present_cursor: Callable[[str, str], str]
-    entries_from: Callable[[str, str, str], Iterator[Change]]  # From a date on.
+    entries_from: Callable[[str, str, str], Iterator[Change]]  # From a day's name, or a date, on.
     check_reachable: Callable[[], object]
     parallel: int
 
     def updates(
-        self, views: list[IntegrationView], state: Mapping[str, str], is_wanted: Callable[[str, str], bool]
+        self, behind: list[Behind], is_wanted: Callable[[str, str], bool]
     ) -> Iterator[Update | Unread]:
-        """Yield all erasures, and then the expiries and changes of the wanted streams.
+        """Yield the updates of the wanted streams, the first copies of time series last.
 
         `is_wanted` is asked again after each update, so that the caller can give a stream up.
         """
-        erasures, expiries, behind = _compare(views, state)
-        yield from erasures
-        yield from (update for update in expiries if is_wanted(update.integration_id, update.stream))
-
         polls = (self._read(each, is_wanted) for each in behind if not each.needs_batches)
         first_copies = (self._read(each, is_wanted) for each in behind if each.needs_batches)
         # Those go one at a time, since each reads several batches at once.
@@ -120,7 +124,7 @@ class Follower:
                 if failures % _FAILURES_IN_AN_OUTAGE == 0:
                     self.check_reachable()
 
-    def _read(self, behind: _Behind, is_wanted: Callable[[str, str], bool]) -> Iterator[Update | Unread]:
+    def _read(self, behind: Behind, is_wanted: Callable[[str, str], bool]) -> Iterator[Update | Unread]:
         updates = self._catch_up(behind)
         try:
             while is_wanted(behind.integration_id, behind.stream) and (update := next(updates, None)):
@@ -128,7 +132,7 @@ class Follower:
         except PartnerError as error:
             yield Unread(behind.integration_id, behind.stream, error)
 
-    def _catch_up(self, behind: _Behind) -> Iterator[Update]:
+    def _catch_up(self, behind: Behind) -> Iterator[Update]:
         """Yield one stream's updates, and start over if its cursor has expired."""
         integration_id, stream, feed, saved = behind
         reset = not saved.cursor
@@ -141,14 +145,14 @@ class Follower:
                 raise
             yield from self._catch_up(behind._replace(saved=_Position(erased_at=saved.erased_at)))
 
-    def _steps(self, behind: _Behind) -> Iterator[tuple[list[Change], _Position]]:
+    def _steps(self, behind: Behind) -> Iterator[tuple[list[Change], _Position]]:
         """Yield changes with the position after them. A new copy of a series begins with its batches."""
         integration_id, stream, feed, position = behind
         if feed.kept_from and not position.cursor:
             cursor = self.present_cursor(integration_id, stream)
             position = position._replace(cursor=cursor, copied_to=str(feed.kept_from.date()))
         if copied_to := position.copied_to:
-            entries = self.entries_from(integration_id, stream, copied_to[:10])
+            entries = self.entries_from(integration_id, stream, copied_to[:DAY_NAME_LENGTH])
             for portion in _in_portions(dropwhile(lambda entry: _place(entry) <= copied_to, entries)):
                 yield portion, position._replace(copied_to=_place(portion[-1]))
         for batch, has_more in self.changes(integration_id, stream, position.cursor or None):
@@ -156,10 +160,8 @@ class Follower:
             yield batch.changes, _Position(batch.cursor, version, position.erased_at)
 
 
-def _compare(
-    views: list[IntegrationView], state: Mapping[str, str]
-) -> tuple[list[Update], list[Update], list[_Behind]]:
-    """Return the updates that drop streams, those that expire entries, and the streams that must be read."""
+def compare(views: list[IntegrationView], state: Mapping[str, str]) -> Plan:
+    """Compare a copy's state with the customers' feeds."""
     saved: dict[str, dict[str, _Position]] = defaultdict(dict)
     for key, text in state.items():
         integration_id, _, stream = key.partition("/")
@@ -180,11 +182,11 @@ def _compare(
                 erasures.append(Update(customer, stream, reset=True))
         for stream, feed in view.feeds.items():
             position = kept.get(stream, _Position(erased_at=erased_at))
-            if feed.kept_from and stream in kept:
-                expiries.append(Update(customer, stream, position=position.text, kept_from=feed.kept_from))
             if position.version != feed.version:
-                behind.append(_Behind(customer, stream, feed, position))
-    return erasures, expiries, behind
+                behind.append(Behind(customer, stream, feed, position))
+            elif feed.kept_from:
+                expiries.append(Update(customer, stream, position=position.text, kept_from=feed.kept_from))
+    return Plan(erasures, expiries, behind)
 
 
 def _place(entry: Change) -> str:

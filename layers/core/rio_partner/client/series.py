@@ -34,6 +34,14 @@ class BatchReader(Generic[RecordT]):
         entries_by_day = (self._day(day, first or "", last or END_OF_TIME) for day in days)
         return chained(entries_by_day, parallel, lambda each: len(each.text))
 
+    def read_from(self, first_day: str, parallel: int) -> Iterator[RecordT]:
+        """Yield all entries from a date on, or from the parent's day that has this name."""
+        listed = self.days({"from": first_day[:10], "limit": 100})
+        days = (day for day in listed if batches.day_name(str(day.day), day.parent) >= first_day)
+        return chained(
+            (self._day(day, "", END_OF_TIME) for day in days), parallel, lambda each: len(each.text)
+        )
+
     def find(self, parent: str | None, time: str, entry_id: str) -> str:
         """Return the text of an entry that is too large for a page, or "null" if it has gone."""
         found = (each.text for each in self.read(parent, time, None, 1) if each.id == entry_id)

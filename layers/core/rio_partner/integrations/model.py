@@ -25,7 +25,7 @@ class SeriesStatus(Stored):
     has_entries: bool = False  # Or has had, so that it cannot be a list that is declared wrongly.
 
     def kept_from(self, now: float, *, hold: bool) -> float:
-        """Return the earliest time that is served. It never moves back, as copies drop what is earlier."""
+        """Return the time before which entries have expired for good. Copies drop them, so it only grows."""
         if hold:
             return max(self.stopped_at, self.expired_to)
         return max(self.stopped_at, now - self.keep)

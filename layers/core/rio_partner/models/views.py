@@ -19,6 +19,7 @@ DayState = Literal["unavailable", "lost", "complete", "open"]
 FileState = Literal["stored", "failing", "lost", "deleted"]
 DeliveryStatus = Literal["read", "unread"]
 IntegrationId = Annotated[str, Field(json_schema_extra={"format": "uuid"})]
+TimeText = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 ItemT = TypeVar("ItemT")
 
 
@@ -233,8 +234,8 @@ class ParentCoverageView(BaseModel):
 class BatchView(BaseModel):
     url: str = Field(description="Gzipped JSON Lines of entries. Valid for five minutes.")
     entries: int = Field(description="Only so many lines count.")
-    first: str = Field(description="The earliest time in it.")
-    last: str
+    first: TimeText = Field(description="The earliest time in it.")
+    last: TimeText
 
 
 class DayView(BaseModel):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 from rio_partner.aws import keys
 from rio_partner.clock import DAY, format_time
@@ -28,16 +29,31 @@ def clean_series(
         cleaned = cleaned_lines(stream, lines)
         if cleaned != lines:
             store.put(key, cleaned)
-        # An old version shows that the batch was rewritten, even by a worker that then died.
-        if store.bucket.has_old_versions(key):
-            if counted := store.entries_at(key):
-                writer.deliver_again(*counted)
+        if _deliver_if_rewritten(writer, key):
             while store.bucket.purge_some(key, lambda each: not each["IsLatest"]):
                 pass
         _note_cleaned_to(writer, since, key)  # It also finds out about a new hold.
         if must_stop():
             return
     _note_cleaned_to(writer, since, None)
+
+
+def deliver_batch_in_doubt(writer: SeriesWriter, since: float) -> None:
+    """Deliver the batch that a cleaning had got to when a hold stopped it, if that was rewritten."""
+    cleaning = writer.head.cleaning
+    after = cleaning.unclean_after if cleaning.unclean_since == since else ""
+    if after is not None:
+        for key, *_ in islice(writer.store.bucket.objects(writer.store.folder, after), 1):
+            _deliver_if_rewritten(writer, key)
+
+
+def _deliver_if_rewritten(writer: SeriesWriter, key: str) -> bool:
+    """Return whether the batch has an old version, which shows a rewrite even after a crash."""
+    if not writer.store.bucket.has_old_versions(key):
+        return False
+    if counted := writer.store.entries_at(key):
+        writer.deliver_again(*counted)
+    return True
 
 
 def _note_cleaned_to(writer: SeriesWriter, since: float, key: str | None) -> None:

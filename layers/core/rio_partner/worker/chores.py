@@ -47,7 +47,7 @@ class Chores:
         """Return the chores that the customer's streams need, in the order in which they are done."""
         chores: list[Chore] = []
         for name in self.schedule.to_announce(integration):
-            chores.append((name, partial(self._announce, name)))
+            chores.append((name, partial(self._announce, integration, name)))
         for name in integration.streams:
             if orders := self.schedule.file_orders(integration, name):
                 chores.append((name, partial(self._carry_out, integration, name, orders)))
@@ -82,13 +82,18 @@ class Chores:
         if self.lease.may_write(current):
             change(current)
 
-    def _announce(self, name: str) -> IntegrationChange:
+    def _announce(self, integration: Integration, name: str) -> IntegrationChange:
         """Publish what an earlier job stored, and could not publish."""
         head = self.records(name).head()
         if head.last_sync.unread_files:
             writer = RecordWriter(self.records(name), self.lease.fence)
             give_rows_to_failed_files(writer, self.catalogue.stream(name))
             head = writer.head
+        since = integration.stream(name).unclean_since
+        if since and integration.hold and head.holds_series:
+            series_writer = SeriesWriter(self.records(name), self.lease.fence)
+            retention.deliver_batch_in_doubt(series_writer, since)
+            head = series_writer.head
         return lambda current: record_head(current, name, head, self.now(), announce=True)
 
     def _expire(self, name: str, before: int) -> IntegrationChange:

@@ -241,7 +241,6 @@ def _publish_changes(integration: Integration, stream: str, head: Head, now: flo
     status, counts = integration.streams[stream], head.counts
     if counts.seq < status.announced[0]:  # The records table lost this stream, and it is numbered afresh.
         status.announced = (0, 0)
-        integration.restored_at = now
     changes = counts.seq - status.announced[0]
     deleted = counts.deletions - status.announced[1]
     if changes <= 0:
