@@ -4,9 +4,9 @@ python examples/dlt_source.py STACK duckdb    # or postgres, bigquery, snowflake
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
-from itertools import groupby
 from typing import Any
 
 import dlt
@@ -37,23 +37,20 @@ def rio_records(client: Client, expiries: Expiries, failures: list[PartnerError]
 
 
 def as_rows(updates: Iterator[Update], expiries: Expiries) -> Iterator[Any]:
-    numbered = enumerate(updates)
-    for (customer, stream), steps in groupby(numbered, lambda each: (each[1].integration_id, each[1].stream)):
-        sent: set[str] = set()
-        for turn, step in steps:
-            rows: dict[str, dict[str, object]] = {}
-            if step.reset:
-                rows = {key: {"deleted": True} for key in sent | loaded_ids(customer, stream)}
-            for change in step.changes:
-                rows[storable_id(change.id)] = columns_of(change)
-            sent |= rows.keys()
-            if step.kept_from:
-                expiries[customer, stream] = step.kept_from
-            if rows:
-                keyed = [
-                    {"integration_id": customer, "id": key, "turn": turn} | row for key, row in rows.items()
-                ]
-                yield dlt.mark.with_table_name(keyed, stream)
+    sent: dict[str, set[str]] = defaultdict(set)  # The ids that this run has yielded, for each copy.
+    for turn, update in enumerate(updates):
+        customer, stream = update.integration_id, update.stream
+        rows: dict[str, dict[str, object]] = {}
+        if update.reset:
+            rows = {key: {"deleted": True} for key in sent[update.key] | loaded_ids(customer, stream)}
+        for change in update.changes:
+            rows[storable_id(change.id)] = columns_of(change)
+        sent[update.key] |= rows.keys()
+        if update.kept_from:
+            expiries[customer, stream] = update.kept_from
+        if rows:
+            keyed = [{"integration_id": customer, "id": key, "turn": turn} | row for key, row in rows.items()]
+            yield dlt.mark.with_table_name(keyed, stream)
 
 
 def columns_of(change: Change) -> dict[str, object]:

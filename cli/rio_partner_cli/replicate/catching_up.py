@@ -10,7 +10,7 @@ from itertools import product
 import psycopg
 
 from rio_partner.client import Client, Update
-from rio_partner.client.following import Behind, Unread, compare, state_key
+from rio_partner.client.following import Unread, compare, is_history, state_key
 from rio_partner.clock import Clock
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.replicate.connecting import cause_of
@@ -56,12 +56,12 @@ class CatchUp:
             self._report.tallies[CUSTOMERS] += self._tables.save_customers(rows)
         self._prepare_tables()
 
-        behind = compare(self.views, self._tables.state).behind
-        for stream in self._apply([each for each in behind if not each.needs_batches]):
-            show_progress(stream)
-        for number, stream in enumerate(self._apply([each for each in behind if each.needs_batches]), 1):
-            show_progress(stream)
-            if number == _UPDATES_AT_A_STRETCH:
+        history_updates = 0
+        for update in self._apply_changes():
+            show_progress(update.stream)
+            if is_history(update):
+                history_updates += 1
+            if history_updates == _UPDATES_AT_A_STRETCH:
                 return False
         self._expire()
         self._note_current()
@@ -90,15 +90,16 @@ class CatchUp:
             with self._reporting(customer, CUSTOMERS, "WAS NOT ERASED"):
                 self._report.tallies[CUSTOMERS] += self._tables.delete_customer(customer)
 
-    def _apply(self, behind: list[Behind]) -> Iterator[str]:
-        """Read and store these streams' updates, and yield the stream's name after each."""
+    def _apply_changes(self) -> Iterator[Update]:
+        """Read and store the updates of the streams that are behind, and yield each that was stored."""
+        behind = compare(self.views, self._tables.state).behind
         for step in self._client.follower.updates(behind, self._is_wanted):
             if isinstance(step, Unread):
                 self._give_up(step.integration_id, step.stream, "was not read", str(step.error))
             elif self._is_wanted(step.integration_id, step.stream):
                 with self._reporting(step.integration_id, step.stream, "was not updated"):
                     self._report.tallies[step.stream] += self._tables.apply(step)
-                    yield step.stream
+                    yield step
 
     def _prepare_tables(self) -> None:
         """Give each chosen stream a table, even before it has data."""

@@ -112,9 +112,10 @@ class Follower:
 
         `is_wanted` is asked again after each update, so that the caller can give a stream up.
         """
-        polls = (self._read(each, is_wanted) for each in behind if not each.needs_batches)
-        first_copies = (self._read(each, is_wanted) for each in behind if each.needs_batches)
-        # Those go one at a time, since each reads several batches at once.
+        # These go one at a time, since each reads several batches at once. A stream joins them to start over.
+        later = [each for each in behind if each.needs_batches]
+        polls = (self._read(each, is_wanted, later) for each in behind if not each.needs_batches)
+        first_copies = (self._read(each, is_wanted, later) for each in later)
         steps = chain(chained(polls, self.parallel, _size_of), chained(first_copies, 1, _size_of))
         failures = 0
         for step in steps:
@@ -124,26 +125,23 @@ class Follower:
                 if failures % _FAILURES_IN_AN_OUTAGE == 0:
                     self.check_reachable()
 
-    def _read(self, behind: Behind, is_wanted: Callable[[str, str], bool]) -> Iterator[Update | Unread]:
-        updates = self._catch_up(behind)
-        try:
-            while is_wanted(behind.integration_id, behind.stream) and (update := next(updates, None)):
-                yield update
-        except PartnerError as error:
-            yield Unread(behind.integration_id, behind.stream, error)
-
-    def _catch_up(self, behind: Behind) -> Iterator[Update]:
-        """Yield one stream's updates, and start over if its cursor has expired."""
+    def _read(
+        self, behind: Behind, is_wanted: Callable[[str, str], bool], later: list[Behind]
+    ) -> Iterator[Update | Unread]:
+        """Yield one stream's updates. If its cursor has expired, add it to `later`, to be copied afresh."""
         integration_id, stream, feed, saved = behind
+        steps = self._steps(behind)
         reset = not saved.cursor
         try:
-            for changes, position in self._steps(behind):
+            while is_wanted(integration_id, stream) and (step := next(steps, None)):
+                changes, position = step
                 yield Update(integration_id, stream, changes, reset, position.text, feed.kept_from)
                 reset = False
-        except CursorExpired:  # Restored, or erased since the customers were listed.
-            if reset:
-                raise
-            yield from self._catch_up(behind._replace(saved=_Position(erased_at=saved.erased_at)))
+        except PartnerError as error:
+            if isinstance(error, CursorExpired) and not reset:  # Restored, or erased a moment ago.
+                later.append(behind._replace(saved=_Position(erased_at=saved.erased_at)))
+            else:
+                yield Unread(integration_id, stream, error)
 
     def _steps(self, behind: Behind) -> Iterator[tuple[list[Change], _Position]]:
         """Yield changes with the position after them. A new copy of a series begins with its batches."""
@@ -187,6 +185,11 @@ def compare(views: list[IntegrationView], state: Mapping[str, str]) -> Plan:
             elif feed.kept_from:
                 expiries.append(Update(customer, stream, position=position.text, kept_from=feed.kept_from))
     return Plan(erasures, expiries, behind)
+
+
+def is_history(update: Update) -> bool:
+    """Tell whether an update is a part of the first copy of a time series."""
+    return bool(_Position.parse(update.position or "").copied_to)
 
 
 def _place(entry: Change) -> str:
