@@ -46,6 +46,7 @@ def sandbox():
             folder=emulator.workspace.folder,
             stack_name="none",
             api_url="",
+            outputs={"TokenFunctionName": ""},
         )
 
 

@@ -114,20 +114,18 @@ def test_doctor_reports_the_answer_through_a_rotation(receiving):
         assert doctor_says()[0][0] == "ok"
 
 
-def test_the_sample_is_delivered_and_so_is_a_dead_letter_on_redrive(sandbox, receiving, tmp_path):
-    customer = sandbox.rio.add_customer(files=0)
+def test_the_sample_is_delivered_and_so_is_a_dead_letter_on_redrive(sandbox, receiving):
+    def times_accepted():
+        return sum("was accepted" in line and event_id in line for line in attempts(sandbox).splitlines())
+
+    customer = book(sandbox, connect(sandbox), sandbox.rio.add_customer(files=0))
     with receiving():
-        book(sandbox, connect(sandbox), customer)
-        eventually(lambda: len(list(tmp_path.glob(f"{customer.integration_id}.*.json"))) == 4)
-        copy = tmp_path / f"{customer.integration_id}.assets.json"
-
-        copy.unlink()
         assert invoke(sandbox, "NotifyFunction", customer) == {"batchItemFailures": []}
-        eventually(copy.exists)
-        copy.unlink()
-
         [sample] = json.loads((sandbox.folder / "events/notify.json").read_text())["Records"]
+        event_id = json.loads(sample["body"])["detail"]["id"]
+        eventually(lambda: times_accepted() == 1)
+
         dead_letters = sandbox.outputs["DeadLetterQueueUrl"]
         sandbox.client("sqs").send_message(QueueUrl=dead_letters, MessageBody=sample["body"])
         assert run("redrive", "--yes", "--json").json()["resent"] == 1
-        eventually(copy.exists)
+        eventually(lambda: times_accepted() == 2)
