@@ -26,13 +26,16 @@ def test_the_dlt_example_stays_exact():
 
 
 @pytest.mark.parametrize(
-    "fault",
+    ("rule", "fault"),
     [
-        (SeriesWriter, "deliver_again", lambda *_: None),
-        (SeriesStatus, "kept_from", lambda status, now, hold: now - status.keep),
+        ("drop", (SeriesWriter, "deliver_again", lambda *_: None)),
+        ("change_keep", (SeriesStatus, "kept_from", lambda status, now, hold: now - status.keep)),
     ],
     ids=["a rewrite that is not delivered", "a kept_from that moves back"],
 )
-def test_the_machine_notices(monkeypatch, fault):
+def test_the_machine_notices(monkeypatch, rule, fault):
+    """It only waits and applies the one rule, which among all would be drawn too seldom."""
     monkeypatch.setattr(*fault)
-    assert "look" in where_it_fails(keeping(HttpCopy), run)
+    others = {each.function.__name__ for each in CopyMachine.setup_state().rules} - {rule, "wait"}
+    narrowed = type("Narrowed", (keeping(HttpCopy),), dict.fromkeys(others))
+    assert "look" in where_it_fails(narrowed, run)
