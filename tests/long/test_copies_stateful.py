@@ -5,12 +5,8 @@ import pytest
 from rio_partner.integrations.model import SeriesStatus
 from rio_partner.series.writer import SeriesWriter
 from tests.support.copies import DltCopy, HttpCopy, ReceiverCopy
-from tests.support.copy_machine import CopyMachine
+from tests.support.copy_machine import CopyMachine, keeping
 from tests.support.machines import run_machine, where_it_fails
-
-
-def keeping(*copies):
-    return type("Keeping", (CopyMachine,), {"COPIES": copies})
 
 
 def run(examples, machine):

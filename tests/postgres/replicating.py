@@ -21,8 +21,3 @@ def copied(url, streams=("assets", "drivers", "tags", "tachograph_files", "vehic
                 found = connection.execute(f"SELECT integration_id::text, id, data FROM rio.{stream}")
                 rows |= {(own, stream, key): data for own, key, data in found}
     return rows
-
-
-def erase(stack, customer):
-    assert stack.api("DELETE", f"/integrations/{customer.integration_id}", erase="true").status == 202
-    stack.settle()

@@ -23,9 +23,10 @@ from rio_partner_cli.replicate.rows import nearest_jsonb
 from rio_partner_cli.replicate.schema import Schema
 from rio_partner_cli.replicate.tables import Tables
 from tests.e2e.driving import eventually
-from tests.postgres.replicating import copied, erase, replicate
+from tests.postgres.replicating import copied, replicate
+from tests.stack.test_following import erase
 from tests.support.copies import pages, served
-from tests.support.copy_machine import CopyMachine
+from tests.support.copy_machine import keeping
 from tests.support.history import EVENTS, fleet, read
 from tests.support.machines import run_machine
 from tests.support.shell import blocks
@@ -48,7 +49,7 @@ def test_the_tables_stay_exact_whatever_happens_to_the_stack(server):
             assert rows == {(view["integration_id"], view["status"], view["hold"]) for view in staying}
             return copied(self._url)
 
-    run_machine(type("Replicating", (CopyMachine,), {"COPIES": [PostgresCopy]}), examples=15, steps=10)
+    run_machine(keeping(PostgresCopy), examples=15, steps=10)
 
 
 def test_a_run_fills_every_column_and_says_what_it_changed(stack, url, sql):

@@ -10,8 +10,8 @@ import pytest
 from rio_partner_cli.replicate.connecting import connect
 from rio_partner_cli.replicate.schema import Schema
 from rio_partner_cli.simulator import Shape
-from tests.postgres.replicating import copied, erase, replicate
-from tests.stack.test_following import spoil
+from tests.postgres.replicating import copied, replicate
+from tests.stack.test_following import erase, spoil
 from tests.support.copies import served
 from tests.support.declaring import ONE_PAGE, THINGS, numbered
 from tests.support.restoring import start_anew

@@ -38,7 +38,7 @@ def version(stack, customer):
 
 
 def erase(stack, customer):
-    stack.api("DELETE", f"/integrations/{customer.integration_id}", erase="true")
+    assert stack.api("DELETE", f"/integrations/{customer.integration_id}", erase="true").status == 202
     stack.settle()
 
 

@@ -169,3 +169,7 @@ class CopyMachine(RuleBasedStateMachine):
     def teardown(self):
         with closing(self.stack):
             self.look(True)
+
+
+def keeping(*copies):
+    return type("Keeping", (CopyMachine,), {"COPIES": copies})

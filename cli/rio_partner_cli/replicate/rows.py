@@ -6,13 +6,13 @@ That is decided here and not by trying, since the server would write a refused r
 import json
 import re
 from datetime import datetime
-from itertools import accumulate
 from typing import NamedTuple
 from uuid import UUID
 
 from rio_partner.client import Change, storable_id
 from rio_partner.client.records import storable_text
 from rio_partner.models.views import IntegrationView
+from rio_partner.text.json_text import depth_of
 
 # The limits of `numeric`, in which `jsonb` keeps numbers.
 _DIGITS_BEFORE_THE_POINT = 131_072
@@ -25,8 +25,6 @@ _STRING = r'"(?:[^"\\]++|\\.)*+"'
 _STRING_OR_NUMBER = re.compile(
     rf"{_STRING}|-?(?P<whole>\d+)(?:\.(?P<fraction>\d+))?(?:[eE](?P<sign>[+-]?)0*(?P<exponent>\d+))?"
 )
-_STRING_OR_BRACKET = re.compile(rf"{_STRING}|[\[\]{{}}]")
-_NESTING = {"[": 1, "{": 1, "]": -1, "}": -1}
 # Quick looks, which spare nearly every record the exact one. Each begins with a literal, for speed.
 _ESCAPE = re.compile(r"\\u(?:0000|[dD][89a-fA-F])")
 _SMALL_E = re.compile(r'e[-+0-9][0-9]{4,}+(?![-\w"])')  # Not within a UUID.
@@ -85,16 +83,11 @@ def customer_row(view: IntegrationView) -> CustomerRow:
 def nearest_jsonb(text: str) -> str | None:
     """Return the text itself if `jsonb` takes it, or else the nearest that it takes, or None."""
     is_long = len(text) > _SHORT
-    if is_long and _depth(text) > _DEEPEST:
+    if is_long and depth_of(text) > _DEEPEST:
         return None
     if is_long or _ESCAPE.search(text) or _SMALL_E.search(text) or _CAPITAL_E.search(text):
         return _STRING_OR_NUMBER.sub(_nearest_value, text)
     return text
-
-
-def _depth(text: str) -> int:
-    steps = (_NESTING.get(found[0], 0) for found in _STRING_OR_BRACKET.finditer(text))
-    return max(accumulate(steps), default=0)
 
 
 def _nearest_value(found: re.Match[str]) -> str:

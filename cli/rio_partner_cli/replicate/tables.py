@@ -7,7 +7,7 @@ from datetime import datetime
 from uuid import UUID
 
 from rio_partner.client import Update, storable_id
-from rio_partner.client.following import state_key
+from rio_partner.client.following import advance, state_key
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.replicate.rows import CustomerRow, record_row
 from rio_partner_cli.replicate.schema import CUSTOMERS, STATE, Schema
@@ -24,7 +24,7 @@ _SAVE_POSITION = """
     INSERT INTO {table} AS state (integration_id, stream, position, had_rows) VALUES ($1, $2, $3, $4)
     ON CONFLICT (integration_id, stream) DO UPDATE SET position = $3, had_rows = state.had_rows OR $4
 """
-_CUSTOMER_COLUMNS = "name, reference, status, paused, hold, booked_at, erase_at, last_erased_at"
+_CUSTOMER_COLUMNS = ", ".join(CustomerRow._fields[1:])  # All but the key.
 _SAVE_CUSTOMER = f"""
     INSERT INTO {{table}} (integration_id, {_CUSTOMER_COLUMNS}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
     ON CONFLICT (integration_id) DO UPDATE SET ({_CUSTOMER_COLUMNS}) = ($2, $3, $4, $5, $6, $7, $8, $9)
@@ -79,10 +79,7 @@ class Tables:
                 self._schema.execute(
                     _SAVE_POSITION, STATE, customer, stream, update.position, tally.added > 0
                 )
-        if update.position is None:
-            self.state.pop(update.key, None)
-        else:
-            self.state[update.key] = update.position
+        advance(self.state, update)
         return tally
 
     def start_over_if_emptied(self, stream: str) -> None:

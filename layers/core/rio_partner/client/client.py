@@ -15,9 +15,9 @@ from rio_partner.client.account import Account
 from rio_partner.client.api import Api, Body, Query, ViewT, parse, unexpected_reply
 from rio_partner.client.auth import CustomerAuth
 from rio_partner.client.diagnosis import aws_errors
-from rio_partner.client.errors import BadRequest, bad_request, refusal
+from rio_partner.client.errors import BadRequest, bad_request, not_found
 from rio_partner.client.files import save_verified
-from rio_partner.client.following import Follower, Unread, Update, compare
+from rio_partner.client.following import Follower, Unread, Update, advance, compare
 from rio_partner.client.parallel import MAX_PARALLEL
 from rio_partner.client.records import Change, ChangeBatch, Record, RecordPage
 from rio_partner.client.series import BatchReader, Moment, RecordT, checked_time
@@ -37,7 +37,6 @@ from rio_partner.models.views import (
     LedgerRow,
     ParentCoverageView,
     PositionView,
-    Problem,
     Status,
     SyncRequest,
 )
@@ -268,10 +267,7 @@ class Client:
             # An erasure reaches only the streams that the state names, so a copy must never hold another.
             state.setdefault(step.key, "")
             yield step
-            if step.position is None:
-                state.pop(step.key, None)
-            else:
-                state[step.key] = step.position
+            advance(state, step)
         if failures:
             raise failures[0]
         self.check_streams(names or (), views)
@@ -285,7 +281,7 @@ class Client:
         for name in names:
             if name not in known:
                 detail = f"There is no stream {name!r}. Choose one of: {', '.join(sorted(known))}."
-                raise refusal(Problem(title="Not Found", status=404, detail=detail))
+                raise not_found(detail)
 
     def files(
         self,
@@ -399,7 +395,7 @@ class Client:
             if record.id == record_id:
                 return record
         detail = f"No current record of {stream} has this id. Its `records` list them."
-        raise refusal(Problem(title="Not Found", status=404, detail=detail))
+        raise not_found(detail)
 
     def _patch(self, integration_id: str, changes: Body) -> IntegrationView:
         return parse(IntegrationView, self._api.call("PATCH", *_customer_path(integration_id), body=changes))

@@ -93,3 +93,8 @@ def refusal(problem: Problem) -> Refused:
 def bad_request(detail: str) -> Refused:
     """Return the error that the API would give, for input that the client refuses to send."""
     return refusal(Problem(title="Bad Request", status=400, detail=detail))
+
+
+def not_found(detail: str) -> Refused:
+    """Return the error for something that the client has looked for itself."""
+    return refusal(Problem(title="Not Found", status=404, detail=detail))

@@ -1,7 +1,7 @@
 """Brings a copy up to date, by the four rules in docs/api.md."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import chain, dropwhile
@@ -52,6 +52,14 @@ class Unread(NamedTuple):
 def state_key(integration_id: str, stream: str) -> str:
     """Return the name of a stream's entry in the state."""
     return f"{integration_id}/{stream}"
+
+
+def advance(state: MutableMapping[str, str], update: Update) -> None:
+    """Move the state past an update that has been applied."""
+    if update.position is None:
+        state.pop(update.key, None)
+    else:
+        state[update.key] = update.position
 
 
 class _Position(NamedTuple):

@@ -31,21 +31,24 @@ class BatchReader(Generic[RecordT]):
         """Yield the entries from `start` up to `end`, by day, parent and time."""
         first, last = checked_time(start), checked_time(end)
         days = self.days({"parent": parent, "from": first, "to": last, "limit": 100})
-        entries_by_day = (self._day(day, first or "", last or END_OF_TIME) for day in days)
-        return chained(entries_by_day, parallel, lambda each: len(each.text))
+        return self._side_by_side(days, first or "", last or END_OF_TIME, parallel)
 
     def read_from(self, first_day: str, parallel: int) -> Iterator[RecordT]:
         """Yield all entries from a date on, or from the parent's day that has this name."""
         listed = self.days({"from": first_day[:10], "limit": 100})
         days = (day for day in listed if batches.day_name(str(day.day), day.parent) >= first_day)
-        return chained(
-            (self._day(day, "", END_OF_TIME) for day in days), parallel, lambda each: len(each.text)
-        )
+        return self._side_by_side(days, "", END_OF_TIME, parallel)
 
     def find(self, parent: str | None, time: str, entry_id: str) -> str:
         """Return the text of an entry that is too large for a page, or "null" if it has gone."""
         found = (each.text for each in self.read(parent, time, None, 1) if each.id == entry_id)
         return next(found, "null")
+
+    def _side_by_side(
+        self, days: Iterable[DayView], first: str, last: str, parallel: int
+    ) -> Iterator[RecordT]:
+        entries_by_day = (self._day(day, first, last) for day in days)
+        return chained(entries_by_day, parallel, lambda each: len(each.text))
 
     def _day(self, day: DayView, first: str, last: str) -> Iterator[RecordT]:
         end = min(last, str(day.day + timedelta(days=1)))

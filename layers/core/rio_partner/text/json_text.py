@@ -235,6 +235,16 @@ def _end_of_value(text: str, start: int) -> int:
     raise ValueError(f"expected an end of the value at character {start}")
 
 
+def depth_of(text: str) -> int:
+    """Return how deeply a valid text is nested, without parsing it."""
+    deepest = depth = at = 0
+    while bracket := _TO_NEXT_BRACKET.match(text, at):
+        at = bracket.end()
+        depth += 1 if bracket[1] in "{[" else -1
+        deepest = max(deepest, depth)
+    return deepest
+
+
 def _name_text(name: str) -> str:
     # UTF-8 cannot hold half of a surrogate pair, and Python's escape for one is also JSON's.
     return json.dumps(name, ensure_ascii=False).encode(errors="backslashreplace").decode()
