@@ -697,6 +697,8 @@ Resources:
         Change: {Type: Api, Properties: {RestApiId: !Ref Api, Method: PATCH, Path: "/integrations/{proxy+}"}}
         Sync: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: "/integrations/{proxy+}"}}
         Terminate: {Type: Api, Properties: {RestApiId: !Ref Api, Method: DELETE, Path: "/integrations/{proxy+}"}}
+        Claim: {Type: Api, Properties: {RestApiId: !Ref Api, Method: POST, Path: /claims}}
+        ListClaimed: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: "/references/{proxy+}"}}
         ListStreams: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /streams}}
         ListEvents: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /events}}
         ListDeliveries: {Type: Api, Properties: {RestApiId: !Ref Api, Method: GET, Path: /deliveries}}
@@ -742,12 +744,29 @@ Resources:
             Effect: Allow
             Action: cloudformation:DescribeStacks
             Resource: !Sub arn:${AWS::Partition}:cloudformation:${AWS::Region}:${AWS::AccountId}:stack/${AWS::StackName}/*
-          - Effect: Allow
+          - &read
+            Effect: Allow
             Action: execute-api:Invoke
             Resource:
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/GET/integrations*
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/GET/events
               - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/GET/streams
+              - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/GET/references/*
+
+  ApplicationPolicy:
+    Type: AWS::IAM::ManagedPolicy
+    Properties:
+      Description: Read, claim a booking for a tenant, and ask for a sync.
+      PolicyDocument:
+        Version: "2012-10-17"
+        Statement:
+          - *describe-stack
+          - *read
+          - Effect: Allow
+            Action: execute-api:Invoke
+            Resource:
+              - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/POST/claims
+              - !Sub arn:${AWS::Partition}:execute-api:${AWS::Region}:${AWS::AccountId}:${Api}/v1/POST/integrations/*/sync
 
   # Apart from ReaderPolicy, because a token carries every scope that RIO granted, writing included.
   TokenPolicy:
@@ -994,6 +1013,9 @@ Outputs:
   ReaderPolicyArn:
     Description: For applications that read data.
     Value: !Ref ReaderPolicy
+  ApplicationPolicyArn:
+    Description: For applications that also claim bookings for their tenants, and ask for syncs.
+    Value: !Ref ApplicationPolicy
   TokenPolicyArn:
     Description: For applications that call RIO themselves.
     Value: !Ref TokenPolicy

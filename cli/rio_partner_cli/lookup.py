@@ -7,7 +7,6 @@ from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple
 
 from rio_partner.text.ids import parse_integration_id
-from rio_partner.text.names import LONGEST_NAME
 from rio_partner_cli import terminal
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.matching import Query, is_same_name
@@ -106,7 +105,7 @@ def _fit(candidate: Candidate, text: str, query: Query) -> Fit:
 
 
 def _with_reference(client: Client, text: str) -> list[Candidate]:
-    return _candidates(client.integrations(reference=text)) if len(text) <= LONGEST_NAME else []
+    return _candidates(client.claimed_by(text))
 
 
 def _candidates(views: Iterable[IntegrationView]) -> list[Candidate]:

@@ -55,6 +55,14 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON."
 Yes = Annotated[
     bool, typer.Option("--yes", "-y", help="Do not ask for confirmation. Without a terminal, you need this.")
 ]
+Relink = Annotated[
+    bool,
+    typer.Option(
+        "--relink",
+        help="Replace a customer's reference, or give it one that another has, without asking. "
+        "That changes which fleets a tenant sees.",
+    ),
+]
 Timeout = Annotated[
     float,
     typer.Option(

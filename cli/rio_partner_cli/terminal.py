@@ -116,11 +116,11 @@ def width() -> int:
     return shutil.get_terminal_size().columns if sys.stdout.isatty() else _PIPE_WIDTH
 
 
-def confirm(question: str, yes: bool) -> None:
+def confirm(question: str, yes: bool, flag: str = "--yes") -> None:
     if yes:
         return
     if not sys.stdin.isatty():
-        raise Failure(f"{question} There is no terminal to ask on; pass --yes to go ahead.")
+        raise Failure(f"{question} There is no terminal to ask on; pass {flag} to go ahead.")
     typer.confirm(printable(question), abort=True, err=True)
 
 

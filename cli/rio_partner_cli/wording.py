@@ -43,7 +43,7 @@ _TONES: dict[tuple[Tone, str], tuple[str, ...]] = {
     ("busy", "clock"): ("pending", "open"),
     ("busy", "turn"): ("running", "erasing"),
     ("plain", "clock"): ("never",),
-    ("plain", "dash"): ("erased", "deleted"),
+    ("plain", "dash"): ("erased", "deleted", "unclaimed"),
     ("plain", "lock"): ("hold",),
     ("plain", "pause"): ("paused",),
     ("plain", "stop"): ("terminated", "termination"),
@@ -68,6 +68,7 @@ RIOS_FAULT = re.compile(r"RIO answered (5\d\d)")
 _ERROR_NAME = re.compile("|".join(f"{kind.__name__}: " for kind in TokenError.__subclasses__()))
 _EVENTS = {
     "integration.activated": "RIO gave access.",
+    "integration.claimed": "It was claimed for {reference}.",
     "integration.rejected": "RIO refused the id for a day.",
     "integration.revoked": "RIO refused the customer for a day.",
     "integration.terminated": "The booking ended.",

@@ -8,10 +8,17 @@ from rio_partner_cli.failure import Failure
 from rio_partner_cli.importing.reading import Choices, read_entries
 from rio_partner_cli.user_files import decode
 from tests.cli.running import run
-from tests.client.scripted import ID, OTHER_ID, Reply, integration
+from tests.client.scripted import ID, OTHER_ID, Reply, integration, page
 
 A, B = ID, OTHER_ID
 TABLE = f"Kunde;Integration ID\r\nMüller, Söhne;{A}\r\nŠkoda;{B}\r\n"
+
+
+@pytest.fixture
+def server(server):
+    """Nobody has a reference yet."""
+    server.api("GET", "/integrations", page())
+    return server
 
 
 @pytest.fixture
@@ -293,5 +300,8 @@ def test_a_known_customer_gets_what_is_new_and_an_empty_cell_clears_nothing(serv
         server.api(method, f"/integrations/{A}", Reply(integration(name="Ours", reference="7")))
     rows = {"Ours,7": "unchanged", ",": "unchanged", ",8": "updated", "x" * 201 + ",": "bad"}
     for cells, result in rows.items():
-        assert results(run("import", "-", "--json", piped=f"Name,Ref,ID\n{cells},{A}".encode())) == [result]
-    assert [json.loads(request.body) for request in server.api_requests("PATCH")] == [{"reference": "8"}]
+        assert results(
+            run("import", "-", "--relink", "--json", piped=f"Name,Ref,ID\n{cells},{A}".encode())
+        ) == [result]
+    [request] = server.api_requests("PATCH")
+    assert json.loads(request.body) == {"reference": "8", "expected_reference": "7"}

@@ -113,7 +113,7 @@ def test_a_whole_name_differs_only_in_how_it_is_typed(one, other, same):
 @pytest.mark.parametrize(
     ("arguments", "method", "body"),
     [
-        (["add", ID, "--name", "Ours", "--reference", "007"], "PUT", {"name": "Ours", "reference": "007"}),
+        (["add", ID, "--name", "Ours"], "PUT", {"name": "Ours"}),
         (["set", ID, "--name", "", "--metadata", '{"a": 1}'], "PATCH", {"name": "", "metadata": {"a": 1}}),
         (["pause", ID], "PATCH", {"paused": True}),
         (["resume", ID], "PATCH", {"paused": False}),

@@ -89,6 +89,7 @@ def integration(status: str = "active", **changes: object) -> dict:
         "integration_id": ID,
         "name": None,
         "reference": None,
+        "account_id": None,
         "metadata": {},
         "status": status,
         "paused": False,

@@ -48,6 +48,7 @@ def test_whoever_needs_attention_comes_first_with_the_reason(stack, console):
         "3 Active",
         "2 Terminated",
         "1 Paused",
+        "4 Unclaimed",
     ]
     assert names(front.click("2 Needs attention")) == ["Z", "Y"]
     assert names(front.click("1 Paused")) == ["C"]

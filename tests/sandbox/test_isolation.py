@@ -89,6 +89,7 @@ def sandbox_in(folder):
         api_url=f"{url}/api",
         stack_name="s",
         folder=folder,
+        rio=SimpleNamespace(issuer=url, client_id="client"),
         outputs={"TokenFunctionName": "token"},
     )
 

@@ -13,7 +13,9 @@ from rio_partner.models.views import IntegrationView, Status, StreamState
 from rio_partner.text.ids import ID_ADVICE, parse_integration_id
 from rio_partner_cli.console.attention import Notice, is_busy, notices
 from rio_partner_cli.console.connection import client, connection
+from rio_partner_cli.console.orders import unconfirmed_doubts
 from rio_partner_cli.console.pages import page_of, render, search_text
+from rio_partner_cli.customers import links
 from rio_partner_cli.customers.printing import stream_states
 from rio_partner_cli.matching import Query, folded
 from rio_partner_cli.streams.local import deployed
@@ -21,7 +23,7 @@ from rio_partner_cli.streams.local import deployed
 routes = Blueprint("customers", __name__)
 
 PER_PAGE = 100
-_GROUPS = ("attention", *get_args(Status), "paused")
+_GROUPS = ("attention", *get_args(Status), "paused", "unclaimed")
 
 
 class Row(NamedTuple):
@@ -37,6 +39,8 @@ class Row(NamedTuple):
             groups.append("attention")
         if self.view.paused:
             groups.append("paused")
+        if links.is_unclaimed(self.view):
+            groups.append("unclaimed")
         return groups
 
     @property
@@ -97,9 +101,11 @@ def add() -> ResponseReturnValue:
     with suppress(NotFound):  # Booking a known id would revive or rename that customer.
         return render("add.html", known=client().integration(integration_id)), 409
     name = request.form.get("name", "").strip()
-    reference = request.form.get("reference", "").strip()
+    reference = request.form.get("reference", "").strip() or None
+    if doubts := unconfirmed_doubts(None, reference):
+        return render("add.html", doubts=doubts), 409
     try:
-        client().book(integration_id, name=name or None, reference=reference or None)
+        client().book(integration_id, name=name or None, reference=reference, expected_reference=None)
     except BadRequest as error:
         return render("add.html", problem=str(error)), 400
     flash("Added. The first sync starts as soon as RIO gives access.")

@@ -10,6 +10,7 @@ from rio_partner.models.views import IntegrationView
 from rio_partner_cli.console.connection import client
 from rio_partner_cli.console.pages import now, render
 from rio_partner_cli.console.text import title_of
+from rio_partner_cli.customers import links
 from rio_partner_cli.customers.bookings import erasure_if_terminated
 
 routes = Blueprint("orders", __name__, url_prefix="/customers/<integration_id>")
@@ -43,6 +44,10 @@ def edit(integration_id: str) -> ResponseReturnValue:
     for field in ("name", "reference"):
         if field in request.form and request.form[field] != request.form.get(f"shown_{field}"):
             changes[field] = request.form[field].strip() or None
+    if "reference" in changes:
+        if doubts := unconfirmed_doubts(view, changes["reference"]):
+            return render("edit.html", view=view, doubts=doubts), 409
+        changes["expected_reference"] = view.reference
     try:
         client().update(integration_id, **changes)
     except BadRequest as error:
@@ -79,6 +84,13 @@ def erase(integration_id: str) -> ResponseReturnValue:
         return question
     client().erase(integration_id)
     return _done("The erasure has begun.")
+
+
+def unconfirmed_doubts(view: IntegrationView | None, reference: str | None) -> str | None:
+    """Return the doubts about a new reference, unless the form confirms these very doubts."""
+    doubts = links.doubts(client(), view, reference)
+    text = " ".join([*doubts, links.CONSEQUENCE])
+    return text if doubts and request.form.get("relink") != text else None
 
 
 def _question(view: IntegrationView, erases: bool, **facts: object) -> ResponseReturnValue | None:

@@ -8,7 +8,7 @@ import typer
 from rio_partner.clock import Clock
 from rio_partner.text.ids import ID_ADVICE
 from rio_partner_cli import options, terminal
-from rio_partner_cli.customers import printing, waiting
+from rio_partner_cli.customers import links, printing, waiting
 from rio_partner_cli.failure import Failure
 from rio_partner_cli.lookup import Fit, NobodyFits
 from rio_partner_cli.options import AsJson, Customer, StackName, Yes, connect_to
@@ -22,6 +22,7 @@ def add(
     customer: Annotated[str, typer.Argument(metavar="ID", parser=options.customer)],
     name: options.Name = None,
     reference: options.Reference = None,
+    relink: options.Relink = False,
     wait: options.Wait = False,
     timeout: options.Timeout = options.DEFAULT_TIMEOUT,
     stack: StackName = None,
@@ -40,7 +41,9 @@ def add(
         client, integration_id = connect_to(stack, customer, fit=Fit.NAME)
     except NobodyFits:
         raise Failure(f"That is not an integration id, nor a known customer. {ID_ADVICE}") from None
-    view = client.book(integration_id, **options.described(name, reference))
+    description = options.described(name, reference)
+    links.confirm_reference(client, integration_id, description, relink)
+    view = client.book(integration_id, **description)
     if wait:
         # A returning customer's streams still say `ok` from last time. Asking makes them `running`.
         view = waiting.wait(client, client.sync(integration_id), waiting.sync_has_ended, timeout)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 import typer
 
 from rio_partner_cli import options, terminal
-from rio_partner_cli.customers import printing, waiting
+from rio_partner_cli.customers import links, printing, waiting
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.lookup import identify
 from rio_partner_cli.options import AsJson, Customer, StackName, connect, connect_to
@@ -28,6 +28,7 @@ def list_customers(
     status: Annotated[StatusChoice | None, typer.Option("--status", metavar="STATUS")] = None,
     reference: options.Reference = None,
     attention: Annotated[bool, typer.Option("--attention")] = False,
+    unclaimed: Annotated[bool, typer.Option("--unclaimed")] = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
@@ -40,14 +41,19 @@ def list_customers(
         reference: List only the customers with exactly this reference.
         attention: List only the customers who need attention, for example because a stream is failing or
             stale.
+        unclaimed: List only the customers who have no reference, and so belong to none of your tenants.
     """
     found = connect(stack).integrations(status, reference=... if reference is None else reference)
     if attention:
         found = (view for view in found if view.attention)
+    if unclaimed:
+        found = filter(links.is_unclaimed, found)
     if as_json:
         terminal.say_json_array(view.model_dump_json() for view in found)
     elif views := list(found):
         printing.print_overview(views)
+    elif unclaimed:
+        terminal.note("No such customer is unclaimed." if attention or status else "Nobody is unclaimed.")
     elif attention:
         terminal.note("Nobody needs attention.")
     elif reference is not None:
@@ -105,6 +111,7 @@ def describe(
     reference: options.Reference = None,
     metadata: Annotated[str | None, typer.Option(metavar="JSON")] = None,
     hold: Annotated[bool | None, typer.Option("--hold/--no-hold", show_default=False)] = None,
+    relink: options.Relink = False,
     stack: StackName = None,
     as_json: AsJson = False,
 ) -> None:
@@ -124,6 +131,7 @@ def describe(
     if not settings:
         raise Failure("Nothing to set. Pass --name, --reference, --metadata, --hold or --no-hold.")
     client, integration_id = connect_to(stack, customer)
+    links.confirm_reference(client, integration_id, settings, relink)
     printing.print_details(client.update(integration_id, **settings), as_json)
 
 

@@ -56,6 +56,8 @@ def print_details(view: IntegrationView, as_json: bool) -> None:
         terminal.say(f"Its data will be erased on {moment(view.erase_at)} at the earliest.")
     if view.paused and view.status in SYNCABLE:
         terminal.say(f"Its syncs are paused. `rio-partner resume {view.integration_id}` starts them again.")
+    if view.account_id:
+        terminal.say(f"RIO account: {view.account_id}")
     if view.metadata:
         terminal.say(f"Metadata: {_brief(view.metadata)}")
     if booking := getattr(view, "booking", None):

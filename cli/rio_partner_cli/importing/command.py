@@ -1,31 +1,26 @@
 """`import`: booking many customers from a list or a mail."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 import typer
 
-from rio_partner_cli import lookup, options, terminal
+from rio_partner_cli import options, terminal
+from rio_partner_cli.customers import links
 from rio_partner_cli.failure import Exit, Failure
 from rio_partner_cli.options import AsJson, StackName, Yes, connect
 from rio_partner_cli.terminal import with_progress
 from rio_partner_cli.wording import count
 
-if TYPE_CHECKING:
-    from rio_partner.client import Client, Description
-    from rio_partner_cli.importing.reading import Entry
-
-Result = Literal["booked", "would_book", "updated", "would_update", "unchanged", "skipped", "repeated", "bad"]
+_WOULD = {"booked": "would_book", "updated": "would_update"}
 
 
 @dataclass(frozen=True)
 class Outcome:
     row: int
     integration_id: str | None
-    result: Result
+    result: str
     reason: str
     name: str | None
     reference: str | None
@@ -39,6 +34,7 @@ def import_ids(
     reference_column: options.Named = None,
     encoding: options.Named = None,
     rebook: Annotated[bool, typer.Option("--rebook")] = False,
+    relink: options.Relink = False,
     dry_run: options.DryRun = False,
     parallel: options.Parallel = options.MAX_PARALLEL,
     stack: StackName = None,
@@ -48,8 +44,9 @@ def import_ids(
     """Book the integration ids in a list, a CSV or Excel file, or a mail.
 
     It reports each row, and a second run changes nothing. A customer who is booked already gets the row's
-    name and reference; an empty cell clears nothing. A row without a valid id is reported as `bad`, the
-    others are booked, and the exit code is 1. Hidden rows are skipped.
+    name and reference; an empty cell clears nothing. It asks before it replaces a reference, or gives one to
+    a second customer. A row without a valid id is reported as `bad`, the others are booked, and the exit code
+    is 1. Hidden rows are skipped.
 
     From a mail, it books each id that directly follows a label such as `Integration-ID`, or else the only id.
     Attachments are not read. In doubt it books nothing, and you book the right id with `add`.
@@ -74,6 +71,7 @@ def import_ids(
         yes: Go ahead even if the text tells of a cancellation. Otherwise the command asks, also with
             --dry-run.
     """
+    from rio_partner_cli.importing.planning import Step, carry_out, plan
     from rio_partner_cli.importing.reading import Choices, read_entries
     from rio_partner_cli.parallel import mapped
 
@@ -87,46 +85,21 @@ def import_ids(
             yes,
         )
     client = connect(stack, parallel)
-    # Only an id's first row is acted on, so no two threads book the same customer.
-    firsts = {each.integration_id: each for each in reversed(found.entries) if not each.problem}
+    steps = plan(client, found, rebook=rebook)
+    if doubtful := [step for step in steps if step.doubts]:
+        for step in doubtful:
+            terminal.note(f"Row {step.entry.row}: {' '.join(step.doubts)}")
+        terminal.note("To leave every reference as it is, pass --reference-column ''.")
+        links.confirm(relink or dry_run)
 
-    def outcome_of(entry: Entry) -> Outcome:
-        result: Result
-        if entry.problem:
-            result, reason = "bad", entry.problem
-        elif firsts[entry.integration_id] is not entry:
-            result, reason = "repeated", f"Also in row {firsts[entry.integration_id].row}."
-        else:
-            result, reason = _book(client, entry, renames=found.renames, rebook=rebook, dry_run=dry_run)
-        return Outcome(entry.row, entry.integration_id, result, reason, entry.name, entry.reference)
-
-    booking = mapped(outcome_of, found.entries, client.parallel)
-    _report(with_progress("Checking" if dry_run else "Booking", booking, len(found.entries)), as_json)
-
-
-def _book(client: Client, entry: Entry, *, renames: bool, rebook: bool, dry_run: bool) -> tuple[Result, str]:
-    """Book or update one customer, and return the result with its reason."""
-    assert entry.integration_id
-    known = lookup.known(client, entry.integration_id)
-    name, reference = (known.name, known.reference) if known else (None, None)
-    changes: Description = {}
-    if entry.name and entry.name != name and (renames or name is None):
-        changes["name"] = entry.name
-    if entry.reference and entry.reference != reference:
-        changes["reference"] = entry.reference
-
-    if known and known.status in {"pending", "active"}:
-        if not changes:
-            return "unchanged", f"Already {known.status}."
+    def outcome_of(step: Step) -> Outcome:
         if not dry_run:
-            client.update(entry.integration_id, **changes)
-        return "would_update" if dry_run else "updated", f"New {' and '.join(changes)}."
-    # An old list still names those who have left since. Booking them would fetch their data again.
-    if known and not rebook:
-        return "skipped", f"Is {known.status}; --rebook books it again."
-    if not dry_run:
-        client.book(entry.integration_id, **changes)
-    return "would_book" if dry_run else "booked", f"Was {known.status}." if known else ""
+            step = carry_out(client, step)
+        entry = step.entry
+        result = _WOULD.get(step.result, step.result) if dry_run else step.result
+        return Outcome(entry.row, entry.integration_id, result, step.reason, entry.name, entry.reference)
+
+    _report(with_progress("Booking", mapped(outcome_of, steps, client.parallel), len(steps)), as_json)
 
 
 def _report(outcomes: list[Outcome], as_json: bool) -> None:
@@ -143,6 +116,6 @@ def _report(outcomes: list[Outcome], as_json: bool) -> None:
         terminal.note(", ".join(f"{result}: {results.count(result)}" for result in dict.fromkeys(results)))
     if bad := results.count("bad"):
         raise Failure(
-            f"{count(bad, 'row')} could not be read. Correct the file and import it again.",
+            f"{count(bad, 'row')} could not be imported. Correct the file and import it again.",
             Exit.INCOMPLETE,
         )

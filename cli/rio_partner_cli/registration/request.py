@@ -30,6 +30,15 @@ contact_email = ""
 scopes = []
 '''
 
+# RIO documents none of this, and linking a booking to a tenant depends on it. See docs/tenants.md.
+QUESTIONS = [
+    "Is a partner_integration access token a JWT, and is its `account` claim the booking customer's account?",
+    "May our site sign your users in with OpenID Connect? If so, with which client id, issuer and keys?",
+    "Does a signed-in user's access token have the same `account`, and our client id as `azp`?",
+    "Can that token tell us whether the user may book applications for the account?",
+    "Who at a customer can see its integration id, and do you treat that id as a secret?",
+]
+
 _ADVICE = {
     "missing": "is missing",
     "string_too_short": "is empty",
@@ -67,6 +76,7 @@ class Request(Application):
     apis_without_known_scope: list[str]
     grant_type: str
     callback_url: str
+    questions: list[str]
 
     def as_letter(self) -> str:
         unnamed = [f"Read access to {api} (please name the scope)" for api in self.apis_without_known_scope]
@@ -78,6 +88,7 @@ class Request(Application):
             "OAuth scopes": self.scopes + unnamed,
             "Grant type": [self.grant_type],
             "Callback URL": [self.callback_url],
+            "Questions, so that we can link each booking to the right customer of ours": self.questions,
         }
         paragraphs = ["Please register this application for the RIO marketplace."]
         for heading, lines in sections.items():
@@ -125,6 +136,7 @@ def compose(application: Application, client: Client) -> Request:
         apis_without_known_scope=apis,
         grant_type="partner_integration",
         callback_url=rotation.callback_url(stack).current(),
+        questions=QUESTIONS,
     )
 
 

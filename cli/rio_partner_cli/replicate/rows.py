@@ -55,6 +55,7 @@ class CustomerRow(NamedTuple):
     booked_at: datetime | None
     erase_at: datetime | None
     last_erased_at: datetime | None
+    account_id: str | None
 
 
 def record_row(integration_id: UUID, change: Change) -> RecordRow:
@@ -77,6 +78,7 @@ def customer_row(view: IntegrationView) -> CustomerRow:
         view.booked_at,
         view.erase_at,
         view.erased_at,
+        view.account_id,
     )
 
 

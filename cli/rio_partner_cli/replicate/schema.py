@@ -33,7 +33,8 @@ _OWN_TABLES = {
     ),
     CUSTOMERS: (
         "integration_id uuid, name text, reference text, status text NOT NULL, paused boolean NOT NULL, "
-        "hold boolean NOT NULL, booked_at timestamptz, erase_at timestamptz, last_erased_at timestamptz",
+        "hold boolean NOT NULL, booked_at timestamptz, erase_at timestamptz, last_erased_at timestamptz, "
+        "account_id text",
         "integration_id",
     ),
 }

@@ -25,9 +25,10 @@ _SAVE_POSITION = """
     ON CONFLICT (integration_id, stream) DO UPDATE SET position = $3, had_rows = state.had_rows OR $4
 """
 _CUSTOMER_COLUMNS = ", ".join(CustomerRow._fields[1:])  # All but the key.
+_CUSTOMER_VALUES = "$2, $3, $4, $5, $6, $7, $8, $9, $10"
 _SAVE_CUSTOMER = f"""
-    INSERT INTO {{table}} (integration_id, {_CUSTOMER_COLUMNS}) VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9)
-    ON CONFLICT (integration_id) DO UPDATE SET ({_CUSTOMER_COLUMNS}) = ($2, $3, $4, $5, $6, $7, $8, $9)
+    INSERT INTO {{table}} (integration_id, {_CUSTOMER_COLUMNS}) VALUES ($1, {_CUSTOMER_VALUES})
+    ON CONFLICT (integration_id) DO UPDATE SET ({_CUSTOMER_COLUMNS}) = ({_CUSTOMER_VALUES})
 """
 _WITH_EXPIRED_ROWS = """
     SELECT feed.key FROM json_each_text($1::json) AS feed

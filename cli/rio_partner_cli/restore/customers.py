@@ -94,13 +94,14 @@ class CustomerRestore:
             self._tally.notes.append(f"Its erasure is due, since this stack has EraseAfterDays={days:g}.")
 
     def _restore_profile(self) -> None:
-        """Bring what the stack has not set, or all with --overwrite. The later booking stands in any case."""
+        """Bring what the stack has not set. --overwrite replaces its name and metadata too."""
         old = self._job.source.integrations.profiles.get(self._id)
         booking = self._job.source.integrations.profiles.booking(self._id)
 
         def merge(current: Integration, profile: Profile) -> None:
             self._lease.check(current)
-            for name in ("own_name", "reference", "metadata"):
+            profile.reference = profile.reference or old.reference  # No backup undoes a later claim.
+            for name in ("own_name", "metadata"):
                 unset = getattr(Profile(), name)
                 if getattr(old, name) != unset and (self._job.overwrite or getattr(profile, name) == unset):
                     setattr(profile, name, getattr(old, name))

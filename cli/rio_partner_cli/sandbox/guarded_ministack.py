@@ -28,10 +28,17 @@ _concurrency_of = lambda_svc._sqs_esm_concurrency
 
 async def guarded_app(scope: dict[str, Any], receive: Any, send: Any) -> None:
     if scope["type"] == "lifespan" or is_admitted(scope):
-        await _unguarded_app(scope, receive, send)
+        await _unguarded_app(with_path_as_sent(scope), receive, send)
         return
     await send({"type": "http.response.start", "status": 403})
     await send({"type": "http.response.body", "body": refusal_of(scope).encode()})
+
+
+def with_path_as_sent(scope: dict[str, Any]) -> dict[str, Any]:
+    """MiniStack would decode an API's path, and the function then take `a%2541` for `aA`."""
+    if _STACKS_API.match(scope.get("path", "")):
+        return scope | {"path": scope["raw_path"].decode()}
+    return scope
 
 
 def refusal_of(scope: dict[str, Any]) -> str:

@@ -29,7 +29,7 @@ def write_scripts(box: Sandbox) -> None:
     }
     assignments = [f"{name}={shlex.quote(value)}" for name, value in variables.items()]
     sam = box.folder / "bin" / "sam"
-    sam.parent.mkdir()
+    sam.parent.mkdir(exist_ok=True)
     sam.write_text("\n".join(["#!/bin/sh", *assignments, _SAM_SCRIPT.read_text()]), encoding="utf-8")
     sam.chmod(0o700)
 
@@ -41,6 +41,8 @@ def shell_settings(box: Sandbox) -> str:
         **isolation.NO_PROXY,
         "API_URL": box.api_url,
         "TOKEN_FUNCTION": box.outputs["TokenFunctionName"],
+        "RIO_ISSUER": box.rio.issuer,
+        "RIO_CLIENT_ID": box.rio.client_id,
         "RIO_PARTNER_STACK": box.stack_name,
         "RIO_PARTNER_SANDBOX": str(box.folder),
         "RIO_PARTNER_LAYER_CACHE": str(cache_folder()),  # So that `sam build` after an edit is quick.

@@ -6,6 +6,7 @@
     POST /_simulator/customers/<id>/book        books it again
     POST /_simulator/customers/<id>/terminate   ends its booking
     POST /_simulator/customers/<id>/drift       changes its data a little
+    POST /_simulator/customers/<id>/sign-in     the access token of one of its users
     GET  /_simulator/customers/<id>/files       the tachograph files that it lists
     POST /_simulator/customers/<id>/files       adds one; fields: days_old, failing (true or false)
     POST /_simulator/customers/<id>/files/<file id>/fail       its download answers 500
@@ -53,6 +54,7 @@ class Controls(Protocol):
     def customer(self, integration_id: str) -> Customer | None: ...
     def book(self, customer: Customer) -> int | None: ...
     def terminate(self, customer: Customer) -> int | None: ...
+    def sign_in(self, customer: Customer) -> str: ...
     def clear_faults(self) -> None: ...
 
 
@@ -80,6 +82,8 @@ def serve_control(rio: Controls, request: Request) -> Reply:
             customer = _find(rio, integration_id)
             customer.drift()
             return json_reply(_describe(customer))
+        case "POST", ["customers", integration_id, "sign-in"]:
+            return json_reply({"access_token": rio.sign_in(_find(rio, integration_id))})
         case _, ["customers", integration_id, "files", *rest]:
             return _serve_files(_find(rio, integration_id), request, rest)
         case "GET" | "POST" | "DELETE", ["faults"]:

@@ -34,6 +34,7 @@ class Customer:
         self._fleet = Fleet(self._random, clock)
         self._lock = threading.RLock()
         self.integration_id = draw_uuid(self._random)
+        self.account_id = self._fleet.account_id
         self.name: str | None = None  # If set, the webhook's messages hold it.
         self.booked = True
         self.granted = {*STREAMS, EVENTS}

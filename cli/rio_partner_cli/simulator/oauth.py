@@ -1,6 +1,5 @@
 """RIO's `partner_integration` grant, with the errors of RFC 6749 section 5.2."""
 
-import secrets
 from base64 import b64encode
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -58,10 +57,10 @@ class Tokens:
     def issued(self) -> list[str]:
         return list(self._grants.copy())
 
-    def issue(self, customer: Customer | None, lifetime: float, prefix: str) -> Reply:
+    def issue(self, customer: Customer | None, lifetime: float, make: Callable[[Customer], str]) -> Reply:
         if customer is None or not customer.booked:
             raise _error(400, "invalid_grant", "The integration id is unknown or has ended.")
-        token = prefix + secrets.token_urlsafe(24)
+        token = make(customer)
         self._grants[token] = _Grant(customer, self._clock() + lifetime)
         scope = " ".join(stream.scope for name, stream in STREAMS.items() if name in customer.granted)
         body = {"access_token": token, "token_type": "bearer", "expires_in": lifetime, "scope": scope}

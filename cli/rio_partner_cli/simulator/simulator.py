@@ -12,7 +12,17 @@ from urllib.parse import unquote
 
 from rio_partner_cli.simulator.control import CONTROL_PATH, serve_control
 from rio_partner_cli.simulator.customer import Customer
-from rio_partner_cli.simulator.exchange import JSON, CutOff, Drop, Refusal, Reply, Request, Stall, problem
+from rio_partner_cli.simulator.exchange import (
+    JSON,
+    CutOff,
+    Drop,
+    Refusal,
+    Reply,
+    Request,
+    Stall,
+    json_reply,
+    problem,
+)
 from rio_partner_cli.simulator.faults import Fault, FaultPlan, Injection, error_page
 from rio_partner_cli.simulator.history import Manners, serve_history
 from rio_partner_cli.simulator.marketplace import Marketplace, deliver
@@ -21,6 +31,7 @@ from rio_partner_cli.simulator.oauth import TOKEN_PATH, Tokens, check_token_requ
 from rio_partner_cli.simulator.paging import DEFAULT_PAGING, serve_list
 from rio_partner_cli.simulator.server import Server, Traffic
 from rio_partner_cli.simulator.shapes import Shape, Source, serve_shape
+from rio_partner_cli.simulator.signing import KEYS_PATH, Signer
 from rio_partner_cli.simulator.streams import EVENTS, FILES, STREAMS, stream_at
 from rio_partner_cli.simulator.tachograph import serve_archive
 
@@ -38,7 +49,7 @@ class Simulator:
         self.client_secret = f"simulated-{random.getrandbits(96):024x}"
         self.webhook_url: str | None = None
         self.token_lifetime: float = 3600
-        self.token_prefix = ""
+        self.token_prefix = ""  # With one, tokens are opaque. Without, they are JWTs.
         self.latency = 0.0
         self.page_size = 100
         self.paging = dict(DEFAULT_PAGING)
@@ -59,9 +70,10 @@ class Simulator:
         self._marketplace = Marketplace(clock)
         self._traffic = Traffic()
         self._server = Server(self._respond)
+        self._signer = Signer(issuer=self._server.url)
 
         self.requests = self._traffic.requests
-        self.api_base_url = self._server.url
+        self.api_base_url = self.issuer = self._server.url
         self.token_url = self._server.url + TOKEN_PATH
         self.control_url = self._server.url + CONTROL_PATH
         self.control_key = secrets.token_urlsafe(32)
@@ -126,6 +138,10 @@ class Simulator:
         self.expire_tokens(customer)
         return self._push(customer, "terminated") if push else None
 
+    def sign_in(self, customer: Customer) -> str:
+        """Return the access token of a user of the customer's account who has signed in to the partner."""
+        return self._signer.token(customer.account_id, self.client_id, self._clock() + self.token_lifetime)
+
     def expire_tokens(self, customer: Customer) -> None:
         self._tokens.revoke_all(customer)
 
@@ -162,6 +178,8 @@ class Simulator:
         request.at = self._clock()
         if f"/{request.api}" == CONTROL_PATH:
             return serve_control(self, request)
+        if request.path == KEYS_PATH:
+            return json_reply(self._signer.key_set())
         request.stream = self._stream_at(request.path)
         if request.path == TOKEN_PATH:
             request.integration_id = dict(request.form).get("integration_id")
@@ -205,7 +223,12 @@ class Simulator:
     def _issue_token(self, request: Request) -> Reply:
         check_token_request(request, self.client_id, self.client_secret)
         customer = self.customer(request.integration_id or "")
-        return self._tokens.issue(customer, self.token_lifetime, self.token_prefix)
+        return self._tokens.issue(customer, self.token_lifetime, self._partner_token)
+
+    def _partner_token(self, customer: Customer) -> str:
+        if self.token_prefix:
+            return self.token_prefix + secrets.token_urlsafe(24)
+        return self.sign_in(customer)  # It stands for a technical user of the account.
 
     def _serve_data(self, request: Request) -> Reply:
         name = request.stream

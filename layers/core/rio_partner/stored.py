@@ -7,7 +7,8 @@ field that is renamed without a line here would silently fall back to its defaul
 from pydantic import BaseModel, ConfigDict
 
 STORED_NAMES = {
-    # A stream's status. The short names keep a quiet customer's item within one write unit.
+    # An integration and its streams. The short names keep a quiet customer's item within one write unit.
+    "account_id": "a",
     "last_success_at": "at",
     "announced": "told",
     "probation": "p",

@@ -8,13 +8,20 @@ from pydantic import BaseModel, ValidationError
 
 from rio_partner.api.refusals import Refusal, check_names, described
 from rio_partner.integrations.profiles import Profile
-from rio_partner.models.views import MAX_METADATA_BYTES, IntegrationChanges, ProfileChanges, SyncRequest
+from rio_partner.models.views import (
+    MAX_METADATA_BYTES,
+    Claim,
+    IntegrationChanges,
+    ProfileChanges,
+    SyncRequest,
+)
 from rio_partner.text.json_text import LONGEST_NUMBER, Number, compact
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 MAX_METADATA_DEPTH = 32
 _MAX_SYNC_BYTES = 4096
+_MAX_CLAIM_BYTES = 8192
 # Room for the largest metadata with every character escaped.
 _MAX_CHANGES_BYTES = 64 * 1024
 _TOO_DEEP = f"`metadata` may be nested {MAX_METADATA_DEPTH} deep."
@@ -24,6 +31,7 @@ MODELS: dict[tuple[str, str], type[BaseModel]] = {
     ("PUT", "/integrations/{integration_id}"): ProfileChanges,
     ("PATCH", "/integrations/{integration_id}"): IntegrationChanges,
     ("POST", "/integrations/{integration_id}/sync"): SyncRequest,
+    ("POST", "/claims"): Claim,
 }
 
 
@@ -34,12 +42,15 @@ class Changes:
     given: set[str]  # The members that it has.
     name: str | None
     reference: str | None
+    expected_reference: str | None
     metadata: str  # JSON text.
     paused: bool | None = None
     hold: bool | None = None
 
     def apply_to(self, profile: Profile) -> None:
         """Set the name, the reference and the metadata, where the request has them."""
+        if "expected_reference" in self.given and not self._expects(profile.reference):
+            raise Refusal(409, "The customer's reference has changed meanwhile. Look at it, and try again.")
         if "name" in self.given:
             profile.own_name = self.name
         if "reference" in self.given:
@@ -47,10 +58,26 @@ class Changes:
         if "metadata" in self.given:
             profile.metadata = self.metadata
 
+    def _expects(self, reference: str | None) -> bool:
+        is_a_repeat = "reference" in self.given and reference == self.reference  # Its answer was lost.
+        return is_a_repeat or reference == self.expected_reference
+
 
 def sync_request(body: bytes) -> SyncRequest:
     """Read the body of a request for a sync, which may be absent."""
     return _read(SyncRequest, body or b"{}", _MAX_SYNC_BYTES)
+
+
+def claim(body: bytes) -> Claim:
+    """Read the body of a claim. One that names nobody, or has two ways to do so, is refused."""
+    request = _read(Claim, body, _MAX_CLAIM_BYTES)
+    given = request.model_dump(exclude_unset=True)
+    for name, value in given.items():
+        if not (value or "").strip():
+            raise Refusal(400, f"`{name}` is null or empty. A claim must say who claims whom.")
+    if ("account_id" in given) == ("integration_id" in given):
+        raise Refusal(400, "Give exactly one of `account_id` and `integration_id`.")
+    return request
 
 
 def booking_changes(body: bytes) -> Changes:
@@ -93,7 +120,8 @@ def _profile_changes(request: ProfileChanges) -> Changes:
     """Return what a request sets of the profile. Blank text clears a member, and only a name is trimmed."""
     name = (request.name or "").strip() or None
     reference = request.reference if (request.reference or "").strip() else None
-    return Changes(request.model_fields_set, name, reference, _metadata_json(request.metadata or {}))
+    metadata = _metadata_json(request.metadata or {})
+    return Changes(request.model_fields_set, name, reference, request.expected_reference, metadata)
 
 
 def _nests_deeper(value: object, levels: int) -> bool:

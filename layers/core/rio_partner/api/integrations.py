@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from rio_partner.api import claims
 from rio_partner.api.bodies import Changes
 from rio_partner.api.cursors import Cursors
 from rio_partner.api.data import DataService, version_of
@@ -22,7 +23,7 @@ from rio_partner.integrations.ordering import BookingEvent
 from rio_partner.integrations.profiles import Profile
 from rio_partner.integrations.schedule import Schedule
 from rio_partner.integrations.store import Integrations
-from rio_partner.models.views import EventView, IntegrationView, Page, ProgressView, SyncRequest
+from rio_partner.models.views import Claim, EventView, IntegrationView, Page, ProgressView, SyncRequest
 from rio_partner.records.state import Head
 from rio_partner.runtime import logger
 from rio_partner.text.ids import ID_ADVICE, parse_integration_id
@@ -117,6 +118,18 @@ class IntegrationService:
                 lifecycle.resume(integration, self.schedule.streams, now)
 
         return self._order(typed_id, "change", change)
+
+    def claim(self, claim: Claim) -> str:
+        """Give a reference to the customers whom a claim names, and return a page of them."""
+        if claim.account_id:
+            ids = self.integrations.of_account(claim.account_id)
+        else:
+            ids = [_parse_id(claim.integration_id or "")]
+        granted = self.integrations.update_together(
+            ids, lambda candidates: claims.grant(claim, candidates, self.clock.now())
+        )
+        logger.info("A claim was accepted", integration_ids=[each.integration_id for each, _ in granted])
+        return join_page([self._view(*self._refreshed(*each)) for each in granted], None, has_more=False)
 
     def terminate(self, typed_id: str) -> str:
         """End a booking by hand."""

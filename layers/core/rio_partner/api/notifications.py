@@ -48,6 +48,7 @@ class DoctorData(BaseModel):
 
 EVENTS: dict[str, tuple[type[BaseModel], str]] = {
     "integration.activated": (EventData, "RIO gave access"),
+    "integration.claimed": (EventData, "A claim gave the customer its reference"),
     "integration.rejected": (EventData, "RIO refused the id for a day"),
     "integration.revoked": (EndingData, "RIO refused an active customer for a day"),
     "integration.terminated": (EndingData, "The booking ended"),

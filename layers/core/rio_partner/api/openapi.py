@@ -11,7 +11,7 @@ from pydantic.alias_generators import to_camel
 from rio_partner.api import bodies, notifications
 from rio_partner.api.routes import resolver
 from rio_partner.models.errors import PROBLEM_TYPE
-from rio_partner.models.views import Problem
+from rio_partner.models.views import Claim, IntegrationChanges, Problem
 
 
 def document() -> dict[str, Any]:
@@ -34,7 +34,8 @@ def document() -> dict[str, Any]:
             _complete(operation, path, method)
     # The routes read their bodies themselves, so Powertools knows of none.
     for (method, route), model in bodies.MODELS.items():
-        body = _content("application/json", model.__name__) | {"required": method == "PATCH"}
+        is_required = model in (Claim, IntegrationChanges)
+        body = _content("application/json", model.__name__) | {"required": is_required}
         schema["paths"][route][method.lower()]["requestBody"] = body
 
     schema["components"]["parameters"] = notifications.headers()
@@ -52,7 +53,7 @@ def _complete(operation: dict[str, Any], path: str, method: str) -> None:
     # Powertools appends the path and the method to the function's name.
     function = operation["operationId"].removesuffix(re.sub(r"\W", "_", f"{path}_{method}"))
     operation["operationId"] = to_camel(function)
-    for parameter in operation["parameters"]:
+    for parameter in operation.get("parameters", []):
         if parameter["name"] == "integration_id":
             parameter["schema"]["format"] = "uuid"
     operation["responses"].pop("422", None)

@@ -49,7 +49,11 @@ Reply = Response[Any]
 STREAM = "/integrations/<integration_id>/streams/<stream>"
 FILES = "/integrations/<integration_id>/files"
 TACHOGRAPH = "tachograph_files"
-_ONE_RECORD = re.compile(r"^(/integrations/[^/]+/streams/[^/]+/records/)(.+)", re.DOTALL)
+# The paths that hold text from outside, which is the second group of each.
+_WITH_FREE_TEXT = (
+    re.compile(r"(/integrations/[^/]+/streams/[^/]+/records/)(.+)()", re.DOTALL),
+    re.compile(r"(/references/)(.+)(/integrations)", re.DOTALL),
+)
 
 router = APIGatewayRouter()
 
@@ -149,10 +153,37 @@ def terminate_integration(integration_id: str, erase: bool = False) -> Reply:
 
 @router.post(
     "/integrations/<integration_id>/sync",
-    **_answers(202, views.IntegrationView, "Sync now", "The body may have 4 KB. Other routes take 64 KB."),
+    **_answers(202, views.IntegrationView, "Sync now", "The body may have 4 KB. PUT and PATCH take 64 KB."),
 )
 def sync_integration(integration_id: str) -> Reply:
     return _json(_services().integrations.sync(integration_id, bodies.sync_request(_body())), 202)
+
+
+@router.post(
+    "/claims",
+    **_answers(
+        200,
+        views.Page[views.IntegrationView],
+        "Claim a booking for a tenant",
+        "It gives the reference to all active customers that fit, or to none: with 404 if there are none, "
+        "and with 409 if one has another reference. A repeat is harmless.",
+    ),
+)
+def claim() -> Reply:
+    return _json(_services().integrations.claim(bodies.claim(_body())))
+
+
+@router.get(
+    "/references/<reference>/integrations",
+    **_answers(
+        200,
+        views.Page[views.IntegrationView],
+        "List the customers with exactly this reference",
+        "Percent-encode it as UTF-8. The index may lag by a moment.",
+    ),
+)
+def list_claimed(reference: str, cursor: Cursor = None, limit: Limit = 100) -> Reply:
+    return _json(_services().integrations.page(None, _key(reference), cursor, limit))
 
 
 @router.get(
@@ -419,6 +450,12 @@ def answer(wire: Callable[[], Services], event: dict[str, Any], context: Any) ->
     """
     log_as(event["requestContext"]["requestId"])
     resolver().append_context(wire=wire)
-    # An emulator's gateway decodes the path, after which a key's slash or emoji would match no route.
-    path = _ONE_RECORD.sub(lambda found: found[1] + quote(found[2], safe="%"), event["path"])
-    return resolver().resolve(event | {"path": path}, context)
+    return resolver().resolve(event | {"path": _encoded(event["path"])}, context)
+
+
+def _encoded(path: str) -> str:
+    """Encode a record's id or a reference that came decoded. Its slash or emoji would match no route."""
+    for pattern in _WITH_FREE_TEXT:
+        if found := pattern.fullmatch(path):
+            return found[1] + quote(found[2], safe="%") + found[3]
+    return path

@@ -7,6 +7,7 @@ Control table
     <id>      event#<event id>         an event about it
     <id>      delivery#<delivery id>   a webhook message about it
     unread    delivery#<delivery id>   a webhook message that named no single id
+    account-<digest>   <id>            that integration has this account, for a claim to find it
     index `due`: what has work waiting, by time
     index `listing`: integrations, deliveries and events by id, and profiles by their reference
 
@@ -110,6 +111,11 @@ def delivery(integration_id: str | None, delivery_id: str) -> Key:
 def by_reference(reference: str) -> str:
     """Return what the profiles with this reference are listed as."""
     return f"reference#{hashlib.sha256(reference.encode(errors='surrogatepass')).hexdigest()}"
+
+
+def account(account_id: str) -> str:
+    """Return the partition that names the integrations of one account."""
+    return f"account-{hashlib.sha256(account_id.encode()).hexdigest()}"
 
 
 def rows(integration_id: str, stream: str) -> str:

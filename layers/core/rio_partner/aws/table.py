@@ -94,14 +94,17 @@ class Table:
     def between(self, pk: str, first: str, last: str, **options: Any) -> Iterator[Item]:
         """Yield a partition's items from one sort key to another, both included."""
         if first > last:  # DynamoDB would refuse it.
-            return iter(())
+            return
         items = self.query(
             KeyConditionExpression="pk = :pk AND sk BETWEEN :first AND :last",
             ExpressionAttributeValues={":pk": {"S": pk}, ":first": {"S": first}, ":last": {"S": last}},
             ConsistentRead=True,
             **options,
         )
-        return map(keys.checked, items)
+        for item in items:
+            yield keys.checked(item)
+            if item["sk"]["S"] == last:  # DynamoDB is reported to refuse a page that starts at the bound.
+                return
 
     def put(self, item: Item) -> None:
         """Write an item, whatever is there."""
@@ -118,29 +121,34 @@ class Table:
 
         The actions in `along` are made with it, or not at all.
         """
-        new_revision = secrets.token_hex(6)
-        unchanged = "attribute_not_exists(pk)"
-        values = {":new": {"S": new_revision}}
-        if revision:
-            unchanged = "revision = :old"
-            values[":old"] = {"S": revision}
-        request = self.putting(key | attributes | {"revision": {"S": new_revision}})["Put"] | {
-            # Our own new revision is accepted too: botocore repeats a write whose answer was lost.
-            "ConditionExpression": f"{unchanged} OR revision = :new",
-            "ExpressionAttributeValues": values,
-        }
+        action = self.replacing(key, attributes, revision)
         try:
             if along:
-                self.transact([{"Put": request}, *along])
+                self.transact([action, *along])
             else:
-                self._send(self.client.put_item, **request)
+                self._send(self.client.put_item, **action["Put"])
         except ConditionFailed:
             return None
         except ClientError as error:
             if error_code(error) in ("ConditionalCheckFailedException", "TransactionConflictException"):
                 return None
             raise
+        new_revision: str = action["Put"]["Item"]["revision"]["S"]
         return new_revision
+
+    def replacing(self, key: Item, attributes: Item, revision: str | None) -> Item:
+        """Return the action of a transaction that writes an item, if it is still at `revision`."""
+        new_revision = secrets.token_hex(6)
+        unchanged = "attribute_not_exists(pk)"
+        values = {":new": {"S": new_revision}}
+        if revision:
+            unchanged = "revision = :old"
+            values[":old"] = {"S": revision}
+        action = self.putting(key | attributes | {"revision": {"S": new_revision}})
+        # Our own new revision is accepted too: botocore repeats a write whose answer was lost.
+        action["Put"]["ConditionExpression"] = f"{unchanged} OR revision = :new"
+        action["Put"]["ExpressionAttributeValues"] = values
+        return action
 
     def putting(self, item: Item) -> Item:
         """Return the action of a transaction that writes an item."""

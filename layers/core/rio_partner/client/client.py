@@ -35,6 +35,7 @@ from rio_partner.models.views import (
     IntegrationDetail,
     IntegrationView,
     LedgerRow,
+    Page,
     ParentCoverageView,
     PositionView,
     Status,
@@ -43,6 +44,7 @@ from rio_partner.models.views import (
 from rio_partner.rio.bearer import Bearer, Token
 from rio_partner.text.ids import ID_ADVICE, parse_integration_id
 from rio_partner.text.json_text import compact, decode_object, member_text, split_items, valid_json
+from rio_partner.text.names import LONGEST_NAME
 from rio_partner.tokens.client import TokenFunction
 
 
@@ -59,6 +61,7 @@ class Description(TypedDict, total=False):
 
     name: str | None
     reference: str | None
+    expected_reference: str | None  # If it is given, any other present reference raises Conflict.
     metadata: dict[str, Any] | None
 
 
@@ -112,6 +115,26 @@ class Client:
     def integration(self, integration_id: str) -> IntegrationDetail:
         """Return one customer, with its booking and the progress of its syncs."""
         return parse(IntegrationDetail, self._api.call("GET", *_customer_path(integration_id)))
+
+    def claim(
+        self, reference: str, *, account_id: str | None = None, integration_id: str | None = None
+    ) -> list[IntegrationView]:
+        """Give your tenant's reference to the active customers of an account, or to one, and return them.
+
+        Raise NotFound if none fits, and Conflict if one has another reference. Neither changes anything.
+        """
+        whom = {"account_id": account_id, "integration_id": integration_id}
+        body = {"reference": reference} | {name: value for name, value in whom.items() if value is not None}
+        return parse(Page[IntegrationView], self._api.call("POST", "claims", body=body)).items
+
+    def claimed_by(self, reference: str | None) -> Iterator[IntegrationView]:
+        """List the customers with exactly this reference, in any status. None and "" have nobody."""
+        if not isinstance(reference, str | None):
+            raise bad_request(f"A reference is text, and this is {type(reference).__name__}. Use str().")
+        if not reference or len(reference) > LONGEST_NAME:
+            return iter(())
+        # By the query, since no path can hold `..`. Text that is not valid Unicode is sent with a `?`.
+        return (view for view in self.integrations(reference=reference) if view.reference == reference)
 
     def book(self, integration_id: str, **description: Unpack[Description]) -> IntegrationView:
         """Book a customer by hand. A terminated or erased one is booked anew."""

@@ -20,7 +20,7 @@ from rio_partner.client.errors import (
 )
 
 POLICY_ADVICE = (
-    "Attach one of the stack's managed policies: ReaderPolicyArn to read, "
+    "Attach one of the stack's managed policies: ReaderPolicyArn to read, ApplicationPolicyArn to claim, "
     "TokenPolicyArn for tokens, OperatorPolicyArn for everything."
 )
 LOGIN_ADVICE = "Set AWS_PROFILE, or run `aws configure` or `aws sso login`."

@@ -63,7 +63,7 @@ class NotFound(Refused):
 
 
 class Conflict(Refused):
-    """The integration's status does not allow this."""
+    """The integration's status, or the reference that it has, does not allow this."""
 
 
 class CursorExpired(Refused):

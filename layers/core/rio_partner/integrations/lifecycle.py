@@ -123,6 +123,7 @@ def count_refusal(integration: Integration, now: float, erase_at: float) -> None
 def _begin_erasure(integration: Integration, now: float) -> None:
     integration.erasing = integration.forget_token = True
     integration.erase_ordered_at = now
+    integration.account_id = None
     integration.disputed = integration.bookings_unread = False
     integration.paused = integration.booked_while_paused = False
     _make_due(integration, now)
@@ -240,10 +241,11 @@ def _recheck_termination(integration: Integration, now: float) -> None:
 # RIO's other answers to a request for a token. None of them begins an erasure.
 
 
-def token_issued(integration: Integration, client: str, now: float) -> None:
+def token_issued(integration: Integration, client: str, account_id: str | None, now: float) -> None:
     """Record that RIO has issued a token to `client`, which makes a pending or revoked customer active."""
     if client not in integration.clients:
         integration.clients = f"{integration.clients} {client}".strip()
+    integration.account_id = account_id
     _clear_checks(integration)
     _move(integration, "token", now)
     if integration.paused:

@@ -103,7 +103,7 @@ class Lease(BaseModel):
     cancelled: bool = False
 
 
-class Integration(BaseModel):
+class Integration(Stored):
     """One customer's booking. lifecycle.py has the rules by which its status changes."""
 
     integration_id: str
@@ -123,6 +123,7 @@ class Integration(BaseModel):
     refused_at: float | None = None  # The last refusal, if the next one would follow on from it.
     refused_for: float = 0  # Seconds between refusals in a row. A day of them rejects or revokes.
     clients: str = ""  # Marks of the client ids that have had this customer's token.
+    account_id: str | None = None  # From the latest token, and from nothing else: a claim rests on it.
     # The days on which RIO has refused a revoked customer while it served others, and the end of the last.
     refused_days: int = 0
     counted_at: float | None = None

@@ -1,11 +1,12 @@
 """Stores integrations. Every change is one conditional write of the whole item.
 
-The profile and the activity are written only in a transaction with it. So its revision guards them too, and
-no late write can undo an erasure.
+The profile, the activity and the entry under its account are written only in a transaction with it. So its
+revision guards them too, and no late write can undo an erasure.
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Generic, TypeVar
@@ -13,7 +14,7 @@ from typing import Generic, TypeVar
 from rio_partner.aws import keys
 from rio_partner.aws.indexes import list_items, listed
 from rio_partner.aws.keys import Item
-from rio_partner.aws.table import Table
+from rio_partner.aws.table import ConditionFailed, Table
 from rio_partner.integrations.activity import Activity
 from rio_partner.integrations.events import ERASED, WITH_ERASE_AT
 from rio_partner.integrations.lifecycle import erases_the_profile
@@ -85,6 +86,10 @@ class Integrations:
         found = [_from_item(item) for item in items]
         return [each for each in found if status is None or each.status == status], last
 
+    def of_account(self, account_id: str) -> list[str]:
+        """Return the ids of the integrations that have this account. Unlike an index, this never lags."""
+        return [item["sk"]["S"] for item in self._table.partition(keys.account(account_id))]
+
     def scan(self) -> Iterator[Integration]:
         """Return all integrations, without the index, which lags and which a restored table may lack."""
         return map(_from_item, self._table.scan(keys.INTEGRATION))
@@ -108,6 +113,29 @@ class Integrations:
         return self._update(
             integration_id, lambda integration, draft: change(integration, draft.profile), None
         )
+
+    def update_together(
+        self, ids: Sequence[str], change: Callable[[list[tuple[Integration, Profile]]], ResultT]
+    ) -> ResultT:
+        """Apply `change` to several integrations with their profiles. All are written, or none."""
+        for _ in self._table.rounds():
+            stored = [self._read(each) for each in ids]
+            drafts = [
+                (before.model_copy(deep=True), _ProfileDraft(self.profiles, before.integration_id))
+                for before, _ in stored
+            ]
+            result = change([(after, draft.profile) for after, draft in drafts])
+            actions = []
+            for (before, revision), (after, draft) in zip(stored, drafts, strict=True):
+                along = self._side_effects(before, after, draft)
+                if after != before or along:
+                    key = keys.to_wire(keys.integration(after.integration_id))
+                    actions += [self._table.replacing(key, self._attributes(after), revision), *along]
+            with suppress(ConditionFailed):  # Someone else wrote first.
+                if actions:
+                    self._table.transact(actions)
+                break
+        return result
 
     def fence(self, integration_id: str, owner: str) -> Item:
         """Return the part of a transaction that fails it unless `owner` may still write for the customer."""
@@ -141,8 +169,8 @@ class Integrations:
         return Updated(integration, revision, result)
 
     def _side_effects(self, before: Integration, after: Integration, draft: _ProfileDraft) -> list[Item]:
-        """Complete each new event, and return the writes to the activity and the profile."""
-        actions = []
+        """Complete each new event, and return the writes to the activity, the accounts and the profile."""
+        actions = self._moving_between_accounts(before, after)
         for event in after.outbox:
             if event in before.outbox:
                 continue
@@ -158,6 +186,17 @@ class Integrations:
                 after.last_reference = draft.profile.reference or after.last_reference
             draft.profile = Profile()
         return actions + draft.actions()
+
+    def _moving_between_accounts(self, before: Integration, after: Integration) -> list[Item]:
+        actions: list[Item] = []
+        if before.account_id == after.account_id:
+            return actions
+        if before.account_id:
+            actions.append(self._table.deleting((keys.account(before.account_id), after.integration_id)))
+        if after.account_id:
+            key = (keys.account(after.account_id), after.integration_id)
+            actions.append(self._table.putting(keys.to_wire(key)))
+        return actions
 
     def _read(self, integration_id: str) -> tuple[Integration, str | None]:
         item = self._table.get(keys.to_wire(keys.integration(integration_id)))

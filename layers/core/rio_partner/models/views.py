@@ -96,7 +96,8 @@ class Concern(BaseModel):
 class IntegrationView(BaseModel):
     integration_id: IntegrationId
     name: str | None = Field(description="From the booking, unless it was set by hand.")
-    reference: str | None = Field(description="The partner's own id for this customer.")
+    reference: str | None = Field(description="The partner's own id for this customer. Null if unclaimed.")
+    account_id: str | None = Field(description="RIO's account, if the customer's access token names one.")
     metadata: dict[str, Any] = Field(description="The partner's own.")
     status: Status
     paused: bool = Field(description="No syncs. Tokens, termination and erasure go on.")
@@ -271,6 +272,16 @@ class SyncRequest(BaseModel):
     full: StrictBool = Field(False, description="List everything again and compare every record.")
 
 
+class Claim(BaseModel):
+    """It has exactly one of `account_id` and `integration_id`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    reference: str = Field(max_length=LONGEST_NAME)
+    account_id: str | None = Field(None, max_length=LONGEST_NAME)
+    integration_id: IntegrationId | None = None
+
+
 class ProfileChanges(BaseModel):
     """A member that is left out stays as it is. Null or empty text clears it."""
 
@@ -278,6 +289,9 @@ class ProfileChanges(BaseModel):
 
     name: str | None = Field(None, max_length=LONGEST_NAME, description="Once cleared, the booking's shows.")
     reference: str | None = Field(None, max_length=LONGEST_NAME)
+    expected_reference: str | None = Field(
+        None, description="If given, even as null, the answer is 409 unless this is the present reference."
+    )
     metadata: dict[str, Any] | None = Field(
         None,
         description=f"Replaces the whole object. Up to {MAX_METADATA_BYTES} bytes as compact JSON, "

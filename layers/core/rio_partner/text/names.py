@@ -2,7 +2,7 @@
 
 import re
 
-LONGEST_NAME = 200  # In characters. The same holds for a reference.
+LONGEST_NAME = 200  # In characters. The same holds for a reference and for an account.
 
 
 def words_in(name: str) -> list[str]:

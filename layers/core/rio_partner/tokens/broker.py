@@ -14,6 +14,7 @@ from rio_partner.models import errors
 from rio_partner.rio.bearer import Token
 from rio_partner.runtime import count, log_as, logger
 from rio_partner.text.ids import ID_ADVICE, parse_integration_id
+from rio_partner.tokens.account import account_in
 from rio_partner.tokens.cache import Cached, TokenSlot, TokenSlots, TokenStore, fingerprint
 from rio_partner.tokens.client import Answer
 from rio_partner.tokens.issuer import Issuer
@@ -132,7 +133,8 @@ class Broker:
             raise errors.BadTokenRequest("This integration has no booking or termination to check.")
         trial = TokenSlot(lease_until=self._clock.now() + LEASE_SECONDS)
         refusal = None
-        if not self._ask_rio(integration, trial):
+        token = self._ask_rio(integration, trial)
+        if token is None:
             failure = _failure(trial)
             if not isinstance(failure, errors.IntegrationRefused):
                 raise failure
@@ -143,6 +145,7 @@ class Broker:
             refusal,
             is_own_client=self._issuer.proven.has_served(client_id, integration),
             last_token_at=self._slots.get(integration_id)[0].issued_at,
+            account_id=account_in(token.access_token) if token else None,
         )
 
     def _booked(self, integration_id: str) -> Integration:

@@ -19,6 +19,7 @@ class Answer:
     refusal: str | None
     is_own_client: bool  # That client id has had this customer's token.
     last_token_at: float  # When RIO last issued a token that was handed out.
+    account_id: str | None  # As the token names it.
 
 
 class TokenFunction:

@@ -11,6 +11,7 @@ from rio_partner.clock import Clock
 from rio_partner.integrations.model import Integration
 from rio_partner.models.errors import AwsBusy, TokenUnavailable
 from rio_partner.rio.bearer import Bearer, Token
+from rio_partner.tokens.account import account_in
 from rio_partner.tokens.client import Answer, TokenFunction
 
 _MAX_TOKENS = 2000
@@ -51,13 +52,15 @@ class Access:
         self._memory = memory
         self._correlation_id = correlation_id
         self._clock = clock
-        self.client = ""  # The mark of the client id that got the customer's latest token.
+        # Of the customer's latest token: the mark of the client id that got it, and its account.
+        self.client = ""
+        self.account_id: str | None = None
 
     def bearer(self, integration: Integration) -> Bearer:
         """Return what gives the customer's token to the requests of a sync."""
         recalled = self._memory.recall(integration, self._clock.now())
         if recalled:
-            self.client = recalled.client
+            self._note(recalled)
         return Bearer(partial(self._fetch, integration), self._clock, recalled)
 
     def ask_rio(self, integration_id: str) -> Answer:
@@ -73,8 +76,12 @@ class Access:
         with _as_token_errors():
             token = self._tokens.fetch(integration.integration_id, rejected, self._correlation_id)
         self._memory.keep(integration, token)
-        self.client = token.client
+        self._note(token)
         return token
+
+    def _note(self, token: Token) -> None:
+        self.client = token.client
+        self.account_id = account_in(token.access_token)
 
 
 @contextmanager

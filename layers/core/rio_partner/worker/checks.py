@@ -69,6 +69,7 @@ class BookingChecks:
 
         if answer.refusal is None:
             self.access.client = answer.client
+            self.access.account_id = answer.account_id
             integration = self.sync.activate()
             return self.sync.run(integration) if integration.is_syncing else no_change
 

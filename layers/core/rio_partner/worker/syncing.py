@@ -73,7 +73,7 @@ class CustomerSync:
 
         def change(integration: Integration) -> None:
             if self._lease.may_write(integration):
-                lifecycle.token_issued(integration, self._access.client, self._now())
+                self._note_token(integration)
                 self.choose_streams(integration)
 
         return self._lease.update(change)
@@ -101,7 +101,7 @@ class CustomerSync:
             for failure in _failures(outcomes):
                 if failure.kind == "no_token":
                     return partial(self._note_token_failure, failure.message, failure.is_invalid_grant)
-        return lambda current: lifecycle.token_issued(current, self._access.client, self._now())
+        return self._note_token
 
     def without_token(self, integration: Integration, error: TokenError | AwsBusy) -> IntegrationChange:
         """Fail the streams that were due for lack of a token, and note why there was none."""
@@ -118,6 +118,9 @@ class CustomerSync:
             self._note_token_failure(str(error), failure.is_invalid_grant, current)
 
         return change
+
+    def _note_token(self, integration: Integration) -> None:
+        lifecycle.token_issued(integration, self._access.client, self._access.account_id, self._now())
 
     def _note_token_failure(self, message: str, refused: bool, integration: Integration) -> None:
         now = self._now()
