@@ -34,6 +34,12 @@ Parameters:
     Description: The streams to sync, separated by commas. live_state, vehicle_events and those in layers/core/streams.toml are also available.
     AllowedPattern: '^ *[a-z][a-z0-9_]* *(, *[a-z][a-z0-9_]* *)*$'
     ConstraintDescription: must be stream names separated by commas, such as assets,tachograph_files
+  StreamsFile:
+    Type: String
+    Default: streams.toml
+    Description: The file in layers/core that holds this stack's declarations.
+    AllowedPattern: '^streams[A-Za-z0-9._-]*\.toml$'
+    ConstraintDescription: must be a name such as streams.staging.toml, without a folder
   SyncIntervalMinutes:
     Type: Number
     Default: 15
@@ -90,9 +96,16 @@ Parameters:
     Default: 30
     AllowedValues: [1, 3, 7, 14, 30, 60, 90, 180, 365]
     Description: How long the functions' logs are kept.
+  PermissionsBoundaryArn:
+    Type: String
+    Default: ""
+    Description: The managed policy that every role of the stack gets as its permissions boundary. Empty is none.
+    AllowedPattern: '^(arn:[a-z-]+:iam::(\d{12}|aws):policy/\S+)?$'
+    ConstraintDescription: must be empty or the ARN of a managed policy
 
 Conditions:
   HasAlarmEmail: !Not [!Equals [!Ref AlarmEmail, ""]]
+  HasBoundary: !Not [!Equals [!Ref PermissionsBoundaryArn, ""]]
   Notifies: !Not [!Equals [!Ref NotifyUrl, ""]]
 
 Globals:
@@ -187,6 +200,7 @@ Resources:
   WebhookRole:
     Type: AWS::IAM::Role
     Properties:
+      PermissionsBoundary: &boundary !If [HasBoundary, !Ref PermissionsBoundaryArn, !Ref AWS::NoValue]
       AssumeRolePolicyDocument: &for-lambda
         Version: "2012-10-17"
         Statement:
@@ -286,6 +300,7 @@ Resources:
   LifecycleRole:
     Type: AWS::IAM::Role
     Properties:
+      PermissionsBoundary: *boundary
       AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: lifecycle
@@ -328,6 +343,7 @@ Resources:
           EVENT_BUS: !Ref EventBus
           WEBHOOK_NAME_PATH: !Ref WebhookNamePath
           STREAMS: !Ref Streams
+          STREAMS_FILE: !Ref StreamsFile
           SYNC_INTERVAL_MINUTES: !Ref SyncIntervalMinutes
           ERASE_AFTER_DAYS: !Ref EraseAfterDays
       Events:
@@ -336,10 +352,12 @@ Resources:
           Properties:
             Name: !Sub ${AWS::StackName}-tick
             ScheduleExpression: rate(1 minute)
+            PermissionsBoundary: *boundary  # For the role that SAM makes for the timer.
 
   SchedulerRole:
     Type: AWS::IAM::Role
     Properties:
+      PermissionsBoundary: *boundary
       AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: scheduler
@@ -400,6 +418,7 @@ Resources:
   TokenRole:
     Type: AWS::IAM::Role
     Properties:
+      PermissionsBoundary: *boundary
       AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: token
@@ -453,6 +472,7 @@ Resources:
           TOKEN_FUNCTION: !Ref TokenFunction
           RIO_API_BASE_URL: !Ref RioApiBaseUrl
           STREAMS: !Ref Streams
+          STREAMS_FILE: !Ref StreamsFile
           SYNC_INTERVAL_MINUTES: !Ref SyncIntervalMinutes
           ERASE_AFTER_DAYS: !Ref EraseAfterDays
           WEBHOOK_NAME_PATH: !Ref WebhookNamePath
@@ -471,6 +491,7 @@ Resources:
   SyncRole:
     Type: AWS::IAM::Role
     Properties:
+      PermissionsBoundary: *boundary
       AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: sync
@@ -654,6 +675,7 @@ Resources:
     Type: AWS::IAM::Role
     Condition: Notifies
     Properties:
+      PermissionsBoundary: *boundary
       AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: notify
@@ -685,6 +707,7 @@ Resources:
           RECORDS_TABLE: !Ref RecordsTable
           DATA_BUCKET: !Ref DataBucket
           STREAMS: !Ref Streams
+          STREAMS_FILE: !Ref StreamsFile
           SYNC_INTERVAL_MINUTES: !Ref SyncIntervalMinutes
           ERASE_AFTER_DAYS: !Ref EraseAfterDays
           WEBHOOK_ID_PATH: !Ref WebhookIdPath
@@ -709,6 +732,7 @@ Resources:
   ApiRole:
     Type: AWS::IAM::Role
     Properties:
+      PermissionsBoundary: *boundary
       AssumeRolePolicyDocument: *for-lambda
       Policies:
         - PolicyName: api
@@ -921,7 +945,7 @@ Resources:
     Type: AWS::CloudWatch::Alarm
     Properties:
       <<: *alarm
-      AlarmDescription: Streams names a stream that nothing declares, or a child without its parent. Run `rio-partner doctor`.
+      AlarmDescription: Streams names a stream that nothing declares or a child without its parent, or the file of declarations is missing. Run `rio-partner doctor`.
       MetricName: UnusableStreams
       Period: 300
 

@@ -13,10 +13,10 @@ from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.clients import Clients
 from rio_partner.aws.table import Table
 from rio_partner.clock import Clock
-from rio_partner.declarations.catalogue import Catalogue
 from rio_partner.deliveries.parse import Reader
 from rio_partner.deliveries.store import Deliveries
 from rio_partner.integrations.bookings import Bookings
+from rio_partner.integrations.declared import configured_catalogue
 from rio_partner.integrations.schedule import configured_retention, configured_schedule
 from rio_partner.integrations.store import Integrations
 from rio_partner.runtime import setting
@@ -31,7 +31,7 @@ def wire() -> Services:
     integrations = Integrations(control, configured_retention())
     bookings = Bookings(control, setting("WEBHOOK_NAME_PATH"))
     records = Table(aws.dynamodb, setting("RECORDS_TABLE"), clock)
-    catalogue = Catalogue.deployed(setting("STREAMS"))
+    catalogue = configured_catalogue(control)
     data = DataService(records, Bucket(aws.s3, setting("DATA_BUCKET")), catalogue)
     return Services(
         IntegrationService(integrations, bookings, data, configured_schedule(catalogue), clock),

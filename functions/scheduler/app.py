@@ -7,7 +7,7 @@ from aws_lambda_powertools.utilities.typing import LambdaContext
 from rio_partner.aws.clients import Clients
 from rio_partner.aws.table import Table
 from rio_partner.clock import Clock
-from rio_partner.declarations.catalogue import Catalogue
+from rio_partner.integrations.declared import configured_catalogue
 from rio_partner.integrations.dispatch import FollowUp, Jobs
 from rio_partner.integrations.events import EventBus
 from rio_partner.integrations.inbox import Inbox
@@ -26,7 +26,7 @@ def wire() -> Scheduler:
         Jobs(aws.sqs, setting("SYNC_QUEUE_URL")),
         EventBus(aws.events, setting("EVENT_BUS")),
     )
-    catalogue = Catalogue.deployed(setting("STREAMS"))
+    catalogue = configured_catalogue(control)
     unusable = tuple(filter(catalogue.fault_of, catalogue.enabled))
     return Scheduler(control, follow_up, configured_schedule(catalogue), unusable)
 

@@ -10,7 +10,7 @@ from rio_partner.aws.bucket import Bucket
 from rio_partner.aws.clients import Clients
 from rio_partner.aws.table import Table
 from rio_partner.clock import Clock
-from rio_partner.declarations.catalogue import Catalogue
+from rio_partner.integrations.declared import configured_catalogue
 from rio_partner.integrations.inbox import Inbox
 from rio_partner.integrations.schedule import configured_retention, configured_schedule
 from rio_partner.rio.transport import Transport, require_private_channel
@@ -32,7 +32,7 @@ def wire() -> Worker:
     inbox = Inbox(control, setting("WEBHOOK_NAME_PATH"), configured_retention())
     records = Table(aws.dynamodb, setting("RECORDS_TABLE"), clock, PATIENCE)
     bucket = Bucket(aws.s3, setting("DATA_BUCKET"))
-    catalogue = Catalogue.deployed(setting("STREAMS"))
+    catalogue = configured_catalogue(control)
     return Worker(
         inbox.integrations,
         records,

@@ -1,10 +1,11 @@
-"""Builds the Lambda layer: the pinned requirements, the rio_partner package, their bytecode and streams.toml.
+"""Builds the Lambda layer: the pinned requirements, the package, their bytecode and the user's declarations.
 
 RIO_PARTNER_PYTHON313 names the interpreter that compiles the bytecode, where none is found.
 RIO_PARTNER_LAYER_TARGET=host builds for this Python and this machine, as the sandbox needs.
 RIO_PARTNER_LAYER_CACHE names a folder that keeps the installed requirements from one build to the next.
 
-First it checks streams.toml, and the parameter files of the project in which ORIGINAL_MAKEFILE lies.
+First it checks the declarations, and the parameter files of the project in which ORIGINAL_MAKEFILE lies. It
+also writes that project's first parameters.yaml and samconfig.toml.
 
 Notes go to standard output, because SAM shows standard error only when the build fails.
 """
@@ -26,6 +27,7 @@ if sys.version_info < (3, 11):  # noqa: UP036
     )
 
 SOURCE = Path(__file__).resolve().parent
+DECLARATIONS = "streams*.toml"
 PYTHON_VARIABLE = "RIO_PARTNER_PYTHON313"
 TARGET_VARIABLE = "RIO_PARTNER_LAYER_TARGET"
 CACHE_VARIABLE = "RIO_PARTNER_LAYER_CACHE"
@@ -51,7 +53,7 @@ def build(artifacts: Path, target: str, cache: str | None) -> None:
     if target not in ("lambda", "host"):
         raise BuildError(f"{TARGET_VARIABLE} is {target!r}. Unset it, or set it to 'lambda' or 'host'.")
     check_declarations()
-    check_parameter_files()
+    prepare_settings()
     compiler = sys.executable if target == "host" else find_lambda_python()
     wheel_options = [] if target == "host" else LAMBDA_WHEELS
     layer = artifacts / "python"
@@ -61,8 +63,8 @@ def build(artifacts: Path, target: str, cache: str | None) -> None:
         install_requirements(layer, wheel_options, compiler)
     package = layer / "rio_partner"
     shutil.copytree(SOURCE / "rio_partner", package, ignore=shutil.ignore_patterns("__pycache__"))
-    if (SOURCE / "streams.toml").exists():
-        shutil.copyfile(SOURCE / "streams.toml", layer / "streams.toml")
+    for file in SOURCE.glob(DECLARATIONS):  # Those of every stack. Each picks its own by StreamsFile.
+        shutil.copyfile(file, layer / file.name)
     if target == "host":
         print(f"This layer is for the sandbox only, since {TARGET_VARIABLE}=host. Do not deploy it to AWS.")
     if compiler:
@@ -76,21 +78,20 @@ def build(artifacts: Path, target: str, cache: str | None) -> None:
 
 
 def check_declarations() -> None:
-    """Fail if streams.toml has a fault."""
-    from rio_partner.declarations.model import DECLARATIONS
+    """Fail if a file of declarations has a fault."""
+    from rio_partner.declarations.catalogue import declared_streams
     from rio_partner.models.errors import Misconfigured
 
     try:
-        from rio_partner.declarations.catalogue import declared_streams
-
-        declared_streams()
+        for file in sorted(SOURCE.glob(DECLARATIONS)):
+            declared_streams(file)
     except Misconfigured as error:
         # SAM builds a copy, whose path would mean nothing to the user.
-        raise BuildError(str(error).replace(str(SOURCE / "streams.toml"), DECLARATIONS)) from None
+        raise BuildError(str(error).replace(str(SOURCE), "layers/core")) from None
 
 
-def check_parameter_files() -> None:
-    """Fail if a parameter file has a fault. The YAML library is installed for this if it is missing."""
+def prepare_settings() -> None:
+    """Fail if a parameter file has a fault, and write those that are missing. Both take a YAML library."""
     from importlib.metadata import distributions  # A Python that is too old lacks it.
 
     makefile = Path(os.environ.get("ORIGINAL_MAKEFILE", "Makefile").strip())
@@ -103,10 +104,13 @@ def check_parameter_files() -> None:
             pip_install(Path(libraries), [YAML_LIBRARY])
             sys.path.insert(0, libraries)
         from check_parameters import faults_in
+        from first_settings import write_missing
 
         faults = faults_in(project)
-    if faults:
-        raise BuildError("\n".join(faults))
+        if faults:
+            raise BuildError("\n".join(faults))
+        for name in write_missing(project):
+            print(f"Wrote {name}, since there was none. It is yours to change and to commit.")
 
 
 def cached_requirements(cache: Path, wheel_options: list[str], compiler: str | None) -> Path:

@@ -14,7 +14,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.constructor import DuplicateKeyError
 from ruamel.yaml.error import YAMLError
 
-from rio_partner.declarations.catalogue import Catalogue
+from rio_partner.declarations.catalogue import Catalogue, users_file
 from rio_partner.declarations.fields import choices
 
 # As on the command line: Name=value, or ParameterKey=Name,ParameterValue=value.
@@ -45,49 +45,56 @@ def faults_in(project: Path) -> list[str]:
     """Return a line for each fault in the project's parameter files, which begins with the file's name."""
     try:
         known = _read(project / "template.yaml")["Parameters"]
-        settings = dict.fromkeys(settings_in(project))
+        stacks = list(stacks_in(project))
         is_ignored = _is_ignored(project / "parameters.yaml", project / "samconfig.toml")
     except Unreadable as error:
         return [f"{os.path.relpath(error.file, project)}: {error}"]
     lines = []
     if is_ignored:
         lines.append(f"parameters.yaml: {_IGNORED}")
-    for setting in settings:
-        file = os.path.relpath(setting.file, project)
-        for fault in _faults_of(setting, known):
-            lines.append(f"{file}: {fault.replace('parameters.yaml', file)}")
-    return lines
+    for settings in stacks:
+        streams_file = {each.name: each.value for each in settings}.get("StreamsFile")
+        for setting in settings:
+            file = os.path.relpath(setting.file, project)
+            for fault in _faults_of(setting, known, streams_file):
+                lines.append(f"{file}: {fault.replace('parameters.yaml', file)}")
+    return list(dict.fromkeys(lines))
 
 
 def _is_ignored(file: Path, config: Path) -> bool:
     """Tell whether the file sets something, and samconfig.toml has values of its own in its place."""
     if not any(_from_file(file, ())):
         return False
-    named = list(_from_config(config))
+    named = [setting for settings in _from_config(config) for setting in settings]
     has_own_values = any(setting.file == config for setting in named)
     return has_own_values and not any(setting.file.samefile(file) for setting in named)
 
 
-def _faults_of(setting: Setting, known: Collection[str]) -> Iterator[str]:
+def _faults_of(setting: Setting, known: Collection[str], streams_file: str | None) -> Iterator[str]:
+    default = users_file()
+    files = [default.name, *sorted(each.name for each in default.parent.glob("streams?*.toml"))]
     if setting.name not in known:
         yield f"The template has no parameter `{setting.name}`. {choices(setting.name, known)}"
-    elif setting.name == "Streams":
-        catalogue = Catalogue.deployed(setting.value)
+    elif setting.name == "StreamsFile" and setting.value not in files:
+        yield f"StreamsFile names no streams*.toml in layers/core. {choices(setting.value, files)}"
+    elif setting.name == "Streams" and streams_file in (None, *files):
+        catalogue = Catalogue.deployed(setting.value, streams_file)
         for name in catalogue.enabled:
             if fault := catalogue.fault_of(name):
-                yield fault
+                yield fault.replace(default.name, streams_file or default.name)
 
 
-def settings_in(project: Path) -> Iterator[Setting]:
-    """Yield the settings of every stack, since a build does not know which one will be deployed."""
+def stacks_in(project: Path) -> Iterator[list[Setting]]:
+    """Yield the settings of each stack, since a build does not know which one will be deployed."""
     for file in sorted(project.glob("parameters*.yaml")):
-        yield from _from_file(file, ())
+        yield list(_from_file(file, ()))
     yield from _from_config(project / "samconfig.toml")
 
 
-def _from_config(config: Path) -> Iterator[Setting]:
+def _from_config(config: Path) -> Iterator[list[Setting]]:
     if config.exists():
-        yield from _from_content(list(_overrides_in(_read(config))), config, ())
+        for overrides in _overrides_in(_read(config)):
+            yield list(_from_content(overrides, config, ()))
 
 
 def _overrides_in(table: dict[str, Any]) -> Iterator[object]:

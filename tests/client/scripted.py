@@ -28,6 +28,7 @@ OUTPUTS = {
 }
 PARAMETERS = {
     "Streams": "assets, tachograph_files",
+    "StreamsFile": "streams.toml",
     "EraseAfterDays": "30",
     "SyncIntervalMinutes": "15",
     "MaxConcurrentSyncs": "5",

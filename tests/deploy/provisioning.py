@@ -75,7 +75,8 @@ class Provisioner:
             case {"Fn::Not": [condition]}:
                 return not self._resolve(condition)
             case dict():
-                return {name: self._resolve(part) for name, part in value.items()}
+                parts = {name: self._resolve(part) for name, part in value.items()}
+                return {name: part for name, part in parts.items() if part is not _NOTHING}
             case list():
                 return [part for part in map(self._resolve, value) if part is not _NOTHING]
         return value
@@ -88,9 +89,9 @@ class Provisioner:
             rest["SecretString"] = secrets.get_random_password(**GenerateSecretString)["RandomPassword"]
         return {"Id": secrets.create_secret(Name=name, **rest)["ARN"]}
 
-    def _role(self, name, AssumeRolePolicyDocument, Policies):
-        iam = self.aws("iam")
-        role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=json.dumps(AssumeRolePolicyDocument))
+    def _role(self, name, AssumeRolePolicyDocument, Policies, **rest):
+        iam, trust = self.aws("iam"), json.dumps(AssumeRolePolicyDocument)
+        role = iam.create_role(RoleName=name, AssumeRolePolicyDocument=trust, **rest)
         for policy in Policies:
             # moto demands the Version that IAM lets SAM leave out.
             document = json.dumps({"Version": "2012-10-17"} | policy["PolicyDocument"])

@@ -8,6 +8,7 @@ EVERY_OPTION = {
     "RioTokenUrl": "https://auth.example.com/token",
     "RioApiBaseUrl": "https://api.example.com",
     "Streams": "assets,drivers,tags,transport_orders,tachograph_files,live_state",
+    "StreamsFile": "streams.staging.toml",
     "SyncIntervalMinutes": "1",
     "EraseAfterDays": "-1",
     "TokenStore": "dynamodb",
@@ -19,4 +20,5 @@ EVERY_OPTION = {
     "WebhookNamePath": "account.title",
     "NotifyUrl": "https://example.com/events",
     "LogRetentionDays": "365",
+    "PermissionsBoundaryArn": "arn:aws:iam::123456789012:policy/team/boundary",
 }

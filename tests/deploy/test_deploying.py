@@ -19,6 +19,7 @@ from rio_partner_cli.sandbox.tools import SAM
 from rio_partner_cli.simulator import Simulator
 from rio_partner_cli.wording import how_to_set
 from tests.e2e.driving import await_status, await_sync, connect, differences, every, sync
+from tests.support.rights import restore_policy
 from tests.support.shell import Shell, blocks, documented
 from tests.support.template import ROOT, defaults
 
@@ -26,7 +27,7 @@ pytestmark = pytest.mark.xdist_group("deploying")  # As long as all the others t
 
 NAME = "rio-partner"
 PLAIN, ANOTHER = documented("deploying.md", "sam build && sam deploy")
-[CHANGES], [SECTION] = (blocks("deploying.md", language) for language in ("yaml", "toml"))
+[CHANGES, STAGING], [SECTION] = (blocks("deploying.md", language) for language in ("yaml", "toml"))
 [POINTER] = blocks("../CHANGELOG.md", "toml")
 # Under the same name, MiniStack would put the successor's tables over the retained ones.
 SUCCESSOR = tomllib.loads(SECTION)["staging"]["deploy"]["parameters"]["stack_name"]
@@ -80,6 +81,7 @@ def storage(sandbox):
 
 def test_a_failed_first_deploy_leaves_nothing_and_the_plain_one_then_works(sandbox, shell):
     before, bus = storage(sandbox), sandbox.client("events")
+    shell.run("rm parameters.yaml samconfig.toml")  # As in a fresh clone.
     bus.create_event_bus(Name=f"{NAME}-events")
     try:
         said = shell.run(PLAIN, code=1).stdout
@@ -147,7 +149,7 @@ def test_values_saved_in_samconfig_survive_the_update_and_the_file_changes_only_
     }
     assert described(sandbox).parameters == expected
 
-    shell.take_shipped_settings()
+    shell.take_first_settings()
     remedied = {"WebhookAllowedIps": "", "WebhookNamePath": '{name: "é #1"}.name'}
     pages = [(ROOT / "docs" / page).read_text() for page in ("webhook.md", "notifications.md")]
     text = " ".join([*pages, *(how_to_set(name, value) for name, value in remedied.items())])
@@ -172,20 +174,31 @@ def deploy_with_rio(sandbox, shell, line, name, parameters):
     return connect(sandbox, name)
 
 
-def with_the_documented_rights(sandbox):
-    """The start of a command line, for a user who has what the docs say that a restore needs."""
-    section = (ROOT / "docs/restore.md").read_text().partition("| On | Actions |")[2].partition("\n\n")[0]
-    actions = [
-        f"{service}:{action}"
-        for service, names in re.findall(r"`([\w-]+):(.*)", section)
-        for action in re.findall(r"\w+", names)
-    ]
-    policy = {"Version": "2012-10-17", "Statement": [{"Effect": "Allow", "Action": actions, "Resource": "*"}]}
-    iam, user = sandbox.client("iam"), {"UserName": f"restorer-{uuid4().hex}"}
+def as_a_holder_of(sandbox, policy):
+    """The start of a command line, for a new user who has only that policy."""
+    iam, user = sandbox.client("iam"), {"UserName": f"user-{uuid4().hex}"}
     iam.create_user(**user)
-    iam.put_user_policy(**user, PolicyName="restore", PolicyDocument=json.dumps(policy))
+    arn = iam.create_policy(PolicyName=user["UserName"], PolicyDocument=json.dumps(policy))["Policy"]["Arn"]
+    iam.attach_user_policy(**user, PolicyArn=arn)
     key = iam.create_access_key(**user)["AccessKey"]
     return f"export AWS_ACCESS_KEY_ID={key['AccessKeyId']} AWS_SECRET_ACCESS_KEY={key['SecretAccessKey']}"
+
+
+def test_a_pipeline_deploys_staging_with_declarations_of_its_own_beside_production(sandbox, shell):
+    append(shell, "samconfig.toml", SECTION)
+    append(shell, "parameters.staging.yaml", STAGING, *blocks("pipeline.md", "yaml"))
+    for name, days in (("streams.toml", 300), ("streams.staging.toml", 3)):
+        append(shell, f"layers/core/{name}", f'[vehicle_events]\nseries = {{ keep = "{days}d" }}')
+    role = as_a_holder_of(sandbox, json.loads((ROOT / "docs/deploy-policy.json").read_text()))
+    # SAM's bucket refuses the emulator's plain http, so it is made first, and relieved of its policy.
+    make_bucket = "from samcli.lib.bootstrap.bootstrap import manage_stack; print(manage_stack(None, None))"
+    uploads = shell.run(f"{role}; {SAM.python} -c '{make_bucket}'").stdout.split()[-1]
+    sandbox.client("s3").delete_bucket_policy(Bucket=uploads)
+
+    shell.run(f"set -e; {role}; {blocks('pipeline.md', 'sh')[-1]}")
+
+    for name, keep in ((NAME, "300d"), (SUCCESSOR, "3d")):
+        assert [each.series["keep"] for each in connect(sandbox, name).streams() if each.series] == [keep]
 
 
 def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, shell, tmp_path):
@@ -216,7 +229,8 @@ def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, she
     assert new.stack.parameters == old.stack.parameters | {"LogRetentionDays": "30"} != old.stack.parameters
     ask, dry_run, restore, _ = documented("restore.md", "rio-partner restore")
     names = "export RIO_PARTNER_STACK={} CONTROL={} RECORDS={} BUCKET={}".format(SUCCESSOR, *kept)
-    start = f"{names}; {with_the_documented_rights(sandbox)}"
+    policy = restore_policy(SUCCESSOR, kept, [new.stack.outputs[name] for name in KEPT])
+    start = f"{names}; {as_a_holder_of(sandbox, policy)}"
     listed = shell.run(f"{start}; {ask}", code=2).stderr
     assert [name for name in kept if name not in listed] == [], listed
     assert "Would restore 2 customers" in shell.run(f"{start}; {dry_run}").stdout
@@ -234,3 +248,13 @@ def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, she
     sync(new, active)
     only_we_keep = (f"tachograph_files record {dropped!r}", f"the content of file {dropped!r}")
     assert differences(new, active, tmp_path) == [f"{each} should not be there" for each in only_we_keep]
+
+    active.remove("assets", next(iter(before[0].records["assets"].keys() & active.records("assets").keys())))
+    sync(new, active)
+    new.pause(active.integration_id)
+    shell.run(f"{start}; {restore} --overwrite --yes")
+    assert holdings(new, active).records["assets"].items() >= before[0].records["assets"].items()
+
+    [emptying] = documented("deploying.md", "python3 -c")
+    shell.run(f"{names}; {emptying}")
+    assert kept[-1] not in storage(sandbox)

@@ -32,7 +32,7 @@ def build(tmp_path, publish):
     (source / "rio_partner" / "__pycache__").mkdir()
     (source / "rio_partner" / "__pycache__" / "stale.pyc").write_text(str(source))
     (source / "requirements.txt").write_text("boto3==1.0\nbotocore==1.0\nnative==1.0\n")
-    for name in ("Makefile", "build_layer.py", "check_parameters.py"):
+    for name in ("Makefile", "build_layer.py", "check_parameters.py", "first_settings.py"):
         shutil.copy(LAYER / name, source)
     program(tmp_path / "bin" / "python3", f'exec "{sys.executable}" "$@"')
 

@@ -9,16 +9,18 @@ from pathlib import Path
 
 import pytest
 
-from layers.core.check_parameters import faults_in, settings_in
+from layers.core.check_parameters import faults_in, stacks_in
+from layers.core.first_settings import write_missing
+from rio_partner.declarations import catalogue
 from rio_partner_cli.sandbox.tools import SAM
 from rio_partner_cli.sandbox.workspace import Workspace
 from tests.support.template import ROOT, defaults
 
-SHIPPED = (ROOT / "parameters.yaml").read_text()
+COMMENTS = "# The streams to sync.\n#Streams: assets\n\n"
 AS_PEOPLE_SAVE_IT = [
     "",
-    SHIPPED,
-    "\ufeff" + SHIPPED.replace("\n", "\r\n") + "EraseAfterDays: -1\r\n",
+    COMMENTS,
+    "\ufeff" + COMMENTS.replace("\n", "\r\n") + "EraseAfterDays: -1\r\n",
     "\ufeffStreams: assets, tags  # Not drivers.\r\nAlarmEmail:\r\n",
     "---\n  'Streams': \"assets\"\n  \"EraseAfterDays\": '7'\n...\n",
     "Streams: '\"assets,tags\"'",
@@ -33,10 +35,15 @@ AS_PEOPLE_SAVE_IT = [
 
 
 @pytest.fixture
-def project(tmp_path):
-    for name in ("template.yaml", "samconfig.toml", "parameters.yaml"):
-        shutil.copy(ROOT / name, tmp_path)
+def project(tmp_path, monkeypatch):
+    shutil.copy(ROOT / "template.yaml", tmp_path)
+    write_missing(tmp_path)
+    monkeypatch.setattr(catalogue, "USERS_FILE", tmp_path / "streams.toml")
     return tmp_path
+
+
+def settings_in(project):
+    return next(stacks_in(project))
 
 
 def test_a_file_is_read_as_sam_reads_it(tmp_path):
@@ -59,8 +66,9 @@ def test_the_build_and_the_tests_pin_the_yaml_library_that_sam_has():
     assert pin in (ROOT / "requirements/dev.txt").read_text().split()
 
 
-def test_the_shipped_file_passes_with_every_line_switched_on(project):
-    (project / "parameters.yaml").write_text(re.sub(r"(?m)^#(?=\w)", "", SHIPPED))
+def test_the_first_file_passes_with_every_line_switched_on(project):
+    file = project / "parameters.yaml"
+    file.write_text(re.sub(r"(?m)^#(?=\w)", "", file.read_text()))
     assert {setting.name for setting in settings_in(project)} == defaults().keys()
     assert faults_in(project) == []
 
@@ -100,6 +108,23 @@ def test_the_remedy_for_a_second_stack_names_its_own_file(project):
     (project / "parameters.staging.yaml").write_text("Streams: vehicle_events")
     [line] = faults_in(project)
     assert "Add that to Streams in parameters.staging.yaml" in line
+
+
+def test_each_stacks_streams_are_looked_for_in_its_own_file(project):
+    (project / "parameters.staging.yaml").write_text("Streams: parts\nStreamsFile: streams.staging.toml")
+    [line] = faults_in(project)
+    assert line.startswith("parameters.staging.yaml: StreamsFile names no streams*.toml")
+
+    (project / "streams.staging.toml").touch()
+    [line] = faults_in(project)
+    assert "[parts] to layers/core/streams.staging.toml" in line
+
+    (project / "streams.staging.toml").write_text(
+        '[parts]\nbase_url = "https://example.com"\npath = "/parts"'
+    )
+    (project / "parameters.yaml").write_text("Streams: parts")
+    [line] = faults_in(project)
+    assert line.startswith("parameters.yaml: The Streams parameter names `parts`")
 
 
 @pytest.mark.parametrize(

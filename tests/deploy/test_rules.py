@@ -17,7 +17,7 @@ from cloudformation_validate import (
 )
 
 from tests.deploy.settings import ACCOUNT, EVERY_OPTION, REGION, STACK
-from tests.support.template import defaults
+from tests.support.template import FUNCTIONS, ROOT, defaults
 
 EXAMPLE = "examples/on_change/template.yaml"
 
@@ -30,10 +30,14 @@ EXCEPTIONS = {
         "SAM sets only the DeletionPolicy. It gives a changed layer a new logical id, so none is replaced."
     ),
 }
-WITHOUT_AN_ALARM_EMAIL = {
+WITH_THE_DEFAULTS = {
     ("pf-sns-subscription-endpoint", "AlarmSubscription"): (
         "The rules do not know conditions. With an empty address, the subscription is not created."
     ),
+    **{
+        ("W1030", f"{owner}Role"): "Likewise, an empty boundary is left out."
+        for owner in (*map(str.title, FUNCTIONS), "SchedulerFunctionEveryMinute")
+    },
 }
 
 
@@ -78,7 +82,7 @@ def findings(engine, template, parameters):
 
 def test_the_rules_find_nothing_but_the_exceptions(engine, expanded, parameters):
     found = findings(engine, expanded(), parameters)
-    excepted = EXCEPTIONS | ({} if parameters.get("AlarmEmail") else WITHOUT_AN_ALARM_EMAIL)
+    excepted = EXCEPTIONS | ({} if parameters else WITH_THE_DEFAULTS)
     assert {key: message for key, message in found.items() if key not in excepted} == {}
     assert excepted.keys() - found.keys() == set()
 
@@ -96,3 +100,16 @@ def test_the_rules_notice_a_secret_that_cannot_be_generated(engine, expanded):
     recipe = {"PasswordLength": 48, "ExcludeCharacters": string.punctuation}
     template["Resources"]["WebhookSecret"]["Properties"]["GenerateSecretString"] = recipe
     assert ("pf-secretsmanager-generate-secret-string", "WebhookSecret") in findings(engine, template, {})
+
+
+def test_every_role_gets_the_boundary_even_the_one_that_sam_makes(expanded):
+    roles = [each for each in expanded()["Resources"].values() if each["Type"] == "AWS::IAM::Role"]
+    boundary = {"Fn::If": ["HasBoundary", {"Ref": "PermissionsBoundaryArn"}, {"Ref": "AWS::NoValue"}]}
+    assert len(roles) > len(FUNCTIONS)
+    assert [each["Properties"].get("PermissionsBoundary") for each in roles] == [boundary] * len(roles)
+
+
+def test_the_deploying_roles_policy_covers_every_service_of_the_template_and_no_other(expanded):
+    used = {each["Type"].split("::")[1].lower() for each in expanded()["Resources"].values()}
+    allowed = set(re.findall(r'"(?!arn)(\w+):[A-Z*]', (ROOT / "docs/deploy-policy.json").read_text()))
+    assert allowed == {"cloudformation", *used}

@@ -3,13 +3,16 @@ import subprocess
 import sys
 import tarfile
 import zipfile
+from importlib.metadata import distribution, distributions
 from pathlib import Path
 
 import pytest
 from hatchling.builders.sdist import SdistBuilder
 from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
 
 from rio_partner_cli.sandbox.sam import copy_sources
+from tests.support.template import version
 
 CHECKOUT = Path(__file__).parents[2]
 
@@ -79,3 +82,35 @@ def test_the_wheel_holds_the_consoles_templates_and_styles(installed):
     shipped = contents(installed / "rio_partner_cli" / "console")
     assert shipped == contents(CHECKOUT / "cli" / "rio_partner_cli" / "console")
     assert {"templates/page.html", "static/live.js"} <= shipped.keys()
+
+
+def test_the_client_alone_declares_what_it_imports_and_nothing_of_the_commands(tmp_path):
+    (wheel,) = WheelBuilder(str(CHECKOUT / "layers/core")).build(
+        directory=str(tmp_path), versions=["standard"]
+    )
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+    [client] = distributions(path=[str(tmp_path / "site")])
+    assert client.version == version()
+    assert set(client.requires) < set(distribution("rio-partner").requires)
+    # Only the declared libraries, and those that they need, are put beside it.
+    for library in with_their_own(client.requires):
+        for top in {file.parts[0] for file in library.files} - {"..", "__pycache__"}:
+            (tmp_path / "site" / top).symlink_to(library.locate_file(top))
+
+    code = "import sys; sys.path.insert(0, 'site'); from rio_partner.client import Client"
+    subprocess.run([sys.executable, "-ISB", "-c", code], cwd=tmp_path, check=True)
+    assert {"flask", "typer", "openpyxl", "rio_partner_cli"}.isdisjoint(
+        each.name for each in (tmp_path / "site").iterdir()
+    )
+
+
+def with_their_own(requirements):
+    found, left = {}, list(requirements)
+    while left:
+        wanted = Requirement(left.pop())
+        if wanted.marker is None or wanted.marker.evaluate({"extra": ""}):
+            library = distribution(wanted.name)
+            found[library.name] = library
+            left += library.requires or []
+    return found.values()

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from rio_partner.aws import keys
 from rio_partner.clock import DAY, MINUTE
 from tests.support.history import EVENTS, fleet
 from tests.support.stack import Replica, Stack
@@ -42,6 +43,7 @@ def booked_late_after_an_erasure(stack, erase_after_days):
 
 def everything(stack):
     items = [item for table in ("ControlTable", "RecordsTable") for item in stack.items(table)]
+    items = [item for item in items if keys.from_wire(item) != keys.HAD_DECLARATIONS]
     return sorted(map(repr, items + stack.token_slots() + stack.object_versions() + stack.token_secrets()))
 
 

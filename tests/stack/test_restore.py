@@ -540,7 +540,7 @@ class TestRefusals:
         source = lose(stack)
         stack.wire.fail("DescribeTable", "AccessDeniedException")
 
-        assert "the credentials that deployed the stack" in command(stack, *source).err
+        assert "docs/restore.md has one that does" in command(stack, *source).err
 
 
 def test_suggested_buckets_are_those_of_the_stacks_region_from_every_page(stack):

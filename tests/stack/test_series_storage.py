@@ -21,7 +21,7 @@ from tests.support.history import (
     shown_by_rio,
     states,
 )
-from tests.support.restoring import back_up, empty, lose, restore
+from tests.support.restoring import back_up, command, empty, lose, restore
 from tests.support.shell import blocks
 from tests.support.stack import START
 
@@ -274,3 +274,25 @@ def test_days_that_a_backup_had_let_expire_are_not_complete_under_a_longer_keep(
     restore(stack, source)
 
     assert read(stack, customer, "coverage")[0]["day"] == "2026-09-19"
+
+
+@pytest.mark.parametrize(("false_404s", "code"), [(2, 0), (None, 6)], ids=["some", "all"])
+def test_a_new_buckets_false_404_is_taken_for_no_loss(stack, false_404s, code):
+    customer, [vehicle] = fleet(stack)
+    expected = happen(customer, vehicle, START - 3 * DAY, START - HOUR)
+    stack.book(customer)
+    source = lose(stack)
+    stack.book(customer)
+
+    def not_found(call, send):
+        return send(call.request | {"Key": "nothing"})
+
+    stack.wire.intercept("GetObject", not_found, lambda call: call.touches("data-bucket"), times=false_404s)
+    assert command(stack, *source).code == code
+    stack.sync(customer, full=True)
+    assert "stream.failed" not in stack.event_names()
+
+    stack.wire.mend()
+    restore(stack, source)
+    assert keys_of(read(stack, customer)) == expected
+    assert "l" not in states(stack, customer, vehicle)

@@ -8,6 +8,7 @@ from rio_partner.client.account import Account
 from rio_partner.client.stack import Stack
 from rio_partner.models.views import DeclarationView
 from tests.cli.running import run
+from tests.support.rights import allows, needed_by, restore_policy
 from tests.support.stack import NAME, shared_session
 
 OUTPUTS = {
@@ -78,6 +79,10 @@ def command(stack, *arguments, **input):
 
 def restore(stack, source, *arguments, code=0):
     """Returns what the command says of each customer, by id."""
+    earlier = len(stack.wire.calls)
     ran = command(stack, *source, *arguments, "--json")
     assert ran.code == code, ran.out + ran.err
+    policy = restore_policy(NAME, [option.partition("=")[2] for option in source], OUTPUTS.values())
+    calls = [call for call in stack.wire.calls[earlier:] if call.function == "restore"]
+    assert {need for call in calls for need in needed_by(call) if not allows(policy, *need)} == set()
     return {each["integration_id"]: SimpleNamespace(**each) for each in json.loads(ran.out)["customers"]}

@@ -2,10 +2,10 @@
 
 import json
 import re
-import shutil
 import subprocess
 import time
 
+from layers.core.first_settings import write_missing
 from rio_partner_cli.sandbox.sam import copy_sources
 from rio_partner_cli.sandbox.shell import shell_settings
 from tests.support.template import ROOT
@@ -26,16 +26,17 @@ class Shell:
     def __init__(self, sandbox, home, environment):
         self.checkout, self._activate = home / "checkout", home / "activate"
         copy_sources(self.checkout)
-        self.take_shipped_settings()
+        self.take_first_settings()
         self._activate.write_text(shell_settings(sandbox))
         (home / "metadata.json").write_text(json.dumps({"lastVersionCheck": time.time()}))
         self._environment = environment | dict.fromkeys(
             ("__SAM_CLI_APP_DIR", "SAM_LAYER_CACHE_BASEDIR", "TMPDIR"), str(home)
         )
 
-    def take_shipped_settings(self):
+    def take_first_settings(self):
         for name in ("samconfig.toml", "parameters.yaml"):
-            shutil.copy(ROOT / name, self.checkout)
+            (self.checkout / name).unlink(missing_ok=True)
+        write_missing(self.checkout)
 
     def run(self, line, typed="", code=0):
         result = subprocess.run(

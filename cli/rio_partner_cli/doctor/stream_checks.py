@@ -25,7 +25,7 @@ def declarations(client: Client) -> Iterator[Finding]:
 def first_pages(client: Client, integration_id: str, enabled: list[DeclarationView]) -> Iterator[Finding]:
     """Try each stream by this machine's copy of its declaration, since the API withholds headers' values."""
     try:
-        here = local.read(local.find_file(None))
+        here = local.read(local.find_file(None, client.stack))
     except Failure:  # The file is being edited, which says nothing about the stack.
         here = {}
     trial = Trial.as_customer(client, integration_id, PAGES_READ)

@@ -27,7 +27,7 @@ def restore(
     else is deleted from the stack.
 
     After Ctrl-C or a crash, run it again. Run one restore at a time. No managed policy allows it, so use the
-    credentials that deployed the stack.
+    policy that docs/restore.md gives.
 
     Args:
         only: Restore only this customer of the source. The default is all of them, with the unread webhooks.
@@ -35,10 +35,10 @@ def restore(
         records_table: Read the records from this RecordsTable, which must be of the same moment.
         bucket: Read the files from this DataBucket. It may be the stack's own.
         dry_run: Show what would be restored, and change nothing.
-        overwrite: Also replace the records, names, references and metadata that the stack has changed, and
+        overwrite: Also replace the records, names and metadata that the stack has changed, and
             bring back records that it has deleted. The next sync corrects the records again.
-        yes: Do not ask for confirmation. The command asks with --overwrite, and if the stack would soon erase
-            a restored customer.
+        yes: Do not ask for confirmation. The command asks with --overwrite, if the stack would soon erase a
+            restored customer, and if it lacks the streams.toml that the source's stack had.
     """
     from rio_partner_cli.restore import restoring
 

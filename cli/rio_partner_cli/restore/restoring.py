@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import asdict
 
+from rio_partner.aws import keys
 from rio_partner.client import AccessDenied, Client
 from rio_partner.client.diagnosis import aws_errors
 from rio_partner.declarations.model import File, Stream
@@ -33,10 +34,10 @@ def explained_errors() -> Iterator[None]:
         with aws_errors():
             yield
     except AccessDenied as error:
-        remedy = "No managed policy allows a restore. Use the credentials that deployed the stack."
+        remedy = "No managed policy allows a restore. docs/restore.md has one that does."
         raise Failure(f"{error.__cause__ or error}\n{remedy}", Exit.AWS_SETUP) from error
     except AwsBusy as error:
-        raise Failure(f"DynamoDB kept putting a request off. {_GO_ON}", Exit.TRY_AGAIN) from error
+        raise Failure(f"{error} {_GO_ON}", Exit.TRY_AGAIN) from error
     except NewerFormat as error:
         raise Failure("A later release wrote these tables. Install its command.", Exit.REFUSED) from error
     except KeyboardInterrupt:
@@ -115,6 +116,13 @@ def _confirm_losses(job: Job, chosen: list[Integration], yes: bool) -> None:
     if job.overwrite:
         whose = count(len(chosen), "customer")
         terminal.confirm(f"Put the source's records over those in {job.stack_name}, for {whose}?", yes)
+    mark = keys.to_wire(keys.HAD_DECLARATIONS)
+    if job.source.control.get(mark) and not job.target.control.get(mark):
+        terminal.confirm(
+            f"The source's stack had a streams.toml, and {job.stack_name} has none. It would apply the "
+            "built-in `keep`, and no `drop`. Deploy that file first. Restore all the same?",
+            yes,
+        )
     if due := sum(_would_be_erased(job, old) for old in chosen):
         terminal.confirm(
             f"With EraseAfterDays={job.retention.erase_after_days:g}, {job.stack_name} would soon erase "

@@ -22,8 +22,8 @@ SOURCES = (
     "layers/core/Makefile",
     "layers/core/build_layer.py",
     "layers/core/check_parameters.py",
+    "layers/core/first_settings.py",
     "layers/core/requirements.txt",
-    "layers/core/streams.toml",
 )
 BUNDLE = Path(__file__).with_name("bundle")
 _LAYER = "CoreLayer"
@@ -88,6 +88,7 @@ def copy_sources(destination: Path) -> None:
     """
     root = BUNDLE if BUNDLE.is_dir() else Path(__file__).resolve().parents[3]
     origins = {name: root / name for name in SOURCES}
+    origins |= {f"layers/core/{file.name}": file for file in root.glob("layers/core/streams*.toml")}
     origins["layers/core/rio_partner"] = Path(rio_partner.__file__).parent
     for name, origin in origins.items():
         copy = destination / name

@@ -52,11 +52,14 @@ def check(
     if path and file:
         raise Failure("Name one file, either as the argument or with --file.")
     if (found := local.find_file(path or file)) is None:
-        raise Failure("There is no layers/core/streams.toml here. Go to the project's top, or name a file.")
+        if not Path("layers/core").is_dir():
+            raise Failure("There is no layers/core here. Go to the project's top, or name a file.")
+        terminal.note("There is no layers/core/streams.toml yet, so only the built-in streams are declared.")
     own = [stream for stream in local.read(found).values() if local.is_own(stream)]
     if own or as_json:
         print_declarations([local.as_view(each, enabled=False) for each in own], as_json, deployed=False)
-    terminal.note(f"{found} is valid. It declares or changes {count(len(own), 'stream')}.")
+    if found:
+        terminal.note(f"{found} is valid. It declares or changes {count(len(own), 'stream')}.")
 
 
 @app.command("try")

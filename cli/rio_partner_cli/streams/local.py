@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from rio_partner.client import Client
+from rio_partner.client.stack import Stack
 from rio_partner.declarations import catalogue
 from rio_partner.declarations.catalogue import fault_of
 from rio_partner.declarations.model import DECLARATIONS, Stream
@@ -13,9 +14,13 @@ from rio_partner.models.views import DeclarationView
 from rio_partner_cli.failure import Failure
 
 
-def find_file(given: Path | None) -> Path | None:
-    """Return the file that was given, or that of the project in this folder, or that of our own checkout."""
-    return given or next(filter(Path.exists, [Path(DECLARATIONS), catalogue.USERS_FILE]), None)
+def find_file(given: Path | None, stack: Stack | None = None) -> Path | None:
+    """Return the file that was given, or that of the project in this folder, or that of our own checkout.
+
+    For a stack, its parameter StreamsFile says which of a project's files is meant.
+    """
+    ours = catalogue.users_file(stack.parameters["StreamsFile"] if stack else None)
+    return given or next(filter(Path.exists, [Path(DECLARATIONS).with_name(ours.name), ours]), None)
 
 
 def read(file: Path | None) -> Mapping[str, Stream]:

@@ -140,9 +140,10 @@ class DataService:
     def _provisional_kept_from(self, integration: Integration, stream: str) -> float | None:
         """Return the bound of a shorter `keep` that no job has noted yet. A deploy can still undo it."""
         declared, noted = self.catalogue.series.get(stream), integration.stream(stream).series
-        if declared and noted and declared.keep < noted.keep and not integration.hold:
-            return self.table.clock.now() - declared.keep
-        return None
+        if declared is None or noted is None or integration.hold:
+            return None
+        keep = noted.next_keep(declared.keep, has_file=self.catalogue.has_file)
+        return self.table.clock.now() - keep if keep < noted.keep else None
 
     def position(self, integration: Integration, stream: str) -> PositionView:
         """Return a cursor of `changes`, before which everything can be read through the other routes."""

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 from rio_partner.aws.keys import FORMAT
+from rio_partner.models.errors import AwsBusy
 
 if TYPE_CHECKING:
     from mypy_boto3_s3 import S3Client
 
 URL_LIFETIME = 300
 _MAX_EMPTY_PAGES = 100
+_MAX_FALSE_404S = 5
 
 
 class NotDeleted(Exception):
@@ -43,9 +45,8 @@ class Bucket:
 
     def read_version(self, key: str) -> tuple[bytes | None, str | None]:
         """Return an object's content and the id of its version. Each is None if there is none."""
-        try:
-            found = self._client.get_object(Bucket=self._name, Key=key)
-        except self._client.exceptions.NoSuchKey:
+        found = self._get(key)
+        if found is None:
             return None, None
         version: str | None = found.get("VersionId")
         if version == "null":  # Without versioning, every content has this version in its turn.
@@ -88,6 +89,19 @@ class Bucket:
         if len(errors) == len(objects):  # Fewer failures are listed and tried again by the next call.
             raise NotDeleted(f"S3 refused to delete {len(errors)} objects ({errors[0].get('Code')}).")
         return True
+
+    def _get(self, key: str) -> Any:
+        """Return S3's reply, or None if the listing confirms a 404.
+
+        For 15 minutes after its versioning is enabled, a bucket may answer 404 for an object that it holds.
+        """
+        for _ in range(_MAX_FALSE_404S):
+            try:
+                return self._client.get_object(Bucket=self._name, Key=key)
+            except self._client.exceptions.NoSuchKey:
+                if not any(each.key == key for each in self.objects(key)):
+                    return None
+        raise AwsBusy("S3 lists an object that it does not serve yet, as a new bucket may for 15 minutes.")
 
     def _first_versions(self, prefix: str) -> list[Any]:
         """Return the first page of versions that has any. An empty page may have more behind it."""

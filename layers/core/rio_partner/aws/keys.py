@@ -8,6 +8,7 @@ Control table
     <id>      delivery#<delivery id>   a webhook message about it
     unread    delivery#<delivery id>   a webhook message that named no single id
     account-<digest>   <id>            that integration has this account, for a claim to find it
+    stack     declarations             the stack has been deployed with a file of declarations
     index `due`: what has work waiting, by time
     index `listing`: integrations, deliveries and events by id, and profiles by their reference
 
@@ -64,6 +65,7 @@ SEEN = "seen#"
 UNCONFIRMED = "unmet#"
 PARENTS = "parents#"
 CLIENTS = "clients"
+HAD_DECLARATIONS = ("stack", "declarations")
 
 # One partition of an index takes 1,000 writes a second.
 DUE_SHARDS = ("0", "1", "2", "3")

@@ -188,7 +188,7 @@ class Table:
         for number in itertools.count(1):
             yield number
             if number >= _MAX_ROUNDS and self.clock.now() >= give_up_at:
-                raise AwsBusy(f"DynamoDB deferred a request {number} times. It will be tried again.")
+                raise AwsBusy(f"DynamoDB deferred a request {number} times.")
             self.clock.sleep(self.clock.jitter(min(0.01 * 2**number, 1)))
 
     def _items(self, call: Callable[..., Any], request: dict[str, Any]) -> Iterator[Item]:

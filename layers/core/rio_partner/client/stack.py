@@ -59,7 +59,7 @@ class Stack:
             raise StackTooOld(
                 f"The stack {name!r} in {place} runs {version or 'an early release'}, and this client needs "
                 f"{OLDEST_STACK} or later. Deploy first: take the changelog's steps to upgrade, and run "
-                "`sam build && sam deploy`."
+                "`sam build && sam deploy --disable-rollback`."
             )
         parameters = {
             entry["ParameterKey"]: entry.get("ParameterValue", "") for entry in found.get("Parameters", [])

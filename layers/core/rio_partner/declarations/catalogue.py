@@ -15,10 +15,20 @@ USERS_FILE = Path(__file__).resolve().parents[2] / "streams.toml"
 
 BUILT_IN: Mapping[str, Stream] = read_streams(Path(__file__).with_name("built_in.toml"), {})
 
+_MISSING = (
+    "The stack needs layers/core/{name}, and the build has no such file. Put it back, and deploy again. "
+    "To go back to the built-in declarations, deploy an empty one."
+)
+
+
+def users_file(name: str | None = None) -> Path:
+    """Return where the user's declarations lie, by default or under the name that StreamsFile gives."""
+    return USERS_FILE.with_name(name) if name else USERS_FILE
+
 
 def declared_streams(file: Path | None = None) -> Mapping[str, Stream]:
     """Return the built-in streams, with what the user's file adds and changes."""
-    if file is None and not USERS_FILE.exists():  # As where the package was installed with pip.
+    if file is None and not USERS_FILE.exists():
         return BUILT_IN
     return {**BUILT_IN, **read_streams(file or USERS_FILE, BUILT_IN)}
 
@@ -30,13 +40,24 @@ class Catalogue:
     enabled: tuple[str, ...]
     declared: Mapping[str, Stream]
     file_fault: str | None = None  # Why the user's file cannot be read.
+    has_file: bool = True
 
     @classmethod
-    def deployed(cls, streams_parameter: str) -> Self:
-        """Return a stack's catalogue. A fault in the user's file is noted in it, and not raised."""
+    def deployed(
+        cls, streams_parameter: str, file_name: str | None = None, *, had_file: bool = False
+    ) -> Self:
+        """Return a stack's catalogue. A fault in the user's file is noted in it, and not raised.
+
+        Only the default file may be missing, and only if the stack never had one.
+        """
         enabled = tuple(dict.fromkeys(name.strip() for name in streams_parameter.split(",")))
+        file = users_file(file_name)
+        if not file.exists():
+            if had_file or file != USERS_FILE:
+                return cls(enabled, {}, _MISSING.format(name=file.name), has_file=False)
+            return cls(enabled, BUILT_IN, has_file=False)
         try:
-            return cls(enabled, declared_streams())
+            return cls(enabled, declared_streams(file))
         except (Misconfigured, OSError) as error:
             # Not even the built-in streams are left, since the file may drop something from them.
             return cls(enabled, {}, str(error))

@@ -30,6 +30,10 @@ class SeriesStatus(Stored):
             return max(self.stopped_at, self.expired_to)
         return max(self.stopped_at, now - self.keep)
 
+    def next_keep(self, declared: float, *, has_file: bool) -> float:
+        """Return the `keep` to go by. Only a file shortens it, since an upgrade may have left one behind."""
+        return declared if has_file else max(declared, self.keep)
+
 
 class StreamStatus(Stored):
     """How one stream of a customer stands. worker/status.py enters each outcome in it."""

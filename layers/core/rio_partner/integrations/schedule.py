@@ -35,6 +35,7 @@ class Schedule:
     drops: Mapping[str, str] = field(default_factory=dict)  # A fingerprint, for the streams that have one.
     file_keeps: Mapping[str, float] = field(default_factory=dict)
     required: tuple[str, ...] = ()
+    has_file: bool = True  # Of declarations. Without one, all of the above are the built-in ones.
 
     # Due times.
 
@@ -123,9 +124,10 @@ class Schedule:
         """Copy each series' `keep` to its status. One that is `due` for the first time gets a status."""
         for name, series in self.series.items():
             if status := integration.stream(name).series:
-                if status.keep != series.keep:
+                keep = status.next_keep(series.keep, has_file=self.has_file)
+                if status.keep != keep:
                     status.stopped_at = status.kept_from(now, hold=integration.hold)
-                    status.keep = series.keep
+                    status.keep = keep
             elif name in due:
                 status = SeriesStatus(keep=series.keep, expired_to=day_of(now - series.keep))
                 integration.enter_stream(name, now).series = status
@@ -217,4 +219,5 @@ def configured_schedule(catalogue: Catalogue) -> Schedule:
         drops={name: fingerprint(each, ["drop"]) for name, each in catalogue.declared.items() if each.drop},
         file_keeps=catalogue.file_keeps,
         required=tuple(name for name, each in catalogue.declared.items() if each.required),
+        has_file=catalogue.has_file,
     )

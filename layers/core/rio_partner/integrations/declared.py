@@ -1,0 +1,20 @@
+"""Gives a function the stack's declarations, and notices a deploy that has lost the user's file."""
+
+from rio_partner.aws import keys
+from rio_partner.aws.table import Table
+from rio_partner.declarations.catalogue import Catalogue
+from rio_partner.runtime import setting
+
+_MARK = keys.to_wire(keys.HAD_DECLARATIONS)
+
+
+def configured_catalogue(control: Table) -> Catalogue:
+    """Return the catalogue that the function's settings and its layer give.
+
+    Once a stack has had a file, the defaults never take its place: they would shorten `keep` and undo `drop`.
+    """
+    had_file = control.get(_MARK) is not None
+    catalogue = Catalogue.deployed(setting("STREAMS"), setting("STREAMS_FILE"), had_file=had_file)
+    if catalogue.has_file and not had_file:
+        control.put(_MARK)
+    return catalogue
