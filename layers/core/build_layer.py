@@ -65,6 +65,8 @@ def build(artifacts: Path, target: str, cache: str | None) -> None:
     shutil.copytree(SOURCE / "rio_partner", package, ignore=shutil.ignore_patterns("__pycache__"))
     for file in SOURCE.glob(DECLARATIONS):  # Those of every stack. Each picks its own by StreamsFile.
         shutil.copyfile(file, layer / file.name)
+    if not (layer / "streams.toml").exists():
+        print("There is no layers/core/streams.toml. A stack that has had one will not sync with this build.")
     if target == "host":
         print(f"This layer is for the sandbox only, since {TARGET_VARIABLE}=host. Do not deploy it to AWS.")
     if compiler:

@@ -201,6 +201,25 @@ def test_a_pipeline_deploys_staging_with_declarations_of_its_own_beside_producti
         assert [each.series["keep"] for each in connect(sandbox, name).streams() if each.series] == [keep]
 
 
+def test_a_failed_upgrade_is_not_rolled_back_and_the_same_line_then_finishes_it(sandbox, shell):
+    [upgrade] = documented("upgrading.md", "sam build")
+    shell.run(PLAIN)
+    template, bus = shell.checkout / "template.yaml", sandbox.client("events")
+    last = "  Late: {Type: AWS::Events::EventBus, DependsOn: ApiFunction, Properties: {Name: taken}}\n"
+    text = template.read_text().replace("\nOutputs:", f"{last}Outputs:")
+    template.write_text(text.replace("The API for the partner's", "The next API for the partner's"))
+    bus.create_event_bus(Name="taken")
+
+    shell.run(upgrade, code=1)
+    assert described(sandbox).status == "UPDATE_FAILED"
+    descriptions = every(sandbox, "lambda", "list_functions", "Functions[].Description")
+    assert any(each.startswith("The next API") for each in descriptions)
+
+    bus.delete_event_bus(Name="taken")
+    shell.run(upgrade)
+    assert described(sandbox).status == "UPDATE_COMPLETE"
+
+
 def test_a_deleted_stack_is_restored_into_a_new_one_and_syncs_go_on(sandbox, shell, tmp_path):
     def holdings(client, customer):
         return Holdings.in_stack(client, customer.integration_id, client.stack.streams, tmp_path)

@@ -35,8 +35,8 @@ def restore(
         records_table: Read the records from this RecordsTable, which must be of the same moment.
         bucket: Read the files from this DataBucket. It may be the stack's own.
         dry_run: Show what would be restored, and change nothing.
-        overwrite: Also replace the records, names and metadata that the stack has changed, and
-            bring back records that it has deleted. The next sync corrects the records again.
+        overwrite: Also replace the records, names and metadata that the stack has changed, and bring back
+            records that it has deleted. The next sync corrects the records again.
         yes: Do not ask for confirmation. The command asks with --overwrite, if the stack would soon erase a
             restored customer, and if it lacks the streams.toml that the source's stack had.
     """

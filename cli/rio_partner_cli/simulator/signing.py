@@ -1,4 +1,4 @@
-"""Signs access tokens as JWTs, and publishes the key. The claims are those of RIO's own mock."""
+"""Signs access tokens as JWTs, and publishes the key. `account` and `azp` are as in RIO's mock."""
 
 import secrets
 
