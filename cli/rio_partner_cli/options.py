@@ -156,5 +156,5 @@ def described(name: str | None, reference: str | None) -> Description:
     if name is not None:
         description["name"] = name
     if reference is not None:
-        description["reference"] = reference
+        description["reference"] = reference.strip()  # With a stray space, its tenant would find nobody.
     return description

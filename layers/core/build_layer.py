@@ -27,7 +27,7 @@ if sys.version_info < (3, 11):  # noqa: UP036
     )
 
 SOURCE = Path(__file__).resolve().parent
-DECLARATIONS = "streams*.toml"
+STREAMS_FILES = "streams*.toml"
 PYTHON_VARIABLE = "RIO_PARTNER_PYTHON313"
 TARGET_VARIABLE = "RIO_PARTNER_LAYER_TARGET"
 CACHE_VARIABLE = "RIO_PARTNER_LAYER_CACHE"
@@ -63,7 +63,7 @@ def build(artifacts: Path, target: str, cache: str | None) -> None:
         install_requirements(layer, wheel_options, compiler)
     package = layer / "rio_partner"
     shutil.copytree(SOURCE / "rio_partner", package, ignore=shutil.ignore_patterns("__pycache__"))
-    for file in SOURCE.glob(DECLARATIONS):  # Those of every stack. Each picks its own by StreamsFile.
+    for file in SOURCE.glob(STREAMS_FILES):  # Those of every stack. Each picks its own by StreamsFile.
         shutil.copyfile(file, layer / file.name)
     if not (layer / "streams.toml").exists():
         print("There is no layers/core/streams.toml. A stack that has had one will not sync with this build.")
@@ -85,7 +85,7 @@ def check_declarations() -> None:
     from rio_partner.models.errors import Misconfigured
 
     try:
-        for file in sorted(SOURCE.glob(DECLARATIONS)):
+        for file in sorted(SOURCE.glob(STREAMS_FILES)):
             declared_streams(file)
     except Misconfigured as error:
         # SAM builds a copy, whose path would mean nothing to the user.

@@ -76,7 +76,7 @@ def _faults_of(setting: Setting, known: Collection[str], streams_file: str | Non
     if setting.name not in known:
         yield f"The template has no parameter `{setting.name}`. {choices(setting.name, known)}"
     elif setting.name == "StreamsFile" and setting.value not in files:
-        yield f"StreamsFile names no streams*.toml in layers/core. {choices(setting.value, files)}"
+        yield f"There is no `{setting.value}` for StreamsFile. Create layers/core/streams.NAME.toml."
     elif setting.name == "Streams" and streams_file in (None, *files):
         catalogue = Catalogue.deployed(setting.value, streams_file)
         for name in catalogue.enabled:

@@ -236,7 +236,7 @@ def test_the_token_secrets_of_a_deleted_stack_go_and_this_stacks_stay(sandbox, c
     prefix = sandbox.outputs["TokenSecretPrefix"].replace(sandbox.stack_name, deleted_stack)
     secrets.create_secret(Name=f"{prefix}{customer.integration_id}/1", SecretString="token")
 
-    assert "credentials that deployed it" in run("remove-tokens", "--stack", deleted_stack, "--yes").err
+    assert "an administrator's credentials" in run("remove-tokens", "--stack", deleted_stack, "--yes").err
     with patch.dict(os.environ, sandbox.environment):
         assert run("remove-tokens", "--stack", deleted_stack, "--yes", "--json").json() == {"removed": 1}
     left = secrets.get_paginator("list_secrets").paginate().search("SecretList[].Name")

@@ -113,7 +113,7 @@ def test_the_remedy_for_a_second_stack_names_its_own_file(project):
 def test_each_stacks_streams_are_looked_for_in_its_own_file(project):
     (project / "parameters.staging.yaml").write_text("Streams: parts\nStreamsFile: streams.staging.toml")
     [line] = faults_in(project)
-    assert line.startswith("parameters.staging.yaml: StreamsFile names no streams*.toml")
+    assert line.startswith("parameters.staging.yaml: There is no `streams.staging.toml`")
 
     (project / "streams.staging.toml").touch()
     [line] = faults_in(project)

@@ -11,8 +11,8 @@ from rio_partner.client import BadRequest, Conflict, NotFound
 from rio_partner.clock import DAY, HOUR, MINUTE
 from rio_partner_cli.simulator import Reply
 from tests.stack.test_stored_formats import restore as load_format
-from tests.support.restoring import back_up, lose, restore
-from tests.support.wire import aws_error
+from tests.support.restoring import back_up, command, lose, restore
+from tests.support.wire import WRITES, Killed, aws_error
 
 pytestmark = pytest.mark.deployed(Streams="tags")
 
@@ -248,14 +248,30 @@ def test_a_reference_gets_its_own_customers_and_no_other_input_gets_anybody(stac
     assert stack.api("GET", "/references//integrations").status == 404
 
 
-def test_a_restore_brings_the_claim_and_undoes_no_later_one(stack, client):
+def test_a_restore_brings_the_reference_with_its_first_write_and_leaves_the_account_to_rio(stack, client):
     [customer] = of_one_account(stack, 1)
     client.claim("t1", account_id="A")
-    restore(stack, lose(stack))
+    source = lose(stack)
+    stack.wire.kill(after_it_lands=True, when=lambda call: call.operation in WRITES)
+    with pytest.raises(Killed):
+        command(stack, *source)
+    stack.wire.dead = False
+
+    view = stack.show(customer)
+    assert view["status"] == "active"
+    assert view["reference"] == "t1"
+    assert view["account_id"] is None
+    restore(stack, source)
+    stack.settle()
     with pytest.raises(Conflict):
         client.claim("t2", account_id="A")
 
-    source = back_up(stack, "later")
+
+def test_a_restore_undoes_no_later_claim_and_says_so(stack, client):
+    [customer] = of_one_account(stack, 1)
+    client.claim("t1", account_id="A")
+    source = back_up(stack)
     stack.patch(customer, reference="t2")
-    restore(stack, source, "--overwrite", "--yes")
+    [tally] = restore(stack, source, "--overwrite", "--yes").values()
     assert references(stack, [customer]) == ["t2"]
+    assert tally.notes == ["Its reference stays t2, and was t1 in the source. Check it."]

@@ -5,6 +5,7 @@ import pytest
 from rio_partner.aws import keys
 from rio_partner.clock import DAY, HOUR
 from rio_partner.declarations import catalogue
+from tests.cli.running import run
 from tests.support.history import EVENTS, STREAMS, fleet, happen, in_the_bucket, read
 from tests.support.restoring import command, lose
 from tests.support.stack import START
@@ -30,7 +31,7 @@ def deploy_without_the_file(stack):
     stack.deploy()
 
 
-def test_syncs_stop_and_an_alarm_rings_until_the_file_is_back(stack, customer):
+def test_syncs_stop_and_an_alarm_rings_until_the_file_is_back(stack, client, customer):
     deploy_without_the_file(stack)
     newcomer = stack.book()
     stack.wait(2 * DAY, every=DAY)
@@ -38,6 +39,7 @@ def test_syncs_stop_and_an_alarm_rings_until_the_file_is_back(stack, customer):
     assert "needs layers/core/streams.toml" in stack.show(newcomer, "drivers")["last_error"]
     assert stack.records(newcomer, "drivers") == {}
     assert stack.counted("UnusableStreams")
+    assert "the next sync clears this error" in run("show", newcomer.integration_id).out
 
     stack.declare(OWN)
     stack.sync(newcomer)

@@ -37,7 +37,7 @@ def references(client):
 
 
 @pytest.mark.parametrize("answer", [{"typed": "y\n"}, {}], ids=["yes", "flag"])
-@pytest.mark.parametrize("doubt", ["would lose its reference", "has that reference already"])
+@pytest.mark.parametrize("doubt", ["would lose its reference", "already belongs to"])
 def test_a_doubtful_reference_needs_a_yes_or_the_flag(client, give, claimed, unclaimed, doubt, answer):
     own, reference = (claimed, "t2") if "lose" in doubt else (unclaimed, "t1")
     before = references(client)
@@ -55,7 +55,7 @@ def test_a_doubtful_reference_needs_a_yes_or_the_flag(client, give, claimed, unc
 
 def test_a_first_reference_or_the_same_again_needs_no_answer(client, give, claimed, unclaimed):
     assert give(claimed, "t1").code == 0
-    assert give(unclaimed, "t2").code == 0
+    assert give(unclaimed, "t2 ").code == 0
     assert references(client) == {claimed: "t1", unclaimed: "t2"}
 
 
@@ -106,11 +106,11 @@ def test_the_console_asks_too_and_its_answer_holds_only_for_that_question(stack,
     before = references(client)
 
     adding = console.get("/customers/new").click("Add the customer", integration_id=new, reference="t1")
-    assert "has that reference already" in adding.text
+    assert "already belongs to" in adding.text
     editing = console.get(f"/customers/{claimed}/edit").click("Save", reference="t3")
     assert "would lose its reference" in editing.text
     assert editing.click("Save").status == 409
-    assert "has that reference already" in editing.click("Go ahead all the same", reference="t2").text
+    assert "already belongs to" in editing.click("Go ahead all the same", reference="t2").text
     assert references(client) == before
 
     adding.click("Go ahead all the same")

@@ -89,7 +89,7 @@ def erase(integration_id: str) -> ResponseReturnValue:
 def unconfirmed_doubts(view: IntegrationView | None, reference: str | None) -> str | None:
     """Return the doubts about a new reference, unless the form confirms these very doubts."""
     doubts = links.doubts(client(), view, reference)
-    text = " ".join([*doubts, links.CONSEQUENCE])
+    text = " ".join([*doubts, links.QUESTION])
     return text if doubts and request.form.get("relink") != text else None
 
 

@@ -53,7 +53,7 @@ def list_customers(
     elif views := list(found):
         printing.print_overview(views)
     elif unclaimed:
-        terminal.note("No such customer is unclaimed." if attention or status else "Nobody is unclaimed.")
+        terminal.note("No unclaimed customer was found.")
     elif attention:
         terminal.note("Nobody needs attention.")
     elif reference is not None:

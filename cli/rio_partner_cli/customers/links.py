@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from rio_partner.client import Client, Description
     from rio_partner.models.views import IntegrationView
 
-CONSEQUENCE = "That changes which fleets a tenant sees."
+QUESTION = "Change which fleets a tenant sees?"
 
 
 def is_unclaimed(view: IntegrationView) -> bool:
@@ -24,17 +24,18 @@ def doubts(client: Client, known: IntegrationView | None, reference: str | None)
     present = known.reference if known else None
     if reference == present:
         return []
+    new = terminal.one_line(reference or "none")
     found = []
     if known and present:
-        found.append(f"{who(known)} would lose its reference.")
+        found.append(f"{who(known)} would lose its reference, and get {new}.")
     if holder := next(client.claimed_by(reference), None):
-        found.append(f"{who(holder)} has that reference already.")
+        found.append(f"The reference {new} already belongs to {who(holder)}.")
     return found
 
 
 def confirm(relink: bool) -> None:
     """Ask whether to go ahead in spite of the doubts. --yes does not answer this, as old scripts pass it."""
-    terminal.confirm(f"{CONSEQUENCE} Go ahead?", relink, flag="--relink")
+    terminal.confirm(QUESTION, relink, flag="--relink")
 
 
 def confirm_reference(client: Client, integration_id: str, changes: Description, relink: bool) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from rio_partner.declarations.remedies import NOT_GRANTED, PARENT_FIRST
+from rio_partner.declarations.remedies import FILE_MISSING, NOT_GRANTED, PARENT_FIRST
 from rio_partner_cli.wording import RIOS_FAULT, remedy_in
 
 if TYPE_CHECKING:
@@ -91,6 +91,8 @@ def stream_remedy(view: IntegrationView, name: str, ways: Ways) -> str:
         return "RIO's list is still read, and its other files are fetched."
     if error.endswith(PARENT_FIRST):
         return "It syncs by itself once its parent has."
+    if error.endswith(FILE_MISSING):
+        return f"Once that is deployed, the next sync clears this error. {ways['sync']} to start one."
     if RIOS_FAULT.search(error):
         return f"The fault is at RIO, and the stack keeps trying. {ways['try']} for details, or tell RIO."
     return remedy_in(error) or f"The stack keeps trying. {ways['try']} to see what to correct."

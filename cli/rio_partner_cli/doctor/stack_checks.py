@@ -54,7 +54,8 @@ def release(client: Client) -> Iterator[Finding]:
         yield warning(
             "version",
             f"The stack is {theirs}, and this command is {ours}.",
-            "Check out the later of the two, and run `sam build && sam deploy` and `pip install .` there.",
+            "Check out the later of the two. Run `sam build && sam deploy --disable-rollback` and "
+            "`pip install .` there.",
         )
 
 

@@ -25,6 +25,7 @@ class CustomerRestore:
         self._id = integration_id
         self._step = step
         self._old = job.source.integrations.get(integration_id)
+        self._old_profile = job.source.integrations.profiles.get(integration_id)
         self._lease = CustomerLease(job, self._old)
         self._tally = Tally(integration_id)
 
@@ -42,7 +43,7 @@ class CustomerRestore:
             self._restore_data(current)
             return self._tally
         try:
-            leased = self._lease.take()
+            leased = self._lease.take(self._old_profile.reference)
             if leased is None:
                 return self._stays_erased()
             self._restore_data(leased)
@@ -82,6 +83,10 @@ class CustomerRestore:
     def _restore_data(self, current: Integration) -> None:
         if standing.is_erased(self._old):
             return
+        ours = self._job.target.integrations.profiles.get(self._id).reference
+        theirs = self._old_profile.reference
+        if ours and theirs and ours != theirs:
+            self._tally.notes.append(f"Its reference stays {ours}, and was {theirs} in the source. Check it.")
         if not self._job.dry_run:
             self._restore_profile()
             self._restore_activity()
@@ -95,12 +100,11 @@ class CustomerRestore:
 
     def _restore_profile(self) -> None:
         """Bring what the stack has not set. --overwrite replaces its name and metadata too."""
-        old = self._job.source.integrations.profiles.get(self._id)
+        old = self._old_profile
         booking = self._job.source.integrations.profiles.booking(self._id)
 
         def merge(current: Integration, profile: Profile) -> None:
             self._lease.check(current)
-            profile.reference = profile.reference or old.reference  # No backup undoes a later claim.
             for name in ("own_name", "metadata"):
                 unset = getattr(Profile(), name)
                 if getattr(old, name) != unset and (self._job.overwrite or getattr(profile, name) == unset):

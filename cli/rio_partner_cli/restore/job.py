@@ -5,12 +5,13 @@ import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal, TypeVar
 
 from rio_partner.clock import MINUTE
 from rio_partner.declarations.model import Stream
 from rio_partner.integrations.model import Integration, Lease
+from rio_partner.integrations.profiles import Profile
 from rio_partner.integrations.retention import Retention
 from rio_partner.lists.cleaning import cleaned_row
 from rio_partner.models.errors import LeaseLost
@@ -102,11 +103,15 @@ class CustomerLease:
         self.owner = _OWNER + secrets.token_hex(6)
         self.fence = Fence(self._integrations.fence(self._id, self.owner))
 
-    def take(self) -> Integration | None:
-        """Wait for a sync to end, and return the stack's item, or None if the customer stays erased."""
+    def take(self, reference: str | None) -> Integration | None:
+        """Wait for a sync to end, and return the stack's item, or None if the customer stays erased.
+
+        The source's `reference` comes in the same write as the customer, so that no claim can come between.
+        """
+        acquire = partial(self._acquire, reference)
         give_up_at = self._now() + _LONGEST_WAIT
         while True:
-            current = self._integrations.update(self._id, self._acquire).integration
+            current = self._integrations.update_with_profile(self._id, acquire).integration
             if current.writer == self.owner:
                 return current
             if standing.stays_erased(current, self._old):
@@ -145,7 +150,7 @@ class CustomerLease:
 
         self._integrations.update(self._id, release)
 
-    def _acquire(self, current: Integration) -> None:
+    def _acquire(self, reference: str | None, current: Integration, profile: Profile) -> None:
         if standing.stays_erased(current, self._old):
             return
         # That of another restore is taken over, so that a run after a crash need not wait.
@@ -156,6 +161,7 @@ class CustomerLease:
         standing.introduce(current, self._old)
         current.restored_at = current.restored_at or self._now()
         if not standing.is_erased(self._old):
+            profile.reference = profile.reference or reference  # No backup undoes a later claim.
             for name in self._old.streams:
                 status = current.enter_stream(name, self._now())
                 status.unannounced = True  # Should the restore break off, a worker announces what it brought.

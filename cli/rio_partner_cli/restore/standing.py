@@ -5,10 +5,10 @@ from rio_partner.integrations.model import Integration
 from rio_partner.records.state import Head
 from rio_partner.worker.status import record_head
 
-# They describe work of the old stack, or how long RIO had been refusing it.
+# They describe work of the old stack, or how long RIO had been refusing it. An account comes from a token.
 _NOT_BROUGHT = {
     *("streams", "lease", "due_at", "queued_at", "correlation_id", "restored_at"),
-    *("refused_at", "refused_days", "counted_at"),
+    *("refused_at", "refused_days", "counted_at", "account_id"),
 }
 
 

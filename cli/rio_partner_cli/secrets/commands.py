@@ -58,7 +58,7 @@ def remove_tokens(yes: Yes = False, stack: StackName = None, as_json: AsJson = F
     except AccessDenied as error:
         raise Failure(
             "This needs secretsmanager:ListSecrets and secretsmanager:DeleteSecret. The stack's policies "
-            "are deleted with it, so use the credentials that deployed it.",
+            "are deleted with it, so use an administrator's credentials.",
             Exit.AWS_SETUP,
         ) from error
     report(as_json, {"removed": len(arns)}, f"Deleted {secrets}.")

@@ -179,7 +179,8 @@ def claim() -> Reply:
         200,
         views.Page[views.IntegrationView],
         "List the customers with exactly this reference",
-        "Percent-encode it as UTF-8. The index may lag by a moment.",
+        "Percent-encode it as UTF-8, and compare each item's `reference` with it: an HTTP library turns a "
+        "request for `..` into one for every integration. The index may lag by a moment.",
     ),
 )
 def list_claimed(reference: str, cursor: Cursor = None, limit: Limit = 100) -> Reply:

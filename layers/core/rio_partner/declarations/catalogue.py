@@ -8,17 +8,13 @@ from typing import Self
 from rio_partner.declarations.fields import choices
 from rio_partner.declarations.file import read_streams
 from rio_partner.declarations.model import DECLARATIONS, Series, Stream
+from rio_partner.declarations.remedies import FILE_MISSING
 from rio_partner.models.errors import Misconfigured
 
 # Beside the package, in a checkout as in the layer.
 USERS_FILE = Path(__file__).resolve().parents[2] / "streams.toml"
 
 BUILT_IN: Mapping[str, Stream] = read_streams(Path(__file__).with_name("built_in.toml"), {})
-
-_MISSING = (
-    "The stack needs layers/core/{name}, and the build has no such file. Put it back, and deploy again. "
-    "To go back to the built-in declarations, deploy an empty one."
-)
 
 
 def users_file(name: str | None = None) -> Path:
@@ -54,7 +50,8 @@ class Catalogue:
         file = users_file(file_name)
         if not file.exists():
             if had_file or file != USERS_FILE:
-                return cls(enabled, {}, _MISSING.format(name=file.name), has_file=False)
+                fault = f"The stack needs layers/core/{file.name}, {FILE_MISSING}"
+                return cls(enabled, {}, fault, has_file=False)
             return cls(enabled, BUILT_IN, has_file=False)
         try:
             return cls(enabled, declared_streams(file))

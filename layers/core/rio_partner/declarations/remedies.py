@@ -5,6 +5,7 @@ from rio_partner.declarations.model import DECLARATIONS
 RUN_DOCTOR = " Run `rio-partner doctor`."  # The advice where no line is known.
 NOT_GRANTED = "RIO answered 403. Ask RIO for access, or leave the stream out of Streams."
 PARENT_FIRST = "has had no complete sync yet. Fix that first."
+FILE_MISSING = "and was deployed without it. Deploy that file, or an empty one to go back to the defaults."
 _LEAD = f"Set this in {DECLARATIONS}:"
 
 
