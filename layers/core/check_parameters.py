@@ -53,11 +53,9 @@ def faults_in(project: Path) -> list[str]:
     if is_ignored:
         lines.append(f"parameters.yaml: {_IGNORED}")
     for settings in stacks:
-        streams_file = {each.name: each.value for each in settings}.get("StreamsFile")
-        for setting in settings:
+        for setting, fault in _faults_of(settings, known):
             file = os.path.relpath(setting.file, project)
-            for fault in _faults_of(setting, known, streams_file):
-                lines.append(f"{file}: {fault.replace('parameters.yaml', file)}")
+            lines.append(f"{file}: {fault.replace('parameters.yaml', file)}")
     return list(dict.fromkeys(lines))
 
 
@@ -70,18 +68,21 @@ def _is_ignored(file: Path, config: Path) -> bool:
     return has_own_values and not any(setting.file.samefile(file) for setting in named)
 
 
-def _faults_of(setting: Setting, known: Collection[str], streams_file: str | None) -> Iterator[str]:
+def _faults_of(settings: list[Setting], known: Collection[str]) -> Iterator[tuple[Setting, str]]:
+    """Yield the faults in one stack's settings, each with its setting."""
     default = users_file()
-    files = [default.name, *sorted(each.name for each in default.parent.glob("streams?*.toml"))]
-    if setting.name not in known:
-        yield f"The template has no parameter `{setting.name}`. {choices(setting.name, known)}"
-    elif setting.name == "StreamsFile" and setting.value not in files:
-        yield f"There is no `{setting.value}` for StreamsFile. Create layers/core/streams.NAME.toml."
-    elif setting.name == "Streams" and streams_file in (None, *files):
-        catalogue = Catalogue.deployed(setting.value, streams_file)
-        for name in catalogue.enabled:
-            if fault := catalogue.fault_of(name):
-                yield fault.replace(default.name, streams_file or default.name)
+    files = [default.name, *(each.name for each in default.parent.glob("streams?*.toml"))]
+    streams_file = {each.name: each.value for each in settings}.get("StreamsFile", default.name)
+    for setting in settings:
+        _, name, value = setting
+        if name not in known:
+            yield setting, f"The template has no parameter `{name}`. {choices(name, known)}"
+        elif name == "StreamsFile" and value not in files:
+            yield setting, f"There is no `{value}` for StreamsFile. Create layers/core/streams.NAME.toml."
+        elif name == "Streams" and streams_file in files:
+            catalogue = Catalogue.deployed(value, streams_file)
+            for fault in filter(None, map(catalogue.fault_of, catalogue.enabled)):
+                yield setting, fault.replace(default.name, streams_file)
 
 
 def stacks_in(project: Path) -> Iterator[list[Setting]]:

@@ -114,6 +114,11 @@ def test_a_whole_name_differs_only_in_how_it_is_typed(one, other, same):
     ("arguments", "method", "body"),
     [
         (["add", ID, "--name", "Ours"], "PUT", {"name": "Ours"}),
+        (
+            ["add", ID, "--name", "Ours", "--reference", "007", "--relink"],
+            "PUT",
+            {"name": "Ours", "reference": "007", "expected_reference": "K 7+/&"},
+        ),
         (["set", ID, "--name", "", "--metadata", '{"a": 1}'], "PATCH", {"name": "", "metadata": {"a": 1}}),
         (["pause", ID], "PATCH", {"paused": True}),
         (["resume", ID], "PATCH", {"paused": False}),

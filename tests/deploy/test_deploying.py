@@ -18,7 +18,7 @@ from rio_partner_cli.sandbox.sam import SamCli
 from rio_partner_cli.sandbox.tools import SAM
 from rio_partner_cli.simulator import Simulator
 from rio_partner_cli.wording import how_to_set
-from tests.e2e.driving import await_status, await_sync, connect, differences, every, sync
+from tests.e2e.driving import await_status, await_sync, connect, differences, every, keys_for, sync
 from tests.support.rights import restore_policy
 from tests.support.shell import Shell, blocks, documented
 from tests.support.template import ROOT, defaults
@@ -176,12 +176,9 @@ def deploy_with_rio(sandbox, shell, line, name, parameters):
 
 def as_a_holder_of(sandbox, policy):
     """The start of a command line, for a new user who has only that policy."""
-    iam, user = sandbox.client("iam"), {"UserName": f"user-{uuid4().hex}"}
-    iam.create_user(**user)
-    arn = iam.create_policy(PolicyName=user["UserName"], PolicyDocument=json.dumps(policy))["Policy"]["Arn"]
-    iam.attach_user_policy(**user, PolicyArn=arn)
-    key = iam.create_access_key(**user)["AccessKey"]
-    return f"export AWS_ACCESS_KEY_ID={key['AccessKeyId']} AWS_SECRET_ACCESS_KEY={key['SecretAccessKey']}"
+    made = sandbox.client("iam").create_policy(PolicyName=uuid4().hex, PolicyDocument=json.dumps(policy))
+    keys = keys_for(sandbox, made["Policy"]["Arn"])
+    return "export " + " ".join(f"{name}={value}" for name, value in keys.items())
 
 
 def test_a_pipeline_deploys_staging_with_declarations_of_its_own_beside_production(sandbox, shell):

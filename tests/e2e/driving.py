@@ -29,14 +29,18 @@ def set_parameters(sandbox, **changes):
     eventually(lambda: stacks.describe_stacks(**name)["Stacks"][0]["StackStatus"] == "UPDATE_COMPLETE")
 
 
-def holder_of(sandbox, policy):
-    """The environment of a new user who has that one managed policy."""
-    iam, name = sandbox.client("iam"), f"{policy}-{uuid4().hex}"
+def keys_for(sandbox, policy_arn):
+    """The variables with the keys of a new user who has that one managed policy."""
+    iam, name = sandbox.client("iam"), f"holder-{uuid4().hex}"
     iam.create_user(UserName=name)
-    iam.attach_user_policy(UserName=name, PolicyArn=sandbox.outputs[f"{policy}PolicyArn"])
+    iam.attach_user_policy(UserName=name, PolicyArn=policy_arn)
     key = iam.create_access_key(UserName=name)["AccessKey"]
-    keys = {"AWS_ACCESS_KEY_ID": key["AccessKeyId"], "AWS_SECRET_ACCESS_KEY": key["SecretAccessKey"]}
-    return sandbox.environment | keys
+    return {"AWS_ACCESS_KEY_ID": key["AccessKeyId"], "AWS_SECRET_ACCESS_KEY": key["SecretAccessKey"]}
+
+
+def holder_of(sandbox, policy):
+    """The environment of a new user who has that one of the stack's policies."""
+    return sandbox.environment | keys_for(sandbox, sandbox.outputs[f"{policy}PolicyArn"])
 
 
 def eventually(condition):

@@ -1,6 +1,7 @@
 """`import`: booking many customers from a list or a mail."""
 
 from dataclasses import asdict, dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -91,15 +92,16 @@ def import_ids(
             terminal.note(f"Row {step.entry.row}: {' '.join(step.doubts)}")
         terminal.note("To leave every reference as it is, pass --reference-column ''.")
         links.confirm(relink or dry_run)
+    if not dry_run:
+        booking = mapped(partial(carry_out, client), steps, client.parallel)
+        steps = with_progress("Booking", booking, len(steps))
 
     def outcome_of(step: Step) -> Outcome:
-        if not dry_run:
-            step = carry_out(client, step)
         entry = step.entry
         result = _WOULD.get(step.result, step.result) if dry_run else step.result
         return Outcome(entry.row, entry.integration_id, result, step.reason, entry.name, entry.reference)
 
-    _report(with_progress("Booking", mapped(outcome_of, steps, client.parallel), len(steps)), as_json)
+    _report([outcome_of(step) for step in steps], as_json)
 
 
 def _report(outcomes: list[Outcome], as_json: bool) -> None:

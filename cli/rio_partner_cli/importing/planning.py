@@ -71,15 +71,14 @@ def _compare(client: Client, entry: Entry, *, renames: bool, rebook: bool) -> St
         changes["name"] = entry.name
     if entry.reference and entry.reference != reference:
         changes["reference"] = entry.reference
-        doubts = links.doubts(client, known, entry.reference)
-    what_is_new = f"New {' and '.join(changes)}."
-    if "reference" in changes:
         changes["expected_reference"] = reference
+        doubts = links.doubts(client, known, entry.reference)
 
     if known is None:
         return Step(entry, "booked", "", changes, doubts)
     if not is_booked:
         return Step(entry, "booked", f"Was {known.status}.", changes, doubts)
     if changes:
-        return Step(entry, "updated", what_is_new, changes, doubts)
+        new = [part for part in ("name", "reference") if part in changes]
+        return Step(entry, "updated", f"New {' and '.join(new)}.", changes, doubts)
     return Step(entry, "unchanged", f"Already {known.status}.")

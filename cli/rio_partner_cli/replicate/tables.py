@@ -25,7 +25,7 @@ _SAVE_POSITION = """
     ON CONFLICT (integration_id, stream) DO UPDATE SET position = $3, had_rows = state.had_rows OR $4
 """
 _CUSTOMER_COLUMNS = ", ".join(CustomerRow._fields[1:])  # All but the key.
-_CUSTOMER_VALUES = "$2, $3, $4, $5, $6, $7, $8, $9, $10"
+_CUSTOMER_VALUES = ", ".join(f"${number}" for number in range(2, len(CustomerRow._fields) + 1))
 _SAVE_CUSTOMER = f"""
     INSERT INTO {{table}} (integration_id, {_CUSTOMER_COLUMNS}) VALUES ($1, {_CUSTOMER_VALUES})
     ON CONFLICT (integration_id) DO UPDATE SET ({_CUSTOMER_COLUMNS}) = ({_CUSTOMER_VALUES})

@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from dataclasses import asdict
 
-from rio_partner.aws import keys
 from rio_partner.client import AccessDenied, Client
 from rio_partner.client.diagnosis import aws_errors
 from rio_partner.declarations.model import File, Stream
+from rio_partner.integrations.declared import has_had_file
 from rio_partner.integrations.model import Integration
 from rio_partner.integrations.profiles import Profile
 from rio_partner.integrations.retention import Retention
@@ -116,8 +116,7 @@ def _confirm_losses(job: Job, chosen: list[Integration], yes: bool) -> None:
     if job.overwrite:
         whose = count(len(chosen), "customer")
         terminal.confirm(f"Put the source's records over those in {job.stack_name}, for {whose}?", yes)
-    mark = keys.to_wire(keys.HAD_DECLARATIONS)
-    if job.source.control.get(mark) and not job.target.control.get(mark):
+    if has_had_file(job.source.control) and not has_had_file(job.target.control):
         terminal.confirm(
             f"The source's stack had a streams.toml, and {job.stack_name} has none. It would apply the "
             "built-in `keep`, and no `drop`. Deploy that file first. Restore all the same?",

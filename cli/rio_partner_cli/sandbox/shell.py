@@ -29,7 +29,7 @@ def write_scripts(box: Sandbox) -> None:
     }
     assignments = [f"{name}={shlex.quote(value)}" for name, value in variables.items()]
     sam = box.folder / "bin" / "sam"
-    sam.parent.mkdir(exist_ok=True)
+    sam.parent.mkdir()
     sam.write_text("\n".join(["#!/bin/sh", *assignments, _SAM_SCRIPT.read_text()]), encoding="utf-8")
     sam.chmod(0o700)
 
